@@ -1,0 +1,45 @@
+// Command tocsin is the emergency alert server, and its clients.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+type cli struct {
+}
+
+// output is where a command prints: results to Stdout, all else to Stderr.
+type output struct {
+	Stdout, Stderr io.Writer
+}
+
+func main() { os.Exit(run()) }
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// The first signal drains. A second one is not caught, and so ends the process.
+	context.AfterFunc(ctx, stop)
+
+	command := kong.Parse(new(cli),
+		kong.Name("tocsin"),
+		kong.Description("The emergency alert server for 3GPP mission-critical networks."),
+		kong.DefaultEnvars("TOCSIN"),
+		kong.ShortUsageOnError(),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Bind(&output{Stdout: os.Stdout, Stderr: os.Stderr}),
+	)
+	if err := command.Run(); err != nil {
+		fmt.Fprintln(os.Stderr, "tocsin:", err)
+		return 1
+	}
+	return 0
+}

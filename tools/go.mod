@@ -1,0 +1,3 @@
+module github.com/tocsin-mcx/tocsin/tools
+
+go 1.26.0
