@@ -1,0 +1,55 @@
+package events
+
+import "time"
+
+// The topics.
+const (
+	Emergency    = "tocsin.emergency.v1"
+	Affiliations = "tocsin.affiliation.v1"
+	Deliveries   = "tocsin.delivery.v1"
+	Locations    = "tocsin.location.v1"
+	Directory    = "tocsin.directory.v1"
+	Heartbeats   = "tocsin.heartbeat.v1"
+)
+
+// DefaultPartitions is the partition count of a new log. It cannot change later,
+// because a key's events would move to another partition and lose their order.
+const DefaultPartitions = 12
+
+// Topic describes one topic of the log.
+type Topic struct {
+	Name string
+	// Key says what a record's key is. Records with the same key are in order.
+	Key string
+	// Holds says what the topic is for.
+	Holds string
+	// Single is true for a topic of one partition. The others share one count.
+	Single bool
+	// Retention is the default time for which records are kept. Zero is for ever.
+	Retention time.Duration
+}
+
+// Topics returns the topic table.
+func Topics() []Topic {
+	const groupKey = "The group; the initiator, for an individual or ad hoc alert"
+	return []Topic{
+		{Name: Emergency, Key: groupKey, Holds: "Requests and decisions about alerts and group states"},
+		{Name: Affiliations, Key: "The user", Holds: "Requests and decisions about affiliations, aliases and SIP bindings"},
+		{Name: Deliveries, Key: groupKey, Holds: "Who was addressed, was sent, acknowledged or failed, in batches"},
+		{Name: Locations, Key: "The user", Holds: "Location reports", Retention: 24 * time.Hour},
+		{Name: Directory, Key: "None", Holds: "Users, groups and LMR systems, one whole version after another", Single: true},
+		{Name: Heartbeats, Key: "The LMR system, or a random one", Holds: "Clock checks and the state of LMR links", Retention: time.Hour},
+	}
+}
+
+// EmergencyKey returns the key of the events about a user's alert in a group,
+// or about the group's state. The group is empty for an individual alert.
+func EmergencyKey(group, user string) string {
+	if group == "" {
+		return user
+	}
+	if initiator, ok := AdhocInitiator(group); ok {
+		return initiator
+	}
+	return group
+}

@@ -1,0 +1,90 @@
+package events
+
+// The services, as they appear in an event's source and addressees.
+const (
+	AlertService       = "alert"
+	AffiliationService = "affiliation"
+	GroupStateService  = "groupstate"
+	AdhocService       = "adhoc"
+	IWFService         = "iwf"
+	GatewayService     = "gateway"
+)
+
+// Kinds of alert.
+const (
+	KindGroup      = "group"
+	KindIndividual = "individual"
+	KindAdhoc      = "adhoc"
+)
+
+// States of an alert or a group emergency.
+const (
+	Active    = "active"
+	Cancelled = "cancelled"
+)
+
+// Outcomes of an alert.
+const (
+	OutcomeReal       = "real"
+	OutcomeFalseAlarm = "false_alarm"
+	OutcomeTest       = "test"
+)
+
+// Kinds of affiliation.
+const (
+	Explicit   = "explicit"
+	Configured = "configured"
+	Implicit   = "implicit"
+)
+
+// Transports.
+const (
+	ViaHTTP = "http"
+	ViaSIP  = "sip"
+	ViaLMR  = "lmr"
+)
+
+// Statuses of a delivery.
+const (
+	Addressed    = "addressed"
+	Sent         = "sent"
+	Acknowledged = "acknowledged"
+	Failed       = "failed"
+)
+
+// Results of a request, or of one part of a cancel.
+const (
+	Accepted     = "accepted"
+	Denied       = "denied"
+	NotActive    = "not_active"
+	NotSupported = "not_supported"
+	Pending      = "pending"
+)
+
+// Reasons for a result other than Accepted.
+const (
+	NotAuthorized     = "not_authorized"
+	NotMember         = "not_member"
+	NotParticipant    = "not_participant"
+	NotDedicatedGroup = "not_dedicated_group"
+	AlertsNotAllowed  = "alerts_not_allowed"
+	PreconfiguredOnly = "preconfigured_group"
+	UnknownUser       = "unknown_user"
+	UnknownGroup      = "unknown_group"
+	NoTarget          = "no_target"
+	InvalidCriteria   = "invalid_criteria"
+	LimitReached      = "limit_reached"
+	AlreadyTaken      = "already_taken"
+	Stale             = "stale_request"
+	LMRRefused        = "lmr_refused"
+	LMRSilent         = "lmr_no_answer"
+)
+
+// Warnings: optional parts that an alert lost.
+const (
+	LocationInvalid     = "location_invalid"
+	AliasInactive       = "functional_alias_inactive"
+	AliasInvalid        = "functional_alias_invalid"
+	OrganizationInvalid = "organization_invalid"
+	InformationInvalid  = "information_invalid"
+)
