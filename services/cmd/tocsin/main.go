@@ -13,6 +13,7 @@ import (
 )
 
 type cli struct {
+	Version versionCmd `cmd:"" help:"Print the version."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
