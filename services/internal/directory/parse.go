@@ -1,0 +1,365 @@
+package directory
+
+import (
+	"cmp"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// Parse reads a directory file, YAML or JSON. The name is used in messages.
+// An error is a [Problems] that lists every error with its line.
+func Parse(name string, data []byte) (*Directory, error) {
+	d, problems := Check(name, data)
+	if d == nil {
+		return nil, problems.Errors()
+	}
+	return d, nil
+}
+
+// Check is Parse with the warnings too, in the order of their lines. The
+// directory is nil if any problem is an error.
+func Check(name string, data []byte) (*Directory, Problems) {
+	p := &parser{report: &report{file: name}, builder: newBuilder()}
+	d := p.parse(data)
+	slices.SortStableFunc(p.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	// A fault in an anchored value is found once for each use.
+	seen := map[Problem]bool{}
+	problems := slices.DeleteFunc(p.problems, func(p Problem) bool {
+		repeat := seen[p]
+		seen[p] = true
+		return repeat
+	})
+	if len(problems.Errors()) > 0 {
+		return nil, problems
+	}
+	return d, problems
+}
+
+// A parser holds the rules of the file: one method for each kind of entry.
+type parser struct {
+	*report
+	builder
+	userLines, groupLines []int32 // by number
+	references            []reference
+}
+
+// A reference is a user's mention of an entry that may come later in the file.
+type reference struct {
+	user, target uint32 // numbers in Directory.userIDs and Directory.texts
+	line         int32
+	field        referringField
+}
+
+type referringField uint8
+
+const (
+	emergencyGroup referringField = iota
+	emergencyContact
+	affiliations
+)
+
+func (f referringField) String() string {
+	return [...]string{"emergency_group", "emergency_contact", "affiliations"}[f]
+}
+
+func (p *parser) parse(data []byte) *Directory {
+	root, err := decode(data)
+	if err != nil {
+		p.errorAt(err.line, "%s", err.message)
+		return nil
+	}
+	file := p.value("directory", root).object(0, "lmr_systems", "areas", "users", "groups")
+	for v := range file.get("lmr_systems").items {
+		p.system(v)
+	}
+	for v := range file.get("areas").items {
+		p.area(v)
+	}
+	for v := range file.get("users").items {
+		p.user(v)
+	}
+	for v := range file.get("groups").items {
+		p.group(v)
+	}
+	p.checkReferences()
+	return p.finish()
+}
+
+var (
+	systemIDPattern = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,62}$`)
+	domainPattern   = regexp.MustCompile(`^[a-z0-9]([a-z0-9._-]{0,198}[a-z0-9])?$`)
+)
+
+func (p *parser) system(v value) {
+	f := v.object(2, "id", "domain", "link", "default_radio_id", "address")
+	id, domain, link := f.get("id"), f.get("domain"), f.get("link")
+	s := &System{
+		ID:             strings.ToLower(id.text()),
+		Link:           cmp.Or(strings.ToLower(link.text()), LinkAdapter),
+		Domain:         strings.ToLower(domain.text()),
+		DefaultRadioID: f.get("default_radio_id").lmrNumber(),
+		Address:        f.get("address").text(),
+	}
+	if id.present() && !systemIDPattern.MatchString(s.ID) {
+		id.expected("a short name of letters, digits, dots and dashes")
+	}
+	if domain.present() && !domainPattern.MatchString(s.Domain) {
+		domain.expected("a host name")
+	}
+	if s.Link != LinkAdapter && s.Link != LinkSIP {
+		link.expected("adapter or sip")
+	}
+	switch scheme, rest, _ := strings.Cut(strings.ToLower(s.Address), ":"); {
+	case s.Address == "":
+	case s.Link == LinkAdapter:
+		f.get("address").errorf("only a system with link: sip has one; an adapter connects to Tocsin")
+	case scheme != "sip" && scheme != "sips" || rest == "" || strings.ContainsAny(rest, " <>"):
+		f.get("address").expected("a SIP URI")
+	}
+	for other := range p.d.Systems() {
+		if other.ID == s.ID {
+			id.errorf("LMR system %s is defined twice", s.ID)
+		} else if other.Domain == s.Domain && s.Domain != "" {
+			domain.errorf("%s is already the domain of %s", s.Domain, other.ID)
+		}
+	}
+	if s.ID != "" {
+		p.addSystem(s)
+	}
+}
+
+func (p *parser) area(v value) {
+	const halfEquatorM = 20_037_508
+	f := v.object(1, "name", "polygon", "center", "radius_m")
+	name, polygon, center, radius := f.get("name"), f.get("polygon"), f.get("center"), f.get("radius_m")
+	if f == nil {
+		return
+	}
+	a := &Area{Name: name.text(), Center: point(center), RadiusM: radius.float(1, halfEquatorM)}
+	before := len(p.problems)
+	for corner := range polygon.items {
+		a.Polygon = append(a.Polygon, point(corner))
+	}
+	a.Polygon = slices.Compact(a.Polygon)
+	if last := len(a.Polygon) - 1; last > 0 && a.Polygon[0] == a.Polygon[last] {
+		a.Polygon = a.Polygon[:last]
+	}
+	switch {
+	case polygon.present() == center.present() || center.present() != radius.present():
+		v.errorf("give either a polygon, or a center and a radius_m")
+	case polygon.present() && len(p.problems) == before && (len(a.Polygon) < 3 || len(a.Polygon) > maxCorners):
+		polygon.errorf("needs 3 to %d corners, and has %d", maxCorners, len(a.Polygon))
+	}
+	switch {
+	case a.Name == "" && name.present():
+		name.expected("a name")
+	case p.d.Area(a.Name) != nil:
+		name.errorf("area %q is defined twice", a.Name)
+	case a.Name != "":
+		p.addArea(a)
+	}
+}
+
+func point(v value) Point {
+	f := v.object(2, "lat", "lon")
+	return Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
+}
+
+// These limits keep each entry within one record of the log. A group's members
+// can span records, and have no limit.
+const (
+	maxCorners    = 5000
+	maxListLength = 1000
+)
+
+func (p *parser) user(v value) {
+	f := v.object(1, "id", "name", "organization", "rights", "emergency_group", "emergency_contact",
+		"aliases", "affiliations", "max_affiliations", "home", "radio_ids")
+	n := uint32(len(p.d.users))
+	id := f.get("id")
+	u := &User{
+		ID:              id.id(),
+		Name:            f.get("name").text(),
+		Organization:    f.get("organization").text(),
+		Home:            p.systemID(f.get("home")),
+		Aliases:         ids(f.get("aliases"), value.id),
+		MaxAffiliations: int(f.get("max_affiliations").number(0, math.MaxInt32)),
+	}
+	if first, taken := p.d.userIDs.find(u.ID); taken {
+		id.errorf("user %s is defined twice; the first is on line %d", u.ID, p.userLines[first])
+		u.ID = ""
+	}
+	if u.ID == "" {
+		n = noUser
+	}
+	u.EmergencyGroup = p.refer(n, emergencyGroup, f.get("emergency_group"))
+	u.EmergencyContact = p.refer(n, emergencyContact, f.get("emergency_contact"))
+	u.Affiliations = ids(f.get("affiliations"), func(v value) string { return p.refer(n, affiliations, v) })
+	if u.MaxAffiliations > 0 && len(u.Affiliations) > u.MaxAffiliations {
+		p.warnAt(f.get("affiliations").line, "affiliations: there are %d, but max_affiliations is %d", len(u.Affiliations), u.MaxAffiliations)
+	}
+	for item := range f.get("rights").items {
+		name := item.text()
+		right := rightNamed(strings.ToLower(name))
+		if right == 0 {
+			item.errorf("unknown right %.80q; %s", name, suggest(name, rightNames))
+		}
+		u.rights |= right
+	}
+	p.radioIDs(u, id, f.get("radio_ids"))
+	if u.ID != "" {
+		p.addUser(u)
+		p.userLines = append(p.userLines, int32(id.line))
+	}
+}
+
+func (p *parser) radioIDs(u *User, id, radios value) {
+	claim := func(at value, r radioID) {
+		if owner := p.d.listedRadio(r.system, r.number); owner != nil && u.ID != "" {
+			at.errorf("radio %d of %s already belongs to %s", r.number, r.system, owner.ID)
+		}
+		if r.number == p.d.System(r.system).DefaultRadioID {
+			p.warnAt(at.line, "%s: radio %d is the default_radio_id of %s, which other users share", at.field, r.number, r.system)
+		}
+		u.radios = append(u.radios, r)
+	}
+	p.numbers(radios, func(at value, system string, number uint32) { claim(at, radioID{system, number}) })
+	// Listing a radio under its derived id is enough to give it its number.
+	if _, numbered := u.RadioID(u.Home); !numbered && u.Home != "" {
+		if number, _ := p.d.System(u.Home).radioOf(u.ID); number != 0 {
+			claim(id, radioID{u.Home, number})
+		}
+	}
+	slices.SortFunc(u.radios, func(a, b radioID) int { return cmp.Compare(a.system, b.system) })
+}
+
+func (p *parser) group(v value) {
+	f := v.object(1, "id", "name", "home", "members", "talkgroups", "escalate", "emergency_time_limit",
+		"alerts", "acknowledgements", "preconfigured", "test")
+	id, escalate := f.get("id"), f.get("escalate").object(2, "after", "to")
+	g := &Group{
+		ID:                 id.id(),
+		Name:               f.get("name").text(),
+		Home:               p.systemID(f.get("home")),
+		EscalateAfter:      escalate.get("after").duration(),
+		EscalateTo:         ids(escalate.get("to"), p.userID),
+		EmergencyTimeLimit: f.get("emergency_time_limit").duration(),
+		Alerts:             f.get("alerts").flag(true),
+		Acknowledgements:   f.get("acknowledgements").flag(true),
+		Preconfigured:      f.get("preconfigured").flag(false),
+		Test:               f.get("test").flag(false),
+	}
+	if first, taken := p.d.groupIDs.find(g.ID); taken {
+		id.errorf("group %s is defined twice; the first is on line %d", g.ID, p.groupLines[first])
+		g.ID = ""
+	}
+	if user, taken := p.d.userIDs.find(g.ID); taken {
+		id.errorf("%s is also the user on line %d", g.ID, p.userLines[user])
+	}
+	for member := range f.get("members").items {
+		g.Members = append(g.Members, p.userID(member))
+	}
+	p.numbers(f.get("talkgroups"), func(at value, system string, number uint32) {
+		if owner := p.d.Talkgroup(system, number); owner != nil && g.ID != "" {
+			at.errorf("talkgroup %d of %s already belongs to %s", number, system, owner.ID)
+		}
+		if g.Talkgroups == nil {
+			g.Talkgroups = map[string]uint32{}
+		}
+		g.Talkgroups[system] = number
+	})
+	if home := p.d.System(g.Home); home != nil && home.Link == LinkAdapter && g.Talkgroups[g.Home] == 0 {
+		p.warnAt(f.get("home").line, "home: the group has no talkgroup on %s, so no cancel can be forwarded there", g.Home)
+	}
+	if to := escalate.get("to"); to.present() && len(g.EscalateTo) == 0 && len(to.node.Content) == 0 {
+		p.warnAt(to.line, "to: names nobody, so nobody is told of an escalation")
+	}
+	if g.ID != "" {
+		p.addGroup(g)
+		p.groupLines = append(p.groupLines, int32(id.line))
+	}
+}
+
+// ids reads a short list of ids, without repeats.
+func ids(list value, read func(value) string) []string {
+	var all []string
+	for item := range list.items {
+		if id := read(item); id != "" && !slices.Contains(all, id) {
+			all = append(all, id)
+		}
+		if len(all) > maxListLength {
+			list.errorf("has more than %d items", maxListLength)
+			break
+		}
+	}
+	return all
+}
+
+// numbers reads a mapping from LMR systems to radio or talkgroup numbers.
+func (p *parser) numbers(v value, found func(at value, system string, number uint32)) {
+	for _, f := range v.mapping() {
+		system := strings.ToLower(f.field)
+		f.field = v.field
+		if p.d.System(system) == nil {
+			f.errorf("%.80q is not in lmr_systems", system)
+		} else if !f.present() {
+			f.errorf("%s has no number", system)
+		} else if number := f.lmrNumber(); number != 0 {
+			found(f, system, number)
+		}
+	}
+}
+
+func (p *parser) systemID(v value) string {
+	id := strings.ToLower(v.text())
+	if id != "" && p.d.System(id) == nil {
+		v.errorf("%.80q is not in lmr_systems", id)
+		return ""
+	}
+	return id
+}
+
+func (p *parser) userID(v value) string {
+	id := v.id()
+	if _, listed := p.d.userIDs.find(id); id != "" && !listed {
+		v.errorf("%s is not in users", id)
+		return ""
+	}
+	return id
+}
+
+// noUser is the number of a user whose id is at fault.
+const noUser = math.MaxUint32
+
+// refer reads an id that checkReferences will look for.
+func (p *parser) refer(user uint32, field referringField, v value) string {
+	id := v.id()
+	if id != "" {
+		p.references = append(p.references, reference{user, p.d.texts.add(id), int32(v.line), field})
+	}
+	return id
+}
+
+func (p *parser) checkReferences() {
+	for _, r := range p.references {
+		id, line := p.d.texts.at(r.target), int(r.line)
+		if r.field == emergencyContact {
+			if _, listed := p.d.userIDs.find(id); !listed {
+				p.errorAt(line, "%s: %s is not in users", r.field, id)
+			}
+			continue
+		}
+		// Taking someone out of a group must be enough, so what still points
+		// there is no error.
+		switch g := p.d.Group(id); {
+		case g == nil:
+			p.errorAt(line, "%s: %s is not in groups", r.field, id)
+		case r.user != noUser && !g.HasMember(p.d.userIDs.at(r.user)):
+			p.warnAt(line, "%s: %s is not a member of %s, and will be refused there", r.field, p.d.userIDs.at(r.user), id)
+		case r.field == emergencyGroup && (!g.Alerts || g.Preconfigured):
+			p.warnAt(line, "%s: %s takes no alerts, so this user's will be refused", r.field, id)
+		}
+	}
+}
