@@ -14,6 +14,7 @@ import (
 
 type cli struct {
 	Version versionCmd `cmd:"" help:"Print the version."`
+	Token   tokenCmd   `cmd:"" help:"Print a token that tocsin dev accepts."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
