@@ -1,0 +1,168 @@
+package mcx
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Limits on a body. Its size is limited by the transport.
+const (
+	MaxDepth          = 32   // nested XML elements
+	MaxElements       = 4096 // XML elements in a part
+	MaxParts          = 16
+	MaxMultipartDepth = 3
+)
+
+// Media types.
+const (
+	PresenceType = "application/pidf+xml"
+
+	vendorPrefix   = "application/vnd.3gpp."
+	infoSuffix     = "-info+xml"
+	locationSuffix = "-location-info+xml"
+	boundary       = "tocsin"
+)
+
+// Defects that have an answer of their own. Any other is a bad request.
+var (
+	ErrEncrypted     = errors.New("encrypted content is not supported")
+	ErrContradictory = errors.New("given twice, with different values")
+)
+
+// Body is the parts of a SIP message that alerts use. Absent parts are nil.
+type Body struct {
+	Service  Service
+	Info     *Info
+	Location *Report
+	Presence *Presence
+
+	// The remaining fields are only read, never written.
+
+	// Messages holds the message/sip parts of a third-party REGISTER.
+	Messages [][]byte
+	// LocationErr says why a location part could not be read.
+	LocationErr error
+	// Dropped names the optional elements of Info that could not be read.
+	Dropped []string
+}
+
+// Decode reads a SIP message's body, passing over parts of other types. The
+// service is the one that the parts name, or else assumed.
+func Decode(contentType string, data []byte, assumed Service) (Body, error) {
+	b := Body{Service: assumed}
+	if len(data) == 0 {
+		return b, nil
+	}
+	parts, err := appendParts(nil, contentType, data, 0)
+	if err != nil {
+		return b, err
+	}
+	for _, p := range parts {
+		if err := b.read(p); err != nil {
+			return b, fmt.Errorf("%s: %w", p.mediaType, err)
+		}
+	}
+	return b, nil
+}
+
+func (b *Body) read(p part) error {
+	service, _ := ServiceIn(p.mediaType)
+	switch p.mediaType {
+	case service.InfoType():
+		root, err := parseXML(p.data, p.charset)
+		if err != nil {
+			return err
+		}
+		if b.Info == nil {
+			b.Info, b.Service = new(Info), service
+		}
+		dropped, err := b.Info.read(root)
+		b.Dropped = append(b.Dropped, dropped...)
+		return err
+
+	case service.LocationType():
+		if b.Info == nil {
+			b.Service = service
+		}
+		if b.Location != nil {
+			return nil
+		}
+		root, err := parseXML(p.data, p.charset)
+		if err == nil {
+			b.Location, err = readReport(root)
+		}
+		b.LocationErr = err
+
+	case PresenceType:
+		root, err := parseXML(p.data, p.charset)
+		if err != nil {
+			return err
+		}
+		b.Presence, err = readPresence(root)
+		return err
+
+	case "message/sip":
+		b.Messages = append(b.Messages, p.data)
+	}
+	return nil
+}
+
+// Encode writes the parts of b: one alone, several as multipart/mixed.
+func (b Body) Encode() (contentType string, data []byte) {
+	type encoder struct {
+		mediaType string
+		write     func(*writer, Service)
+	}
+	var parts []encoder
+	if b.Info != nil {
+		parts = append(parts, encoder{b.Service.InfoType(), b.Info.write})
+	}
+	if b.Location != nil {
+		parts = append(parts, encoder{b.Service.LocationType(), b.Location.write})
+	}
+	if b.Presence != nil {
+		parts = append(parts, encoder{PresenceType, b.Presence.write})
+	}
+	if len(parts) == 0 {
+		return "", nil
+	}
+	w := make(writer, 0, 768*len(parts))
+	if len(parts) == 1 {
+		parts[0].write(&w, b.Service)
+		return parts[0].mediaType, w
+	}
+	for _, p := range parts {
+		w.raw("--", boundary, "\r\nContent-Type: ", p.mediaType, "\r\n\r\n")
+		p.write(&w, b.Service)
+		w.raw("\r\n")
+	}
+	w.raw("--", boundary, "--\r\n")
+	return "multipart/mixed;boundary=" + boundary, w
+}
+
+// Template is a body encoded once for all its recipients, who differ only in
+// Info.RequestURI.
+type Template struct {
+	ContentType string
+	head, tail  string
+}
+
+// NewTemplate encodes b, which must have an Info.
+func NewTemplate(b Body) Template {
+	const placeholder = "?"
+	info := *b.Info
+	info.RequestURI = placeholder
+	b.Info = &info
+	contentType, data := b.Encode()
+	// Values are escaped, so this markup is the first URI element: the recipient's.
+	at := bytes.Index(data, []byte("URI>"+placeholder+"<")) + len("URI>")
+	text := string(data)
+	return Template{contentType, text[:at], strings.TrimPrefix(text[at:], placeholder)}
+}
+
+// For returns one recipient's body in three pieces, which share the template's memory.
+func (t Template) For(recipient string) [3]string {
+	return [3]string{t.head, escape(recipient), t.tail}
+}
