@@ -1,0 +1,52 @@
+package sipnet
+
+import (
+	"context"
+	"net/netip"
+	"time"
+)
+
+// Flow is the way back to whoever sent a request: its connection, or its UDP
+// source address (RFC 5626). Flows are comparable.
+type Flow struct {
+	Transport Transport
+	Remote    netip.AddrPort
+
+	stack *Stack
+	conn  *conn // nil for UDP
+}
+
+// UDPFlow returns the flow that datagrams from addr arrive on.
+func (s *Stack) UDPFlow(addr netip.AddrPort) Flow {
+	return Flow{Transport: UDP, Remote: addr, stack: s}
+}
+
+// Context ends when the flow's connection closes, or for UDP when the stack does.
+func (f Flow) Context() context.Context {
+	if f.conn == nil {
+		return f.stack.life
+	}
+	return f.conn.life
+}
+
+// Hold keeps the flow's connection open until at least the given time, however
+// idle or crowded out. Call it only for a peer that has proved who it is.
+func (f Flow) Hold(until time.Time) {
+	if f.conn != nil {
+		f.conn.hold(until)
+	}
+}
+
+// Contact returns the URI at which the flow's other end reaches this stack.
+func (f Flow) Contact() string { return Peer{f.Transport, f.stack.sentBy[f.Transport]}.String() }
+
+// Send starts a transaction on the flow, as Stack.Send does with a peer.
+func (f Flow) Send(m *Message, done func(Result)) *Transaction {
+	tx := newTransaction(m, done)
+	if f.conn != nil {
+		f.conn.start(tx)
+	} else {
+		f.stack.udp.start(tx, f.Remote)
+	}
+	return tx
+}

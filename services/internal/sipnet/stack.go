@@ -1,0 +1,306 @@
+// Package sipnet is a SIP endpoint for everything but calls: UDP, TCP and TLS,
+// and the non-INVITE transactions of RFC 3261 clause 17.
+//
+// sipgo parses requests and builds responses. Its transport and transaction
+// layers are not used, because they start a goroutine for each message, which
+// loses their order; block a sender behind a stalled connection; keep 32 KiB for
+// each idle one; and log, token and all, whatever they cannot parse.
+package sipnet
+
+import (
+	"cmp"
+	"container/list"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+)
+
+// Config says where a Stack listens, and its limits. A zero limit is the default.
+type Config struct {
+	// Addr is the address for both UDP and TCP. Port 0 picks one that is free for both.
+	Addr string
+	// TLSAddr is the address for TLS, which needs ServerTLS.
+	TLSAddr   string
+	ServerTLS *tls.Config
+	// ClientTLS secures the connections that the stack opens. Nil trusts the system's authorities.
+	ClientTLS *tls.Config
+	// Advertise is the host, and optionally the port, in Via and Contact.
+	// By default it is the listener's.
+	Advertise string
+
+	// MaxMessage is the most bytes in a message: 65,535.
+	MaxMessage int
+	// MaxConnections limits accepted connections: 20,000. At the limit a new one
+	// displaces the oldest that was never held, so strangers cannot lock handsets out.
+	MaxConnections int
+	// Idle closes a silent connection that is not held: 2 minutes.
+	Idle time.Duration
+	// Stall closes a connection that stops in the middle of a message, in either direction: 10 s.
+	Stall time.Duration
+
+	Log *slog.Logger
+}
+
+// A Handler answers a request with Reply, before it returns. It is called on a
+// goroutine of its own, and never for a retransmission within the transaction.
+type Handler func(context.Context, *Request)
+
+// ErrClosed ends the transactions of a connection or stack that has closed.
+var ErrClosed = errors.New("connection closed")
+
+// drainTime is how long requests in progress get to finish at shutdown.
+const drainTime = 5 * time.Second
+
+// Stack is a set of listeners, and the connections and transactions over them.
+type Stack struct {
+	config    Config
+	udp       *datagrams // nil without Addr
+	listeners map[Transport]net.Listener
+	sentBy    map[Transport]string
+	requests  dispatcher
+
+	// life outlasts Serve's context by the time that draining takes.
+	life context.Context
+	end  context.CancelFunc
+
+	mu        sync.Mutex
+	accepted  map[*conn]struct{}
+	strangers list.List // of the accepted connections that were never held, oldest first
+	dialled   map[Peer]*conn
+}
+
+// Listen opens the listeners. Nothing is read from them before Serve, and Close
+// releases them if Serve is never called.
+func Listen(config Config) (*Stack, error) {
+	config.MaxMessage = cmp.Or(config.MaxMessage, 65535)
+	config.MaxConnections = cmp.Or(config.MaxConnections, 20000)
+	config.Idle = cmp.Or(config.Idle, 2*time.Minute)
+	config.Stall = cmp.Or(config.Stall, 10*time.Second)
+	config.Log = cmp.Or(config.Log, slog.Default())
+	s := &Stack{
+		config:    config,
+		listeners: map[Transport]net.Listener{},
+		sentBy:    map[Transport]string{},
+		accepted:  map[*conn]struct{}{},
+		dialled:   map[Peer]*conn{},
+	}
+	s.life, s.end = context.WithCancel(context.Background())
+	s.requests.init(s)
+	if err := s.listen(); err != nil {
+		s.Close()
+		return nil, err
+	}
+	for _, t := range []Transport{UDP, TCP, TLS} {
+		s.sentBy[t] = s.advertised(t)
+	}
+	return s, nil
+}
+
+func (s *Stack) listen() error {
+	if s.config.Addr != "" {
+		stream, packets, err := listenBoth(s.config.Addr)
+		if err != nil {
+			return fmt.Errorf("listen for SIP: %w", err)
+		}
+		s.listeners[TCP], s.udp = stream, newDatagrams(s, packets)
+	}
+	if s.config.TLSAddr != "" {
+		if s.config.ServerTLS == nil {
+			return errors.New("SIP over TLS needs a certificate and its key")
+		}
+		l, err := tls.Listen("tcp", s.config.TLSAddr, s.config.ServerTLS)
+		if err != nil {
+			return fmt.Errorf("listen for SIP over TLS: %w", err)
+		}
+		s.listeners[TLS] = l
+	}
+	return nil
+}
+
+func listenBoth(addr string) (net.Listener, *net.UDPConn, error) {
+	for attempt := 1; ; attempt++ {
+		stream, err := net.Listen("tcp", addr)
+		if err != nil {
+			return nil, nil, err
+		}
+		host, port, _ := net.SplitHostPort(addr)
+		udpAddr := net.UDPAddrFromAddrPort(addrPort(stream.Addr()))
+		if host == "" {
+			udpAddr.IP = nil
+		}
+		packets, err := net.ListenUDP("udp", udpAddr)
+		if err == nil {
+			return stream, packets, nil
+		}
+		stream.Close()
+		if port != "0" || attempt == 10 {
+			return nil, nil, err
+		}
+	}
+}
+
+// Addr returns the address that a transport listens on, or "".
+func (s *Stack) Addr(t Transport) string {
+	if t == UDP {
+		t = TCP
+	}
+	if l := s.listeners[t]; l != nil {
+		return l.Addr().String()
+	}
+	return ""
+}
+
+func (s *Stack) advertised(t Transport) string {
+	if _, _, err := net.SplitHostPort(s.config.Advertise); err == nil {
+		return s.config.Advertise
+	}
+	host, port, _ := net.SplitHostPort(cmp.Or(s.Addr(t), s.Addr(TCP), s.Addr(TLS), "0.0.0.0:5060"))
+	if net.ParseIP(host).IsUnspecified() {
+		host, _ = os.Hostname()
+	}
+	return net.JoinHostPort(cmp.Or(s.config.Advertise, host, "tocsin.invalid"), port)
+}
+
+// Serve hands requests to h until ctx ends. It then lets those in progress
+// finish, and closes the stack.
+func (s *Stack) Serve(ctx context.Context, h Handler) error {
+	s.requests.open(h)
+	var readers sync.WaitGroup
+	for t, l := range s.listeners {
+		readers.Go(func() { s.accept(t, l) })
+	}
+	if s.udp != nil {
+		readers.Go(s.udp.read)
+	}
+	<-ctx.Done()
+	for _, l := range s.listeners {
+		l.Close()
+	}
+	deadline := time.Now().Add(drainTime)
+	s.requests.drain(deadline)
+	for _, c := range s.connections() {
+		c.awaitFlush(deadline)
+	}
+	s.Close()
+	readers.Wait()
+	return nil
+}
+
+// Close closes the listeners and connections at once.
+func (s *Stack) Close() {
+	s.end()
+	for _, l := range s.listeners {
+		l.Close()
+	}
+	if s.udp != nil {
+		s.udp.close()
+	}
+	for _, c := range s.connections() {
+		c.close(ErrClosed)
+	}
+}
+
+func (s *Stack) connections() []*conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	all := make([]*conn, 0, len(s.accepted)+len(s.dialled))
+	for c := range s.accepted {
+		all = append(all, c)
+	}
+	for _, c := range s.dialled {
+		all = append(all, c)
+	}
+	return all
+}
+
+// Connections returns how many accepted connections are open.
+func (s *Stack) Connections() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.accepted)
+}
+
+func (s *Stack) accept(t Transport, l net.Listener) {
+	for {
+		socket, err := l.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			// Most likely out of file descriptors.
+			s.config.Log.Warn("cannot accept a SIP connection", "error", err)
+			s.displace()
+			time.Sleep(50 * time.Millisecond)
+			continue
+		}
+		if s.Connections() >= s.config.MaxConnections && !s.displace() {
+			socket.Close()
+			continue
+		}
+		c := newConn(s, t)
+		s.mu.Lock()
+		s.accepted[c] = struct{}{}
+		c.stranger = s.strangers.PushBack(c)
+		s.mu.Unlock()
+		go c.run(socket)
+	}
+}
+
+// displace closes the oldest stranger, if there is one.
+func (s *Stack) displace() bool {
+	s.mu.Lock()
+	oldest := s.strangers.Front()
+	s.mu.Unlock()
+	if oldest != nil {
+		oldest.Value.(*conn).close(errors.New("displaced by a newer connection"))
+	}
+	return oldest != nil
+}
+
+func (s *Stack) forget(c *conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c.stranger != nil {
+		s.strangers.Remove(c.stranger)
+	}
+	delete(s.accepted, c)
+	if s.dialled[c.peer] == c {
+		delete(s.dialled, c.peer)
+	}
+}
+
+// dial returns the connection to a peer, which may still be opening. What is
+// sent on it meanwhile is queued.
+func (s *Stack) dial(peer Peer, timeout time.Duration) *conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if c := s.dialled[peer]; c != nil {
+		return c
+	}
+	c := newConn(s, peer.Transport)
+	c.peer, s.dialled[peer] = peer, c
+	go func() {
+		dialer := &net.Dialer{Timeout: timeout}
+		dial := dialer.DialContext
+		if peer.Transport == TLS {
+			dial = (&tls.Dialer{NetDialer: dialer, Config: s.config.ClientTLS}).DialContext
+		}
+		socket, err := dial(c.life, "tcp", peer.Addr)
+		if err != nil {
+			c.close(err)
+			return
+		}
+		c.run(socket)
+	}()
+	return c
+}
+
+func addrPort(addr net.Addr) netip.AddrPort { return unmap(addr.(*net.TCPAddr).AddrPort()) }
+
+func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
