@@ -1,0 +1,158 @@
+// Package client speaks Tocsin's HTTP API, event stream and LMR adapter link. It
+// shares no code with the server, so that a test notices when the wire changes.
+package client
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+)
+
+// The default transport keeps two idle connections, which under load is a handshake a request.
+var pooled = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}}
+
+// Client is one user at one gateway. Its With methods return copies.
+type Client struct {
+	// URL is the gateway's, without a trailing slash.
+	URL   string
+	Token string
+	// Name tells this client of the user from their others. It may be empty.
+	Name string
+	// Header is added to every request.
+	Header http.Header
+	// HTTP may be nil.
+	HTTP *http.Client
+}
+
+// WithURL returns the same client at another gateway.
+func (c Client) WithURL(url string) Client {
+	c.URL = url
+	return c
+}
+
+// WithName returns another client of the same user.
+func (c Client) WithName(name string) Client {
+	c.Name = name
+	return c
+}
+
+// WithKey returns a client that sends an idempotency key.
+func (c Client) WithKey(key string) Client { return c.WithHeader("Idempotency-Key", key) }
+
+// WithHeader returns a client that sends one more header.
+func (c Client) WithHeader(name, value string) Client {
+	if c.Header = c.Header.Clone(); c.Header == nil {
+		c.Header = http.Header{}
+	}
+	c.Header.Set(name, value)
+	return c
+}
+
+// Response is an answer, or the lack of one.
+type Response struct {
+	// Status is 0 if no whole answer came, and then Failure says why.
+	Status  int
+	Failure error
+	Header  http.Header
+	Body    []byte
+}
+
+// Do sends a request. A []byte body goes as it is, nil as no body, and any other as JSON.
+func (c Client) Do(ctx context.Context, method, path string, body any) Response {
+	response, err := c.send(ctx, method, path, body)
+	if err != nil {
+		return Response{Failure: err}
+	}
+	return read(response)
+}
+
+func (c Client) send(ctx context.Context, method, path string, body any) (*http.Response, error) {
+	data, raw := body.([]byte)
+	if !raw && body != nil {
+		var err error
+		if data, err = json.Marshal(body); err != nil {
+			return nil, err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader(data))
+	if err != nil {
+		return nil, err
+	}
+	if body != nil {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	if c.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.Token)
+	}
+	for name, values := range c.Header {
+		request.Header[name] = values
+	}
+	return cmp.Or(c.HTTP, pooled).Do(request)
+}
+
+func read(response *http.Response) Response {
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	if err != nil {
+		return Response{Failure: err}
+	}
+	return Response{Status: response.StatusCode, Header: response.Header, Body: body}
+}
+
+// OK reports a status of 2xx.
+func (r Response) OK() bool { return r.Status/100 == 2 }
+
+// Unknown reports that the request may or may not have taken effect.
+func (r Response) Unknown() bool { return r.Status == 0 || r.Status >= 500 }
+
+// Err returns nil for 2xx, and otherwise the answer as an error.
+func (r Response) Err() error {
+	if r.OK() {
+		return nil
+	}
+	return errors.New(r.String())
+}
+
+func (r Response) String() string {
+	if r.Status == 0 {
+		return fmt.Sprintf("no answer: %v", r.Failure)
+	}
+	return fmt.Sprintf("%d %.1000s", r.Status, bytes.TrimSpace(r.Body))
+}
+
+// as reads the body as a T. Whatever does not fit stays zero, which the caller's check then shows.
+func as[T any](body []byte) T {
+	var v T
+	_ = json.Unmarshal(body, &v)
+	return v
+}
+
+// Code returns the stable code of a problem.
+func (r Response) Code() string { return as[struct{ Code string }](r.Body).Code }
+
+// Alert returns the body as an alert.
+func (r Response) Alert() Alert { return as[Alert](r.Body) }
+
+// Alerts returns the body as a page of alerts.
+func (r Response) Alerts() []Alert { return as[struct{ Alerts []Alert }](r.Body).Alerts }
+
+// Group returns the body as a group.
+func (r Response) Group() Group { return as[Group](r.Body) }
+
+// Results returns the body as the results of a cancel, whether it is a problem or not.
+func (r Response) Results() Results { return as[Results](r.Body) }
+
+// AlertPath returns the path of an alert.
+func AlertPath(id string) string { return "/v1/alerts/" + url.PathEscape(id) }
+
+// GroupPath returns the path of a group.
+func GroupPath(id string) string { return "/v1/groups/" + url.PathEscape(id) }
+
+// AliasPath returns the path of one of the caller's aliases.
+func AliasPath(alias string) string { return "/v1/me/aliases/" + url.PathEscape(alias) }

@@ -1,0 +1,224 @@
+package stack
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+// Plaintext is the listener that every broker has. Brokers talk to each other on it.
+const Plaintext = "PLAINTEXT"
+
+// KafkaConfig describes a KRaft cluster in which every broker is also a controller.
+type KafkaConfig struct {
+	// Brokers is 1 (the default) or 3.
+	Brokers int
+	// Listeners are opened beside Plaintext.
+	Listeners []Listener
+	// Properties are added to every broker's, and win over them.
+	Properties map[string]string
+	// FormatArgs are added to `kafka-storage format`: --add-scram, for example.
+	FormatArgs []string
+	// FullSpeed runs the JVM as in production. By default it is set to start quickly
+	// on a small machine, which makes it too slow to measure.
+	FullSpeed bool
+}
+
+// Listener is a way into every broker.
+type Listener struct {
+	Name string
+	// Protocol is PLAINTEXT (the default), SSL, SASL_PLAINTEXT or SASL_SSL.
+	Protocol string
+	// Cuttable advertises the listener behind proxies, for Kafka.Cut.
+	Cuttable bool
+}
+
+// Kafka is a running cluster of Apache Kafka.
+type Kafka struct {
+	// Brokers are in the order of their node ids, which start at 0.
+	Brokers []*Process
+
+	addrs   map[string][]string // advertised, by listener and then node
+	proxies map[string][]*Proxy
+}
+
+// StartKafka starts a cluster that keeps its data and logs in dir.
+func StartKafka(ctx context.Context, dir string, c KafkaConfig) (*Kafka, error) {
+	c.Brokers = cmp.Or(c.Brokers, 1)
+	c.Listeners = append([]Listener{{Name: Plaintext}}, c.Listeners...)
+	k := &Kafka{addrs: map[string][]string{}, proxies: map[string][]*Proxy{}}
+	var controllers []string
+	for range c.Brokers {
+		controllers = append(controllers, FreeAddr())
+	}
+	for node := range c.Brokers {
+		if err := k.addBroker(ctx, dir, c, node, controllers); err != nil {
+			k.Close()
+			return nil, err
+		}
+	}
+	if err := together(ctx, k.Brokers); err != nil {
+		k.Close()
+		return nil, err
+	}
+	return k, nil
+}
+
+func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node int, controllers []string) error {
+	name := fmt.Sprintf("kafka-%d", node)
+	properties := brokerProperties(node, controllers)
+	properties["log.dirs"] = filepath.Join(dir, name)
+	if err := k.addListeners(properties, c.Listeners, controllers[node]); err != nil {
+		return err
+	}
+	maps.Copy(properties, c.Properties)
+	var text strings.Builder
+	for _, key := range slices.Sorted(maps.Keys(properties)) {
+		fmt.Fprintf(&text, "%s=%s\n", key, properties[key])
+	}
+	file := filepath.Join(dir, name+".properties")
+	if err := os.WriteFile(file, []byte(text.String()), 0o600); err != nil {
+		return err
+	}
+
+	jars, err := kafkaJars()
+	if err != nil {
+		return err
+	}
+	java := []string{"java", "-cp", filepath.Join(jars, "*"), "-XX:-UsePerfData",
+		"-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-Dorg.slf4j.simpleLogger.showDateTime=true"}
+	quick := slices.Concat(java, []string{"-Xms256m", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"})
+	format := []string{"kafka.tools.StorageTool", "format", "--cluster-id", "dG9jc2luLXRlc3Qta2Fma2", "--config", file}
+	if _, err := execute(ctx, dir, slices.Concat(quick, format, c.FormatArgs)...); err != nil {
+		return err
+	}
+	command := quick
+	if c.FullSpeed {
+		command = slices.Concat(java, []string{"-Xms1g", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"})
+	}
+	addr := k.addrs[Plaintext][node]
+	k.Brokers = append(k.Brokers, &Process{
+		Name:    name,
+		Command: append(command, "kafka.Kafka", file),
+		Log:     filepath.Join(dir, name+".log"),
+		Ready:   func(ctx context.Context) error { return brokerReady(ctx, addr, node) },
+	})
+	return nil
+}
+
+func brokerProperties(node int, controllers []string) map[string]string {
+	var voters []string
+	for id, addr := range controllers {
+		voters = append(voters, fmt.Sprintf("%d@%s", id, addr))
+	}
+	return map[string]string{
+		"process.roles":                    "broker,controller",
+		"node.id":                          strconv.Itoa(node),
+		"controller.quorum.voters":         strings.Join(voters, ","),
+		"controller.listener.names":        "CONTROLLER",
+		"inter.broker.listener.name":       Plaintext,
+		"auto.create.topics.enable":        "false",
+		"offsets.topic.replication.factor": strconv.Itoa(len(controllers)),
+		// The defaults are 50 partitions, a 3 s pause, and a 128 MiB buffer.
+		"offsets.topic.num.partitions":     "1",
+		"group.initial.rebalance.delay.ms": "0",
+		"log.cleaner.dedupe.buffer.size":   "2097152",
+		"num.network.threads":              "2",
+		"num.io.threads":                   "4",
+	}
+}
+
+func (k *Kafka) addListeners(properties map[string]string, listeners []Listener, controller string) error {
+	bound, protocols := []string{"CONTROLLER://" + controller}, []string{"CONTROLLER:" + Plaintext}
+	var advertised []string
+	for _, l := range listeners {
+		addr := FreeAddr()
+		bound = append(bound, l.Name+"://"+addr)
+		if l.Cuttable {
+			proxy, err := StartProxy(addr)
+			if err != nil {
+				return err
+			}
+			k.proxies[l.Name], addr = append(k.proxies[l.Name], proxy), proxy.Addr
+		}
+		k.addrs[l.Name] = append(k.addrs[l.Name], addr)
+		advertised = append(advertised, l.Name+"://"+addr)
+		protocols = append(protocols, l.Name+":"+cmp.Or(l.Protocol, Plaintext))
+	}
+	properties["listeners"] = strings.Join(bound, ",")
+	properties["advertised.listeners"] = strings.Join(advertised, ",")
+	properties["listener.security.protocol.map"] = strings.Join(protocols, ",")
+	return nil
+}
+
+// brokerReady returns nil once the broker lists itself, as it does when it is unfenced.
+func brokerReady(ctx context.Context, addr string, node int) error {
+	metadata, err := metadata(ctx, []string{addr})
+	if err == nil && !slices.Contains(metadata.Brokers.NodeIDs(), int32(node)) {
+		return fmt.Errorf("broker %d is fenced", node)
+	}
+	return err
+}
+
+func metadata(ctx context.Context, seeds []string) (kadm.Metadata, error) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	client, err := kgo.NewClient(kgo.SeedBrokers(seeds...), kgo.RequestRetries(len(seeds)-1))
+	if err != nil {
+		return kadm.Metadata{}, err
+	}
+	defer client.Close()
+	return kadm.NewClient(client).Metadata(ctx)
+}
+
+// Addrs returns each broker's address on a listener.
+func (k *Kafka) Addrs(listener string) []string { return k.addrs[listener] }
+
+// Leader returns the broker that leads a partition.
+func (k *Kafka) Leader(ctx context.Context, topic string, partition int32) (*Process, error) {
+	metadata, err := metadata(ctx, k.Addrs(Plaintext))
+	if err != nil {
+		return nil, err
+	}
+	p, ok := metadata.Topics[topic].Partitions[partition]
+	if !ok || p.Leader < 0 {
+		return nil, fmt.Errorf("partition %d of %s has no leader", partition, topic)
+	}
+	return k.Brokers[p.Leader], nil
+}
+
+// Cut parts the clients of a cuttable listener from every broker, until Heal.
+func (k *Kafka) Cut(listener string) {
+	for _, p := range k.proxies[listener] {
+		p.Cut()
+	}
+}
+
+// Heal undoes Cut.
+func (k *Kafka) Heal(listener string) {
+	for _, p := range k.proxies[listener] {
+		p.Heal()
+	}
+}
+
+// Close kills the cluster.
+func (k *Kafka) Close() {
+	for _, b := range k.Brokers {
+		b.Kill()
+	}
+	for _, proxies := range k.proxies {
+		for _, p := range proxies {
+			p.Close()
+		}
+	}
+}

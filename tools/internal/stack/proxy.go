@@ -1,0 +1,93 @@
+package stack
+
+import (
+	"io"
+	"net"
+	"sync"
+)
+
+// Proxy is a TCP path that can be cut.
+type Proxy struct {
+	Addr string
+
+	target   string
+	listener net.Listener
+
+	mu    sync.Mutex
+	cut   bool
+	conns map[net.Conn]bool
+}
+
+// StartProxy forwards a free loopback address to target.
+func StartProxy(target string) (*Proxy, error) {
+	listener, err := net.Listen("tcp", FreeAddr())
+	if err != nil {
+		return nil, err
+	}
+	p := &Proxy{Addr: listener.Addr().String(), target: target, listener: listener, conns: map[net.Conn]bool{}}
+	go func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			go p.forward(conn)
+		}
+	}()
+	return p, nil
+}
+
+func (p *Proxy) forward(near net.Conn) {
+	defer near.Close()
+	if !p.admit(near) {
+		return
+	}
+	defer p.forget(near)
+	far, err := net.Dial("tcp", p.target)
+	if err != nil {
+		return
+	}
+	go func() {
+		_, _ = io.Copy(far, near) // either end's failure closes both
+		far.Close()
+	}()
+	_, _ = io.Copy(near, far)
+}
+
+func (p *Proxy) admit(conn net.Conn) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.cut {
+		p.conns[conn] = true
+	}
+	return !p.cut
+}
+
+func (p *Proxy) forget(conn net.Conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.conns, conn)
+}
+
+// Cut closes every connection, and each new one until Heal.
+func (p *Proxy) Cut() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.cut = true
+	for conn := range p.conns {
+		conn.Close()
+	}
+}
+
+// Heal lets connections through again.
+func (p *Proxy) Heal() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.cut = false
+}
+
+// Close ends the proxy.
+func (p *Proxy) Close() {
+	p.listener.Close()
+	p.Cut()
+}
