@@ -47,5 +47,5 @@ func (t childOnlyTracer) Start(ctx context.Context, name string, opts ...trace.S
 	if !trace.SpanFromContext(ctx).IsRecording() {
 		return ctx, noop.Span{}
 	}
-	return t.Tracer.Start(ctx, name, opts...) //nolint:spancheck // The caller ends it.
+	return t.Tracer.Start(ctx, name, opts...)
 }

@@ -21,7 +21,7 @@ type ServerTLS struct {
 // Config returns the listeners' TLS configuration, or nil if no certificate is set.
 func (s ServerTLS) Config() (*tls.Config, error) {
 	if s == (ServerTLS{}) {
-		return nil, nil //nolint:nilnil // A nil *tls.Config means plain text throughout the standard library.
+		return nil, nil
 	}
 	pair, err := openKeyPair("--tls", s.Cert, s.Key)
 	if err != nil {
