@@ -13,10 +13,7 @@ const (
 	LinkSIP     = "sip"     // an outside IWF
 )
 
-const (
-	systemPrefix   = "lmr:"
-	unlistedRights = Alert | CancelOwnAlert
-)
+const unlistedRights = Alert | CancelOwnAlert
 
 // A System is a land mobile radio system (TS 23.283).
 type System struct {
@@ -82,7 +79,7 @@ func (d *Directory) Lookup(id string) *User {
 	}
 	id = events.NormalizeID(id)
 	for s := range d.Systems() {
-		if id == systemPrefix+s.ID {
+		if id == events.SystemID(s.ID) {
 			return &User{ID: id, Name: s.ID, Home: s.ID}
 		}
 		if radio, own := s.radioOf(id); own && d.Group(id) == nil {

@@ -21,12 +21,12 @@ func Parse(name string, data []byte) (*Directory, error) {
 // Check is Parse with the warnings too, in the order of their lines. The
 // directory is nil if any problem is an error.
 func Check(name string, data []byte) (*Directory, Problems) {
-	p := &parser{report: &report{file: name}, builder: newBuilder()}
-	d := p.parse(data)
-	slices.SortStableFunc(p.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	r := &report{file: name}
+	d := r.parse(data)
+	slices.SortStableFunc(r.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	// A fault in an anchored value is found once for each use.
 	seen := map[Problem]bool{}
-	problems := slices.DeleteFunc(p.problems, func(p Problem) bool {
+	problems := slices.DeleteFunc(r.problems, func(p Problem) bool {
 		repeat := seen[p]
 		seen[p] = true
 		return repeat
@@ -45,32 +45,31 @@ type parser struct {
 	references            []reference
 }
 
-// A reference is a user's mention of an entry that may come later in the file.
-type reference struct {
-	user, target uint32 // numbers in Directory.userIDs and Directory.texts
-	line         int32
-	field        referringField
-}
-
-type referringField uint8
-
-const (
-	emergencyGroup referringField = iota
-	emergencyContact
-	affiliations
-)
-
-func (f referringField) String() string {
-	return [...]string{"emergency_group", "emergency_contact", "affiliations"}[f]
-}
-
-func (p *parser) parse(data []byte) *Directory {
-	root, err := decode(data)
-	if err != nil {
-		p.errorAt(err.line, "%s", err.message)
+func (r *report) parse(data []byte) *Directory {
+	text, ok := r.plainText(data)
+	if !ok {
 		return nil
 	}
-	file := p.value("directory", root).object(0, "lmr_systems", "areas", "users", "groups")
+	start := *r
+	for inParts := true; ; inParts = false {
+		doc := r.decode(text, inParts)
+		if doc == nil {
+			return nil
+		}
+		r.long = doc.long
+		d := (&parser{report: r, builder: newBuilder()}).directory(r.value("directory", doc.root))
+		if !doc.needsWhole {
+			return d
+		}
+		*r = start
+	}
+}
+
+func (p *parser) directory(v value) *Directory {
+	file := v.object(0, "lmr_systems", "areas", "users", "groups")
+	if !v.present() {
+		v.errorf("expected a mapping, found null")
+	}
 	for v := range file.get("lmr_systems").items {
 		p.system(v)
 	}
@@ -167,12 +166,8 @@ func point(v value) Point {
 	return Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
 }
 
-// These limits keep each entry within one record of the log. A group's members
-// can span records, and have no limit.
-const (
-	maxCorners    = 5000
-	maxListLength = 1000
-)
+// maxCorners keeps an area within one record of the log.
+const maxCorners = 5000
 
 func (p *parser) user(v value) {
 	f := v.object(1, "id", "name", "organization", "rights", "emergency_group", "emergency_contact",
@@ -282,16 +277,14 @@ func (p *parser) group(v value) {
 	}
 }
 
-// ids reads a short list of ids, without repeats.
+// ids reads a list of ids, without repeats.
 func ids(list value, read func(value) string) []string {
 	var all []string
+	seen := map[string]bool{"": true}
 	for item := range list.items {
-		if id := read(item); id != "" && !slices.Contains(all, id) {
+		if id := read(item); !seen[id] {
+			seen[id] = true
 			all = append(all, id)
-		}
-		if len(all) > maxListLength {
-			list.errorf("has more than %d items", maxListLength)
-			break
 		}
 	}
 	return all
@@ -328,38 +321,4 @@ func (p *parser) userID(v value) string {
 		return ""
 	}
 	return id
-}
-
-// noUser is the number of a user whose id is at fault.
-const noUser = math.MaxUint32
-
-// refer reads an id that checkReferences will look for.
-func (p *parser) refer(user uint32, field referringField, v value) string {
-	id := v.id()
-	if id != "" {
-		p.references = append(p.references, reference{user, p.d.texts.add(id), int32(v.line), field})
-	}
-	return id
-}
-
-func (p *parser) checkReferences() {
-	for _, r := range p.references {
-		id, line := p.d.texts.at(r.target), int(r.line)
-		if r.field == emergencyContact {
-			if _, listed := p.d.userIDs.find(id); !listed {
-				p.errorAt(line, "%s: %s is not in users", r.field, id)
-			}
-			continue
-		}
-		// Taking someone out of a group must be enough, so what still points
-		// there is no error.
-		switch g := p.d.Group(id); {
-		case g == nil:
-			p.errorAt(line, "%s: %s is not in groups", r.field, id)
-		case r.user != noUser && !g.HasMember(p.d.userIDs.at(r.user)):
-			p.warnAt(line, "%s: %s is not a member of %s, and will be refused there", r.field, p.d.userIDs.at(r.user), id)
-		case r.field == emergencyGroup && (!g.Alerts || g.Preconfigured):
-			p.warnAt(line, "%s: %s takes no alerts, so this user's will be refused", r.field, id)
-		}
-	}
 }

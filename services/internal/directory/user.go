@@ -1,6 +1,6 @@
 package directory
 
-import "strings"
+import "github.com/tocsin-mcx/tocsin/events"
 
 // A User is someone who can act: a listed user, an unlisted radio, or an LMR
 // system as a whole.
@@ -58,7 +58,7 @@ func (u *User) RadioID(system string) (uint32, bool) {
 }
 
 // IsSystem reports whether u is the LMR system u.Home as a whole.
-func (u *User) IsSystem() bool { return u != nil && strings.HasPrefix(u.ID, systemPrefix) }
+func (u *User) IsSystem() bool { return u != nil && u.ID == events.SystemID(u.Home) }
 
 // A userRecord is a listed user at rest. Its strings are numbers in
 // Directory.texts.

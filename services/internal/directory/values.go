@@ -2,6 +2,7 @@ package directory
 
 import (
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 	"strconv"
@@ -36,6 +37,7 @@ type report struct {
 	file     string
 	problems Problems
 	aliased  int
+	long     map[*yaml.Node]iter.Seq[*yaml.Node] // see document
 }
 
 func (r *report) errorAt(line int, format string, args ...any) {
@@ -62,7 +64,7 @@ func (r *report) value(field string, n *yaml.Node) value {
 			v.node = nil
 		}
 	}
-	if v.node != nil && v.node.Kind == yaml.ScalarNode && v.node.ShortTag() == "!!null" {
+	if v.node != nil && isNull(v.node) {
 		v.node = nil
 	}
 	return v
@@ -127,8 +129,9 @@ func (v value) id() string {
 		v.errorf("%.80q: %v", v.node.Value, err)
 		return ""
 	}
-	if strings.HasPrefix(id, systemPrefix) {
-		v.errorf("%q: ids that begin with %s are reserved for LMR systems", id, systemPrefix)
+	_, isSystem := events.SystemOf(id)
+	if _, isAdhoc := events.AdhocInitiator(id); isSystem || isAdhoc {
+		v.errorf("%q: ids of this form are reserved for LMR systems and ad hoc groups", id)
 		return ""
 	}
 	return id
@@ -199,7 +202,11 @@ func (v value) items(yield func(value) bool) {
 	if !v.is(yaml.SequenceNode, "a list") {
 		return
 	}
-	for _, n := range v.node.Content {
+	nodes := v.long[v.node]
+	if nodes == nil {
+		nodes = slices.Values(v.node.Content)
+	}
+	for n := range nodes {
 		if item := v.value(v.field, n); item.present() {
 			if !yield(item) {
 				return
