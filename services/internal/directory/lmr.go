@@ -13,7 +13,8 @@ const (
 	LinkSIP     = "sip"     // an outside IWF
 )
 
-const unlistedRights = Alert | CancelOwnAlert
+// UnlistedRights are those of a radio that the directory does not list.
+const UnlistedRights = Alert | CancelOwnAlert
 
 // A System is a land mobile radio system (TS 23.283).
 type System struct {
@@ -83,7 +84,7 @@ func (d *Directory) Lookup(id string) *User {
 			return &User{ID: id, Name: s.ID, Home: s.ID}
 		}
 		if radio, own := s.radioOf(id); own && d.Group(id) == nil {
-			u := &User{ID: id, Home: s.ID, Unlisted: true, rights: unlistedRights}
+			u := &User{ID: id, Home: s.ID, Unlisted: true, rights: UnlistedRights}
 			if radio != 0 {
 				u.radios = []radioID{{s.ID, radio}}
 			}

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	maxTextBytes = 1024
+	// MaxTextBytes is the length of the longest name.
+	MaxTextBytes = 1024
 	// maxAliased bounds the values that YAML aliases may stand for in one file,
 	// since a short file could otherwise describe an enormous directory.
 	maxAliased = 20_000_000
@@ -109,8 +110,8 @@ func (v value) text() string {
 	}
 	s := strings.TrimSpace(v.node.Value)
 	switch {
-	case len(s) > maxTextBytes:
-		v.errorf("is longer than %d bytes", maxTextBytes)
+	case len(s) > MaxTextBytes:
+		v.errorf("is longer than %d bytes", MaxTextBytes)
 	case strings.ContainsFunc(s, unicode.IsControl):
 		v.errorf("%.80q holds a line break or another control character", s)
 	default:
