@@ -13,8 +13,9 @@ import (
 )
 
 type cli struct {
-	Version versionCmd `cmd:"" help:"Print the version."`
-	Token   tokenCmd   `cmd:"" help:"Print a token that tocsin dev accepts."`
+	Version   versionCmd   `cmd:"" help:"Print the version."`
+	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
+	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
