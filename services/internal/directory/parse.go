@@ -8,6 +8,11 @@ import (
 	"strings"
 )
 
+const (
+	maxSystems = 1000 // they are searched one by one
+	maxCorners = 5000 // an area must fit one record of the log
+)
+
 // Parse reads a directory file, YAML or JSON. The name is used in messages.
 // An error is a [Problems] that lists every error with its line.
 func Parse(name string, data []byte) (*Directory, error) {
@@ -71,6 +76,10 @@ func (p *parser) directory(v value) *Directory {
 		v.errorf("expected a mapping, found null")
 	}
 	for v := range file.get("lmr_systems").items {
+		if len(p.d.systems) == maxSystems {
+			v.errorf("there are more than %d", maxSystems)
+			return nil
+		}
 		p.system(v)
 	}
 	for v := range file.get("areas").items {
@@ -166,8 +175,6 @@ func point(v value) Point {
 	return Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
 }
 
-// maxCorners keeps an area within one record of the log.
-const maxCorners = 5000
 
 func (p *parser) user(v value) {
 	f := v.object(1, "id", "name", "organization", "rights", "emergency_group", "emergency_contact",

@@ -86,3 +86,10 @@ func (l layout) unused() []string {
 	}
 	return unused
 }
+
+// trunkRecorderHeader is implied by that program's older lists, which have none.
+var trunkRecorderHeader = row{cells: []string{"Decimal", "Hex", "Mode", "Alpha Tag", "Description", "Tag", "Category", "Priority"}}
+
+func isTrunkRecorderRow(r row) bool {
+	return len(r.cells) >= 4 && isNumber(r.cell(0)) && parseNumber(r.cell(0), 10) == parseNumber(r.cell(1), 16)
+}

@@ -32,7 +32,7 @@ func newDraft(root *yaml.Node) *draft {
 	d := &draft{entries: map[entryKey]*yaml.Node{}, items: map[*yaml.Node]map[string]bool{}, aliases: map[*yaml.Node][]*yaml.Node{}}
 	d.root = entry{draft: d, node: root}
 	root.Style = 0
-	d.findAliases(root)
+	d.adopt(root)
 	for _, section := range []string{"users", "groups"} {
 		if d.root.get(section) == nil {
 			continue
@@ -44,12 +44,17 @@ func newDraft(root *yaml.Node) *draft {
 	return d
 }
 
-func (d *draft) findAliases(n *yaml.Node) {
-	if n.Kind == yaml.AliasNode {
+// adopt notes the aliases in a tree. It also spells out each null, since an
+// empty one within braces would be written as an empty string.
+func (d *draft) adopt(n *yaml.Node) {
+	switch {
+	case n.Kind == yaml.AliasNode:
 		d.aliases[n.Alias] = append(d.aliases[n.Alias], n)
+	case n.ShortTag() == "!!null":
+		n.Value = "null"
 	}
 	for _, child := range n.Content {
-		d.findAliases(child)
+		d.adopt(child)
 	}
 }
 
@@ -182,7 +187,7 @@ func (d *draft) unshare(n *yaml.Node) {
 // clone copies a tree without its anchors and comments.
 func (d *draft) clone(n *yaml.Node) *yaml.Node {
 	c := &yaml.Node{Kind: n.Kind, Style: n.Style, Tag: n.Tag, Value: n.Value, Alias: n.Alias}
-	d.findAliases(c)
+	d.adopt(c)
 	for _, child := range n.Content {
 		c.Content = append(c.Content, d.clone(child))
 	}

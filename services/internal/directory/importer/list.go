@@ -78,7 +78,16 @@ func (im *importer) findLayout(file string, rows []row) (layout, []row) {
 			im.warnf(place{file, r.line}, "skipped %.80q, which is above the header", r)
 		}
 	}
-	return l, slices.DeleteFunc(rows[start:], func(r row) bool { return r.comment })
+	rows = slices.DeleteFunc(rows[start:], func(r row) bool {
+		if r.comment && l.number > 0 && l.numberIn(r) != 0 { // it may be a name such as "#1 Pump"
+			im.warnf(place{file, r.line}, "skipped %.80q, which begins like a comment", r)
+		}
+		return r.comment
+	})
+	if l.titles == nil && slices.ContainsFunc(rows, isTrunkRecorderRow) {
+		l, _ = readHeader(trunkRecorderHeader)
+	}
+	return l, rows
 }
 
 func (l layout) numberIn(r row) uint32 {
