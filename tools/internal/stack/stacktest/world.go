@@ -1,6 +1,10 @@
 package stacktest
 
 import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
 	"testing"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/cast"
@@ -47,6 +51,30 @@ func (w *World) Listen(c client.Client, how client.Listen) *client.Listener {
 	w.check(err)
 	w.t.Cleanup(l.Close)
 	return l
+}
+
+// Raise makes a user's first press in a group, and returns the alert.
+func (w *World) Raise(user, group string) client.Alert {
+	w.t.Helper()
+	return w.Want(http.StatusCreated, w.Client(user).Raise(Context(w.t), client.Press{Group: w.ID(group)})).Alert()
+}
+
+// AwaitAffiliated waits until exactly these users are affiliated to a group.
+func (w *World) AwaitAffiliated(group string, users ...string) {
+	w.t.Helper()
+	supervisor := w.Client("supervisor")
+	slices.Sort(users)
+	Await(w.t, func(ctx context.Context) error {
+		r := supervisor.Group(ctx, w.ID(group))
+		var got []string
+		for _, id := range r.Group().Affiliated {
+			got = append(got, w.Short(id))
+		}
+		if slices.Sort(got); !r.OK() || !slices.Equal(got, users) {
+			return fmt.Errorf("want %v affiliated, got %v", users, r)
+		}
+		return nil
+	})
 }
 
 // Receive waits until a listener has an event of that name about an alert.
