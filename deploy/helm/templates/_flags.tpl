@@ -1,0 +1,63 @@
+{{/*
+What a process connects to, as {values: {FLAG: value}, files: {FLAG: {secret, key}}},
+less what is unset. Takes root and service.
+*/}}
+{{- define "tocsin.connections" -}}
+{{- $v := .root.Values -}}
+{{- $values := dict
+  "kafka" (join "," $v.kafka.brokers | required "kafka.brokers is not set")
+  "kafka-tls" $v.kafka.tls "kafka-sasl" $v.kafka.sasl "kafka-user" $v.kafka.user -}}
+{{- $files := dict "kafka-ca" $v.kafka.ca "kafka-cert" $v.kafka.cert "kafka-key" $v.kafka.key "kafka-password-file" $v.kafka.password -}}
+
+{{- if has .service (list "affiliation" "gateway" "iwf") -}}
+{{- $r := $v.redis -}}
+{{- $values = merge $values (dict
+  "redis" (join "," $r.addresses | required "redis.addresses is not set")
+  "redis-cluster" $r.cluster "redis-tls" $r.tls "redis-user" $r.user
+  "redis-sentinel-master" $r.sentinel.master "redis-sentinel-user" $r.sentinel.user) -}}
+{{- $files = merge $files (dict "redis-ca" $r.ca "redis-cert" $r.cert "redis-key" $r.key
+  "redis-password-file" $r.password "redis-sentinel-password-file" $r.sentinel.password) -}}
+{{- end -}}
+
+{{- if has .service (list "gateway" "iwf") -}}
+{{- $values = merge $values (dict
+  "oidc-issuer" (required "oidc.issuer is not set: Tocsin does not run without an identity provider" $v.oidc.issuer)
+  "oidc-audience" $v.oidc.audience "oidc-client-id" $v.oidc.clientID "oidc-jwks-url" $v.oidc.jwksURL) -}}
+{{- $files = merge $files (dict "oidc-ca" $v.oidc.ca "tls-cert" $v.tls.cert "tls-key" $v.tls.key) -}}
+{{- end -}}
+
+{{- $set := dict "values" dict "files" dict -}}
+{{- range $flag, $value := $values -}}
+{{- if $value }}{{ $_ := set $set.values $flag (toString $value | replace "{service}" $.service) }}{{ end -}}
+{{- end -}}
+{{- range $flag, $ref := $files -}}
+{{- if $ref.secret }}{{ $_ := set $set.files $flag (dict "secret" (replace "{service}" $.service $ref.secret) "key" $ref.key) }}{{ end -}}
+{{- end -}}
+{{- toYaml $set -}}
+{{- end }}
+
+{{/*
+The variables of a container. They are not arguments, so that `kubectl exec POD --
+tocsin doctor` checks what the pod uses. Takes root, connections and env, which wins.
+*/}}
+{{- define "tocsin.env" -}}
+{{- $env := dict -}}
+{{- range $flag, $value := .connections.values -}}
+{{- $_ := set $env (printf "TOCSIN_%s" $flag | upper | replace "-" "_") $value -}}
+{{- end -}}
+{{- range $flag, $ref := .connections.files -}}
+{{- $_ := set $env (printf "TOCSIN_%s" $flag | upper | replace "-" "_") (printf "/etc/tocsin/secrets/%s" $flag) -}}
+{{- end -}}
+{{- $_ := set $env "TOCSIN_PARTITIONS" .root.Values.kafka.partitions -}}
+{{- $_ := set $env "TOCSIN_LOG_FORMAT" "json" -}}
+{{- with .root.Values.tracing.endpoint -}}
+{{- $_ := set $env "OTEL_EXPORTER_OTLP_ENDPOINT" . -}}
+{{- $_ := set $env "OTEL_EXPORTER_OTLP_PROTOCOL" $.root.Values.tracing.protocol -}}
+{{- end -}}
+{{- range $name, $value := .env }}{{ $_ := set $env $name $value }}{{ end -}}
+{{- range $name, $value := $env }}
+- name: {{ $name }}
+  {{- /* Helm reads a number as a float, and would print a million as 1e+06. */}}
+  value: {{ ternary $value (toJson $value) (kindIs "string" $value) | quote }}
+{{- end }}
+{{- end }}

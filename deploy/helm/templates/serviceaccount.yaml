@@ -1,0 +1,5 @@
+# It has no rights: Tocsin never calls Kubernetes.
+apiVersion: v1
+kind: ServiceAccount
+{{ include "tocsin.metadata" (dict "root" .) }}
+automountServiceAccountToken: false

@@ -1,0 +1,151 @@
+# Kafka, Redis and the identity provider are yours. kafka.brokers, redis.addresses
+# and oidc.issuer have no default.
+#
+# The chart holds no secret. Each {secret, key} names a key of an existing Secret,
+# which is mounted as a file; an empty `secret` leaves it out. In a `secret` or a
+# `user`, "{service}" stands for alert, affiliation, groupstate, adhoc, iwf, gateway
+# or setup, so that each can have credentials, and rights, of its own.
+
+# Replaces RELEASE-tocsin at the start of every name.
+fullnameOverride: ""
+
+image:
+  repository: tocsin
+  tag: "" # the chart's appVersion
+  digest: "" # wins over the tag
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+kafka:
+  brokers: []
+  # Fixed when the topics are created. A later change stops every service from starting.
+  partitions: 12
+  tls: false # implied by ca and cert
+  ca: {secret: "", key: ca.crt}
+  cert: {secret: "", key: tls.crt}
+  key: {secret: "", key: tls.key}
+  sasl: "" # scram-sha-512 (the default with a user), scram-sha-256 or plain
+  user: ""
+  password: {secret: "", key: password}
+
+redis:
+  addresses: [] # the server, the Sentinels or the Cluster's seeds
+  cluster: false
+  tls: false # implied by ca and cert
+  ca: {secret: "", key: ca.crt}
+  cert: {secret: "", key: tls.crt}
+  key: {secret: "", key: tls.key}
+  user: ""
+  password: {secret: "", key: password}
+  sentinel:
+    master: ""
+    user: ""
+    password: {secret: "", key: password}
+
+oidc:
+  issuer: ""
+  audience: tocsin
+  clientID: "" # the console's public client
+  jwksURL: "" # where the keys are, if not where discovery says
+  ca: {secret: "", key: ca.crt}
+
+# The certificate of the HTTP, SIP and LMR listeners. A renewal needs no restart.
+tls:
+  cert: {secret: "", key: tls.crt}
+  key: {secret: "", key: tls.key}
+
+# A Job that creates the topics and applies the directory, at each install and upgrade.
+setup:
+  enabled: true
+  replication: 3
+  minInSync: 2
+  # Give one of these, or neither if you run `tocsin directory apply` yourself.
+  directory:
+    content: "" # --set-file setup.directory.content=directory.yaml
+    configMap: ""
+    key: directory.yaml
+  resources:
+    requests: {cpu: 100m, memory: 128Mi}
+
+# For every service. Any of these can be set again under services.NAME.
+defaults:
+  # Primaries decide at once. Keep at least two: an update stops one primary and
+  # one standby together.
+  replicas: 2
+  # No CPU limit: throttling would delay an alert.
+  resources:
+    requests: {cpu: 250m, memory: 512Mi}
+    limits: {memory: 2Gi}
+  # Snapshots shorten a restart. Without a claim they last only as long as the pod.
+  snapshots:
+    persistent: true
+    size: 2Gi
+    storageClass: ""
+  # DoNotSchedule insists on the spread over zones, but leaves pods pending while a zone is down.
+  zoneSpread: ScheduleAnyway
+  priorityClassName: ""
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  podAnnotations: {}
+  podLabels: {}
+  # Set runAsUser, runAsGroup and fsGroup to null where the platform assigns them.
+  podSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 65532
+    runAsGroup: 65532
+    fsGroup: 65532
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: {type: RuntimeDefault}
+  # Any other flag, as its variable: {TOCSIN_LOG_LEVEL: debug}. Also OTEL_*.
+  env: {}
+  envFrom: []
+  volumes: []
+  volumeMounts: []
+
+# A standby decides what its primary has left for 250 ms.
+services:
+  alert: {standbys: 1}
+  affiliation: {standbys: 1}
+  groupstate: {standbys: 1}
+  adhoc: {standbys: 1}
+  iwf: {}
+  gateway: {replicas: 3}
+
+# The Services. externalTrafficPolicy applies to NodePort and LoadBalancer only.
+expose:
+  http: {type: ClusterIP, port: 8080, annotations: {}, externalTrafficPolicy: Cluster}
+  # Local keeps the source address, by which a SIP core is trusted.
+  sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local}
+  lmr: {type: ClusterIP, port: 8081, annotations: {}, externalTrafficPolicy: Cluster}
+
+# One host for the API, the console and, under /v1/lmr/, the adapter link. The
+# controller must not buffer responses, or time out an idle stream.
+ingress:
+  enabled: false
+  className: ""
+  host: ""
+  tlsSecret: ""
+  annotations: {}
+
+networkPolicy:
+  enabled: true
+  # Who may connect, as NetworkPolicy peers. An empty list means anyone.
+  from:
+    http: []
+    sip: []
+    lmr: []
+    ops: [{namespaceSelector: {}}]
+  # Egress rules. With any, all else but DNS is refused.
+  egress: []
+
+tracing:
+  endpoint: "" # OTLP, such as http://otel-collector.monitoring:4318
+  protocol: http/protobuf # or grpc
+
+# The first two need the Prometheus Operator. The labels are those that your
+# Prometheus and Grafana select by.
+monitoring:
+  serviceMonitor: {enabled: false, interval: 15s, labels: {}}
+  rules: {enabled: false, labels: {}}
+  dashboard: {enabled: false, labels: {grafana_dashboard: "1"}}
