@@ -74,7 +74,6 @@ const (
 	NoTarget          = "no_target"
 	InvalidCriteria   = "invalid_criteria"
 	LimitReached      = "limit_reached"
-	AlreadyTaken      = "already_taken"
 	Stale             = "stale_request"
 	LMRRefused        = "lmr_refused"
 	LMRSilent         = "lmr_no_answer"

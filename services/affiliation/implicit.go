@@ -1,0 +1,90 @@
+package affiliation
+
+import (
+	"maps"
+	"strconv"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+// Reaction is the latest start or end of a user's alert in a group, until it has been decided.
+type Reaction struct {
+	Due   *events.ImplicitAffiliationDue `json:"due"`
+	Trace string                         `json:"trace"`
+}
+
+func reactionKey(due *events.ImplicitAffiliationDue) string {
+	return due.GetGroup() + " " + due.GetUser()
+}
+
+// noteAlert owes a reaction to a group alert's start or end, unless it has had one:
+// a replica that has lost its snapshot reads all the old alerts again.
+func (m *machine) noteAlert(e *events.Event) {
+	var a *events.Alert
+	switch d := e.Data.(type) {
+	case *events.AlertRaised:
+		a = d.GetAlert()
+	case *events.AlertCancelled:
+		a = d.GetAlert()
+	}
+	if a.GetKind() != events.KindGroup || e.Offset < m.user(a.GetUser()).Reacted[a.GetGroup()] {
+		return
+	}
+	due := &events.ImplicitAffiliationDue{
+		User: a.GetUser(), Group: a.GetGroup(), AlertId: a.GetId(), Active: a.GetState() == events.Active, SourceOffset: e.Offset,
+	}
+	m.owed[reactionKey(due)] = Reaction{due, e.TraceParent}
+}
+
+// noteReaction moves the user's high-water mark.
+func (m *machine) noteReaction(u *User, due *events.ImplicitAffiliationDue) {
+	if due == nil {
+		return
+	}
+	reacted := map[string]int64{}
+	maps.Copy(reacted, u.Reacted)
+	reacted[due.GetGroup()] = due.GetSourceOffset() + 1
+	u.Reacted = reacted
+	if m.owed[reactionKey(due)].Due.GetSourceOffset() <= due.GetSourceOffset() {
+		delete(m.owed, reactionKey(due))
+	}
+}
+
+// Due returns the reactions that are owed.
+func (m *machine) Due(time.Time, *directory.Directory) []*events.Event {
+	var due []*events.Event
+	for _, r := range m.owed {
+		due = append(due, &events.Event{
+			ID:  events.DeriveID(r.Due.GetAlertId(), "implicit", strconv.FormatBool(r.Due.GetActive())),
+			Key: r.Due.GetUser(), TraceParent: r.Trace, Data: r.Due,
+		})
+	}
+	return due
+}
+
+// react affiliates the sender of an alert (TS 23.280 10.10.1.2.1 step 9), beyond N2 if need be,
+// and undoes that when the alert ends (TS 23.283 10.6.5.2 step 9).
+func react(u User, r eventlog.Request, due *events.ImplicitAffiliationDue) proto.Message {
+	if due.GetSourceOffset() < u.Reacted[due.GetGroup()] {
+		return eventlog.NotActive()
+	}
+	d := newDraft(r.Key, u)
+	d.Reaction = due
+	// A user has one alert in a group at a time, so an implicit affiliation is
+	// this alert's or an earlier one's, whose end this reaction has overtaken.
+	switch a := d.find(due.GetGroup()); {
+	case a == nil && due.GetActive():
+		d.Affiliations = append(d.Affiliations, &events.Affiliation{Group: due.GetGroup(), Kind: events.Implicit, AlertId: due.GetAlertId()})
+	case a.GetKind() != events.Implicit:
+	case due.GetActive():
+		a.AlertId = due.GetAlertId()
+	default:
+		d.drop(func(other *events.Affiliation) bool { return other == a })
+	}
+	return d.decision()
+}

@@ -1,0 +1,35 @@
+package affiliation
+
+import (
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+)
+
+// placeKept is how long a position is remembered, which is how long the log keeps it.
+const placeKept = 24 * time.Hour
+
+// locate keeps each user's newest position. Reports from two gateways can arrive out of order.
+func (m *machine) locate(e *events.Event) {
+	s := &m.places[e.Partition]
+	s.Next = e.Offset + 1
+	report, _ := e.Data.(*events.LocationReported)
+	l := report.GetLocation()
+	if l.Check() != nil || l.GetTime().AsTime().Before(s.ByID[e.Key].GetTime().AsTime()) {
+		return
+	}
+	s.ByID[e.Key] = l
+	s.touch(field{projection.LocationOf, e.Key}, s.Next)
+
+	// Once for as many reports as there are users, so that it costs each report little.
+	if s.Next%int64(len(s.ByID)) != 0 {
+		return
+	}
+	for user, l := range s.ByID {
+		if e.Appended.Sub(l.GetTime().AsTime()) > placeKept {
+			delete(s.ByID, user)
+			s.touch(field{projection.LocationOf, user}, s.Next)
+		}
+	}
+}

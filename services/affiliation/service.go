@@ -1,0 +1,129 @@
+// Package affiliation decides who is affiliated to which group, which functional aliases
+// are active and how SIP clients are reached. It projects that, with each user's last
+// position, into Redis.
+package affiliation
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+)
+
+// checkEvery is how soon a flushed Redis is noticed. A change is written at once.
+const checkEvery = 125 * time.Millisecond
+
+// Service is a replica, and the writer of the projection.
+type Service struct {
+	replica *eventlog.Replica[Snapshot]
+	machine *machine
+	store   *projection.Store
+	log     *slog.Logger
+	ready   chan struct{}
+	// behind is where each shard stood when it was first seen to lag, and when that was.
+	behind map[projection.Shard]lag
+}
+
+type lag struct {
+	offset int64
+	since  time.Time
+}
+
+// New returns a replica of the service.
+func New(cfg eventlog.Config, store *projection.Store) *Service {
+	m := newMachine(cfg.Conn.Partitions())
+	return &Service{
+		replica: eventlog.Decide(cfg, m, events.Affiliations, events.Emergency, events.Locations),
+		machine: m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{},
+	}
+}
+
+// Ready is closed once the replica has caught up, and has tried to bring Redis up to date.
+func (s *Service) Ready() <-chan struct{} { return s.ready }
+
+// Run works until ctx ends.
+func (s *Service) Run(ctx context.Context) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return s.replica.Run(ctx) })
+	tasks.Go(func() error { s.keepProjecting(ctx); return nil })
+	return tasks.Wait()
+}
+
+func (s *Service) keepProjecting(ctx context.Context) {
+	select {
+	case <-s.replica.Ready():
+	case <-ctx.Done():
+		return
+	}
+	ticker := time.NewTicker(checkEvery)
+	defer ticker.Stop()
+	tried, failing := sync.OnceFunc(func() { close(s.ready) }), false
+	for ctx.Err() == nil {
+		err := s.project(ctx)
+		if err != nil && !failing && ctx.Err() == nil {
+			s.log.Error("cannot write the projection; will keep trying", "cause", err)
+		}
+		failing = err != nil
+		tried()
+
+		changed := s.machine.changed
+		if failing || !s.replica.Leads() {
+			changed = nil // Redis is away, or another replica writes
+		}
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		case <-changed:
+		}
+	}
+}
+
+// project writes each shard that lags, if it is this replica's turn.
+func (s *Service) project(ctx context.Context) error {
+	asking, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	offsets, err := s.store.Offsets(asking)
+	if err != nil {
+		return err
+	}
+	for shard, stored := range offsets {
+		change, due := s.next(shard, stored)
+		if !due {
+			continue
+		}
+		writing, cancel := context.WithTimeout(ctx, 2*time.Second+time.Duration(len(change.Fields))*100*time.Microsecond)
+		err := s.store.Write(writing, change)
+		cancel()
+		if err != nil && !errors.Is(err, projection.ErrGap) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Service) next(shard projection.Shard, stored int64) (change projection.Change, due bool) {
+	delay := s.replica.DelayIn(shard.Partition)
+	s.replica.Read(func() {
+		recent, next := s.machine.position(shard)
+		recent.reached(min(stored, next))
+		if stored >= next {
+			delete(s.behind, shard)
+			return
+		}
+		// While the offset moves, a replica ahead of this one is at work.
+		if last, ok := s.behind[shard]; !ok || last.offset != stored {
+			s.behind[shard] = lag{stored, time.Now()}
+		}
+		if due = time.Since(s.behind[shard].since) >= delay; due {
+			change = s.machine.change(shard, stored)
+		}
+	})
+	return change, due
+}

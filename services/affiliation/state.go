@@ -1,0 +1,177 @@
+package affiliation
+
+import (
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+)
+
+// Snapshot is the service's state.
+type Snapshot struct {
+	// Users and Places have one entry for each partition of their topics.
+	Users  []Part[*User]            `json:"users"`
+	Places []Part[*events.Location] `json:"places"`
+	Owed   map[string]Reaction      `json:"owed"`
+}
+
+// Part is what one partition says of its users.
+type Part[T any] struct {
+	// Next is the offset after the last event that the projection must reach.
+	Next int64        `json:"next"`
+	ByID map[string]T `json:"by_id"`
+}
+
+// User is one user's state. It is replaced, never changed.
+type User struct {
+	Affiliations []*events.Affiliation `json:"affiliations,omitempty"`
+	Aliases      []string              `json:"aliases,omitempty"`
+	Bindings     []*events.Binding     `json:"bindings,omitempty"`
+	// Reacted is, for each group, the offset after the last alert event that was reacted to.
+	Reacted map[string]int64 `json:"reacted,omitempty"`
+}
+
+// shard is a Part, and how it differs from what Redis is known to have.
+type shard[T any] struct {
+	Part[T]
+	changes
+}
+
+type machine struct {
+	users  []shard[*User]
+	places []shard[*events.Location]
+	// members indexes users: for each partition and group, the sorted ids.
+	members []map[string][]string
+	owed    map[string]Reaction
+	// changed wakes the projector.
+	changed chan struct{}
+}
+
+func newMachine(partitions int) *machine {
+	m := &machine{owed: map[string]Reaction{}, changed: make(chan struct{}, 1)}
+	for range partitions {
+		m.users = append(m.users, shard[*User]{Part: Part[*User]{ByID: map[string]*User{}}})
+		m.places = append(m.places, shard[*events.Location]{Part: Part[*events.Location]{ByID: map[string]*events.Location{}}})
+		m.members = append(m.members, map[string][]string{})
+	}
+	return m
+}
+
+func (m *machine) user(id string) User {
+	if u := m.users[eventlog.PartitionOf(id, len(m.users))].ByID[id]; u != nil {
+		return *u
+	}
+	return User{}
+}
+
+// Subject is the user.
+func (m *machine) Subject(e *events.Event) string { return e.Key }
+
+func (m *machine) Decide(r eventlog.Request) proto.Message {
+	u := m.user(r.Key)
+	if due, ok := r.Data.(*events.ImplicitAffiliationDue); ok {
+		return react(u, r, due)
+	}
+	by := r.Actor()
+	if by == nil || by.ID != r.Key {
+		return eventlog.Deny(events.UnknownUser)
+	}
+	switch body := r.Data.(type) {
+	case *events.AffiliationRequested:
+		return affiliate(u, by, r, body)
+	case *events.AliasRequested:
+		return activate(u, by, body)
+	case *events.BindingRequested:
+		return bind(u, by, r, body)
+	}
+	return nil
+}
+
+func (m *machine) Apply(e *events.Event) {
+	switch {
+	case e.Topic == events.Emergency:
+		m.noteAlert(e)
+		return
+	case e.Topic == events.Locations:
+		m.locate(e)
+	case e.RequestID != "":
+		m.applyDecision(e)
+	default:
+		return
+	}
+	eventlog.Signal(m.changed)
+}
+
+func (m *machine) applyDecision(e *events.Event) {
+	s := &m.users[e.Partition]
+	s.Next = e.Offset + 1
+	u := m.user(e.Key)
+	switch d := e.Data.(type) {
+	case *events.AffiliationsChanged:
+		u.Affiliations = d.GetAffiliations()
+		m.noteReaction(&u, d.GetReaction())
+		for _, group := range d.GetJoined() {
+			m.index(e.Partition, group, e.Key, true)
+		}
+		for _, group := range d.GetLeft() {
+			m.index(e.Partition, group, e.Key, false)
+		}
+		for _, group := range slices.Concat(d.GetJoined(), d.GetLeft()) {
+			s.touch(field{projection.MembersOf, group}, s.Next)
+			s.touch(field{projection.GroupsOf, e.Key}, s.Next)
+		}
+	case *events.AliasesChanged:
+		u.Aliases = d.GetAliases()
+		s.touch(field{projection.AliasesOf, e.Key}, s.Next)
+	case *events.BindingsChanged:
+		u.Bindings = d.GetBindings()
+	default:
+		return
+	}
+	if len(u.Affiliations)+len(u.Aliases)+len(u.Bindings)+len(u.Reacted) == 0 {
+		delete(s.ByID, e.Key)
+	} else {
+		s.ByID[e.Key] = &u
+	}
+}
+
+func (m *machine) index(partition int32, group, user string, in bool) {
+	users := m.members[partition][group]
+	switch i, found := slices.BinarySearch(users, user); {
+	case in && !found:
+		users = slices.Insert(users, i, user)
+	case !in && found:
+		users = slices.Delete(users, i, i+1)
+	}
+	if len(users) == 0 {
+		delete(m.members[partition], group)
+	} else {
+		m.members[partition][group] = users
+	}
+}
+
+func (m *machine) Snapshot() Snapshot {
+	s := Snapshot{Owed: maps.Clone(m.owed)}
+	for p := range m.users {
+		s.Users = append(s.Users, Part[*User]{m.users[p].Next, maps.Clone(m.users[p].ByID)})
+		s.Places = append(s.Places, Part[*events.Location]{m.places[p].Next, maps.Clone(m.places[p].ByID)})
+	}
+	return s
+}
+
+func (m *machine) Restore(s Snapshot) {
+	maps.Copy(m.owed, s.Owed)
+	for p := range m.users {
+		m.users[p] = shard[*User]{s.Users[p], changes{base: s.Users[p].Next}}
+		m.places[p] = shard[*events.Location]{s.Places[p], changes{base: s.Places[p].Next}}
+		for id, u := range s.Users[p].ByID {
+			for _, a := range u.Affiliations {
+				m.index(int32(p), a.GetGroup(), id, true)
+			}
+		}
+	}
+}

@@ -1,0 +1,231 @@
+package delivery
+
+import (
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+)
+
+// A notice that is not acknowledged is offered again after firstRetry, and then
+// at twice the interval each time, up to lastRetry, for as long as it is owed.
+const (
+	firstRetry = 2 * time.Second
+	lastRetry  = 30 * time.Second
+)
+
+// attempt is a session that has been offered an item, and has yet to acknowledge it.
+type attempt struct {
+	next     time.Time
+	interval time.Duration
+	queued   bool
+}
+
+// offerAll offers what is owed to each of a recipient's sessions.
+func (h *Hub) offerAll(it *item, user string, r *Recipient, now time.Time) {
+	sessions := h.sessions[user]
+	if len(sessions) == 0 {
+		return
+	}
+	n, revision := it.owed(user, r)
+	for _, s := range sessions {
+		if c := r.find(s.Client); n != nil && (c == nil || c.Has < revision) {
+			h.offer(it, s, n, now)
+		}
+	}
+}
+
+func (h *Hub) offer(it *item, s *Session, n *Notice, now time.Time) {
+	s.push(entry{item: it, notice: n})
+	delete(it.waiting, s)
+	if h.awaits(it, s.Address) {
+		h.await(it, s, now)
+	}
+}
+
+// awaits reports whether a client is expected to acknowledge an item. An LMR system always is. A group
+// served by multicast is not (TS 23.280 10.10.1.2.2.2 step 7), and a stream acknowledges only alerts.
+func (h *Hub) awaits(it *item, to Address) bool {
+	if _, system := events.SystemOf(to.User); system || it.Latest == nil {
+		return true
+	}
+	g := h.Directory.Current().Group(it.Latest.Group)
+	return (g == nil || g.Acknowledgements) && (it.Latest.Alert != nil || to.Via != events.ViaHTTP)
+}
+
+func (h *Hub) await(it *item, s *Session, now time.Time) {
+	if it.waiting[s] != nil {
+		return
+	}
+	a := &attempt{next: now.Add(firstRetry), interval: firstRetry}
+	if len(it.waiting) == 0 || a.next.Before(it.nextRetry) {
+		it.nextRetry = a.next
+	}
+	if it.waiting == nil {
+		it.waiting = map[*Session]*attempt{}
+	}
+	it.waiting[s], h.retrying[it] = a, struct{}{}
+}
+
+func (h *Hub) retry(now time.Time) {
+	for it := range h.retrying {
+		if now.Before(it.nextRetry) && len(it.waiting) > 0 {
+			continue
+		}
+		it.nextRetry = now.Add(lastRetry)
+		for s, a := range it.waiting {
+			n := h.lacks(it, s)
+			if n == nil {
+				delete(it.waiting, s)
+				continue
+			}
+			if !now.Before(a.next) {
+				a.interval = min(2*a.interval, lastRetry)
+				a.next = now.Add(a.interval)
+				if !a.queued {
+					a.queued = true
+					s.push(entry{item: it, notice: n, retry: true})
+				}
+			}
+			if a.next.Before(it.nextRetry) {
+				it.nextRetry = a.next
+			}
+		}
+		if len(it.waiting) == 0 {
+			it.waiting = nil
+			delete(h.retrying, it)
+		}
+	}
+}
+
+// lacks returns what a session that was offered an item should be offered again, or nil.
+func (h *Hub) lacks(it *item, s *Session) *Notice {
+	r := it.Recipients[s.User]
+	n, revision := it.owed(s.User, r)
+	if n == nil || s.dropped || h.superseded(it, s, false) {
+		return nil
+	}
+	if c := r.find(s.Client); c != nil && c.Has >= revision {
+		return nil
+	}
+	return n
+}
+
+// stillOwed reports whether a retry is still worth sending, now that the session takes it.
+func (h *Hub) stillOwed(e entry, s *Session) bool {
+	if a := e.item.waiting[s]; a != nil {
+		a.queued = false
+	}
+	return h.lacks(e.item, s) == e.notice
+}
+
+// superseded reports whether an item's end must be withheld from a handset or a radio. They
+// know an alert by its sender and group, so it would end the sender's next alert, if that got
+// there first. For a new session, which gets things in order, only one that it has counts.
+func (h *Hub) superseded(it *item, s *Session, fresh bool) bool {
+	next := h.newest[it.announced.subject()]
+	if s.Via == events.ViaHTTP || next == nil || next == it || next.announced == nil {
+		return false
+	}
+	r := next.Recipients[s.User]
+	if r == nil {
+		return false
+	}
+	c := r.find(s.Client)
+	return !fresh || c != nil && max(c.Sent, c.Has) > 0
+}
+
+// record notes a status of a revision at a client, and reports whether that is new.
+func (h *Hub) record(it *item, at Address, status string, revision int32) bool {
+	r := it.Recipients[at.User]
+	if r == nil || status != events.Sent && status != events.Acknowledged && status != events.Failed {
+		return false
+	}
+	was := it.over() && it.satisfied(at.User, r)
+	c := r.client(at.Client)
+	reached := &c.Failed
+	switch status {
+	case events.Sent:
+		reached = &c.Sent
+	case events.Acknowledged:
+		reached = &c.Acknowledged
+	}
+	if *reached >= revision {
+		return false
+	}
+	*reached = revision
+	if status == events.Acknowledged || status == events.Sent && !h.awaits(it, at) {
+		c.Has = max(c.Has, revision)
+	}
+	h.noteChange(it)
+	if it.over() && !was && it.satisfied(at.User, r) {
+		if it.owing--; it.owing <= 0 {
+			h.countOwing(it)
+		}
+	}
+	return true
+}
+
+// countOwing counts who lacks an item's end, and lets go of the recipients if nobody does.
+func (h *Hub) countOwing(it *item) {
+	it.owing = 0
+	for user, r := range it.Recipients {
+		if !it.satisfied(user, r) {
+			it.owing++
+		}
+	}
+	if it.owing == 0 && it.Addressed {
+		h.settle(it)
+	}
+}
+
+func (h *Hub) settle(it *item) {
+	if it.Final == nil {
+		it.Final = new(h.progress(it, false))
+	}
+	for user := range it.Recipients {
+		removeFrom(h.concerning, user, it)
+	}
+	it.Recipients, it.waiting = nil, nil
+}
+
+// tellOnlookers passes a decision to those who may see it, and are not owed it.
+func (h *Hub) tellOnlookers(it *item, news bool) {
+	n, dir := it.announced, h.Directory.Current()
+	if !news || n.Forward != nil {
+		return
+	}
+	for s := range h.watchers {
+		if owed, _ := it.owed(s.User, it.Recipients[s.User]); owed == nil && h.visible(it, dir.User(s.User)) {
+			s.push(entry{item: it, notice: n})
+		}
+	}
+	// A dispatcher sees an individual alert end, though no cancel is owed.
+	for _, user := range n.Alert.GetTo() {
+		for _, s := range h.sessions[user] {
+			if n.Ended() && s.Via == events.ViaHTTP && !s.Watch && dir.User(user).May(directory.Dispatch) {
+				s.push(entry{item: it, notice: n})
+			}
+		}
+	}
+}
+
+func (h *Hub) noteChange(it *item) {
+	if len(h.watchers) > 0 && it.announced != nil && it.announced.Alert != nil {
+		h.stale[it] = struct{}{}
+	}
+}
+
+// updateWatchers sends one status for each alert that changed since the last tick.
+func (h *Hub) updateWatchers() {
+	dir := h.Directory.Current()
+	for it := range h.stale {
+		status := it.announced.as(AlertStatus)
+		for s := range h.watchers {
+			if h.visible(it, dir.User(s.User)) {
+				s.push(entry{item: it, notice: status})
+			}
+		}
+	}
+	clear(h.stale)
+}

@@ -1,0 +1,204 @@
+package delivery
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/trace"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+const (
+	// gather is how long reports are collected before they are written. It keeps their
+	// cost out of the fan-out. Nobody waits for it: a caller of Flush cuts it short.
+	gather = 50 * time.Millisecond
+	// maxReportBytes keeps a record well under Kafka's default limit of 1 MB.
+	maxReportBytes = 256 << 10
+	// maxUnwritten bounds the reports kept while Kafka is away. Losing one costs a repeated delivery.
+	maxUnwritten = 10_000
+	// maxSpans bounds the spans of one notice's reports, however many recipients it has.
+	maxSpans = 16
+)
+
+const scope = "github.com/tocsin-mcx/tocsin/services/internal/delivery"
+
+var tracer = otel.Tracer(scope)
+
+// reporter writes what became of deliveries to the log, in batches. The hub's lock guards it.
+type reporter struct {
+	hub         *Hub
+	open        map[batchKey]*batch
+	batches     []*batch
+	flushed     *flush
+	wake, hurry chan struct{}
+}
+
+type batchKey struct {
+	notice              *Notice
+	status, via, reason string
+}
+
+type batch struct {
+	batchKey
+	users, clients []string
+	bytes          int
+	first, last    time.Time
+}
+
+type flush struct {
+	done chan struct{}
+	err  error
+}
+
+func newReporter(h *Hub) *reporter {
+	return &reporter{hub: h, open: map[batchKey]*batch{}, wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)}
+}
+
+func (r *reporter) add(n *Notice, to Address, status, reason string, now time.Time) {
+	key := batchKey{n, status, to.Via, reason}
+	b := r.open[key]
+	if b == nil || b.bytes > maxReportBytes {
+		b = &batch{batchKey: key, first: now}
+		r.open[key], r.batches = b, append(r.batches, b)
+		eventlog.Signal(r.wake)
+	}
+	b.users, b.clients, b.last = append(b.users, to.User), append(b.clients, to.Client), now
+	b.bytes += len(to.User) + len(to.Client) + 8
+}
+
+// Flush waits until all that was reported before it is in the log.
+func (h *Hub) Flush(ctx context.Context) error {
+	r := h.reports
+	h.mu.Lock()
+	if r.flushed == nil {
+		r.flushed = &flush{done: make(chan struct{})}
+	}
+	f := r.flushed
+	h.mu.Unlock()
+	eventlog.Signal(r.hurry)
+	eventlog.Signal(r.wake)
+	select {
+	case <-f.done:
+		return f.err
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+func (r *reporter) run(ctx context.Context) {
+	var unwritten []*events.Event
+	for ctx.Err() == nil {
+		if len(unwritten) == 0 {
+			select {
+			case <-r.wake:
+			case <-ctx.Done():
+			}
+		}
+		select {
+		case <-time.After(gather):
+		case <-r.hurry:
+		case <-ctx.Done():
+		}
+		reports, f := r.collect()
+		var err error
+		unwritten, err = r.write(ctx, append(unwritten, reports...))
+		unwritten = unwritten[max(0, len(unwritten)-maxUnwritten):]
+		if f != nil {
+			f.err = err
+			close(f.done)
+		}
+	}
+	// The connection flushes what it is given before it closes.
+	reports, _ := r.collect()
+	_, _ = r.write(ctx, reports)
+}
+
+// collect takes the batches as events, and whoever waits for them.
+func (r *reporter) collect() ([]*events.Event, *flush) {
+	h := r.hub
+	h.mu.Lock()
+	batches, f := r.batches, r.flushed
+	r.batches, r.flushed = nil, nil
+	clear(r.open)
+	degraded := map[*batch]bool{}
+	for _, b := range batches {
+		if it := h.items[b.notice.ID]; it != nil && b.status == events.Addressed {
+			// Every hub finds the same recipients. The first to say so is enough.
+			b.users = slices.DeleteFunc(b.users, func(user string) bool { return it.Recipients[user] != nil && it.Recipients[user].Logged })
+			degraded[b] = it.Degraded
+		}
+	}
+	h.mu.Unlock()
+
+	var reports []*events.Event
+	skew := time.Until(h.Conn.Now())
+	for _, b := range batches {
+		if len(b.users) == 0 {
+			continue
+		}
+		report := &events.DeliveryReported{
+			NoticeId: b.notice.ID, Revision: b.notice.Revision, Group: b.notice.Group, Status: b.status, Via: b.via, Reason: b.reason,
+			Users: b.users, Degraded: degraded[b], FirstAt: timestamppb.New(b.first.Add(skew)), LastAt: timestamppb.New(b.last.Add(skew)),
+		}
+		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
+			report.Clients = b.clients
+		}
+		reports = append(reports, &events.Event{Key: b.notice.key(), TraceParent: b.notice.traceParent(), Data: report})
+		b.trace()
+	}
+	return reports, f
+}
+
+// trace makes one span for a batch. Past maxSpans, only each doubling of
+// the count makes one, so the trace still reaches towards the last acknowledgement.
+func (b *batch) trace() {
+	if b.status == events.Addressed {
+		return
+	}
+	if n := b.notice.spans.Add(1); n > maxSpans && n&(n-1) != 0 {
+		return
+	}
+	name := map[string]string{events.Sent: "deliver", events.Acknowledged: "acknowledge", events.Failed: "deliver"}[b.status]
+	_, span := tracer.Start(b.notice.Trace(context.Background()), name+" "+b.notice.Type, trace.WithTimestamp(b.first), trace.WithAttributes(
+		attribute.String("tocsin.notice.id", b.notice.ID), attribute.Int("tocsin.revision", int(b.notice.Revision)),
+		attribute.String("tocsin.via", b.via), attribute.Int("tocsin.recipients", len(b.users))))
+	if b.status == events.Failed {
+		span.SetStatus(codes.Error, b.reason)
+	}
+	span.End(trace.WithTimestamp(b.last))
+}
+
+// write returns the reports that failed.
+func (r *reporter) write(ctx context.Context, reports []*events.Event) (failed []*events.Event, err error) {
+	var sent sync.WaitGroup
+	errs := make([]error, len(reports))
+	for i, e := range reports {
+		sent.Add(1)
+		r.hub.Conn.SendUntraced(e, func(err error) { errs[i] = err; sent.Done() })
+	}
+	done := make(chan struct{})
+	go func() { sent.Wait(); close(done) }()
+	select {
+	case <-done:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	for i, e := range reports {
+		if errs[i] != nil {
+			failed, err = append(failed, e), errs[i]
+		}
+	}
+	if err != nil && !errors.Is(err, eventlog.ErrFull) {
+		r.hub.Log.Warn("cannot log deliveries; will try again", "reports", len(failed), "cause", err)
+	}
+	return failed, err
+}

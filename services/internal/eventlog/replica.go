@@ -1,0 +1,259 @@
+package eventlog
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+)
+
+// Role is the consumer group that a replica joins.
+type Role string
+
+// The roles.
+const (
+	// Primary decides at once.
+	Primary Role = "primary"
+	// Standby decides what is still pending after a quarter of a second.
+	Standby Role = "standby"
+	// Solo joins no group, and is primary for every partition.
+	Solo Role = "solo"
+)
+
+// Config is what a process gives each of its services.
+type Config struct {
+	Conn      *Conn
+	Directory *directory.Feed
+	Role      Role
+	// Snapshots is a folder of this replica's own. Without one, every start reads the whole log.
+	Snapshots string
+	Log       *slog.Logger
+}
+
+// Group returns the name of the consumer group, which is empty for Solo.
+func (c Config) Group() string {
+	if c.Role == Solo {
+		return ""
+	}
+	return "tocsin." + c.Conn.service + "." + string(c.Role)
+}
+
+// tick is the precision of timers and of a standby's wait. Nothing else waits for it.
+const tick = 25 * time.Millisecond
+
+// Replica keeps a view up to date with the log and, for a Machine, decides requests.
+type Replica[S any] struct {
+	cfg     Config
+	conn    *Conn
+	log     *slog.Logger
+	topics  []string
+	owner   *Ownership
+	metrics *metrics
+
+	ready   chan struct{}
+	folded  chan struct{} // wakes the reactions
+	rounds  rounds
+	touched atomic.Int64 // when the home topic was last known to be read to its end
+
+	mu       sync.Mutex
+	core     *core[S]
+	live     bool // caught up
+	unsaved  bool
+	progress chan struct{} // if anyone waits: closed at the next fold
+}
+
+// Decide makes a replica of a service. Its requests and decisions are on the first topic; it follows the others.
+func Decide[S any](cfg Config, m Machine[S], topics ...string) *Replica[S] {
+	r := newReplica(cfg, m, m, topics)
+	r.owner = cfg.Conn.NewOwnership(cfg.Group(), topics[0], nil)
+	return r
+}
+
+// Follow makes a replica that decides nothing. At start-up it reads the topics one after another.
+func Follow[S any](cfg Config, v View[S], topics ...string) *Replica[S] {
+	return newReplica(cfg, v, nil, topics)
+}
+
+func newReplica[S any](cfg Config, v View[S], m Machine[S], topics []string) *Replica[S] {
+	return &Replica[S]{
+		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, metrics: newMetrics(cfg.Conn.service),
+		core:  newCore(cfg.Conn.service, v, m, topics, cfg.Conn.partitions),
+		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
+	}
+}
+
+// Run works until ctx ends, or the log cannot give a true state.
+func (r *Replica[S]) Run(ctx context.Context) error {
+	bounds, err := r.bounds(ctx)
+	if err != nil {
+		return err
+	}
+	r.load(bounds)
+	defer r.metrics.observe(r.backlog)()
+
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error {
+		for _, topic := range r.topics {
+			client, err := r.consumer(topic, bounds[topic])
+			if err != nil {
+				return err
+			}
+			tasks.Go(func() error { return r.consume(ctx, client, topic) })
+			if r.Await(ctx, func() bool { return r.reached(topic, bounds[topic]) }) != nil {
+				return nil
+			}
+		}
+		if await(ctx, r.cfg.Directory.Ready()) {
+			r.goLive(ctx, tasks)
+		}
+		return nil
+	})
+	err = tasks.Wait()
+	if err == nil {
+		r.save()
+	}
+	return err
+}
+
+// goLive starts what waits for the replica to catch up. It joins its group only
+// now, so that it never owns a partition that it cannot decide.
+func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
+	r.touched.Store(time.Now().UnixNano())
+	r.Read(func() { r.live = true })
+	tasks.Go(func() error { r.keepSnapshots(ctx); return nil })
+	tasks.Go(func() error { r.keepInTouch(ctx); return nil })
+	if r.owner != nil {
+		tasks.Go(func() error { return r.owner.Run(ctx) })
+		tasks.Go(func() error { r.keepDeciding(ctx); return nil })
+		if !await(ctx, r.owner.Joined()) {
+			return
+		}
+	}
+	close(r.ready)
+}
+
+// Ready is closed once the replica has caught up and joined its group.
+func (r *Replica[S]) Ready() <-chan struct{} { return r.ready }
+
+// Read calls f while the view stands still. f must be quick.
+func (r *Replica[S]) Read(f func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	f()
+}
+
+// Await waits until done, which is called as by Read, reports true.
+func (r *Replica[S]) Await(ctx context.Context, done func() bool) error {
+	for {
+		var progress chan struct{}
+		r.Read(func() {
+			if done() {
+				return
+			}
+			if r.progress == nil {
+				r.progress = make(chan struct{})
+			}
+			progress = r.progress
+		})
+		if progress == nil {
+			return nil
+		}
+		if !await(ctx, progress) {
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// Delay is how long this replica should leave an effect for the key to those ahead of it:
+// zero for the partition's primary. It is for a replica made by Decide.
+func (r *Replica[S]) Delay(key string) time.Duration {
+	return r.DelayIn(PartitionOf(key, r.conn.partitions))
+}
+
+// DelayIn is Delay for a partition.
+func (r *Replica[S]) DelayIn(partition int32) time.Duration { return r.rankIn(partition).delay() }
+
+// Leads reports whether this replica is the primary of any partition.
+func (r *Replica[S]) Leads() bool {
+	for p := range int32(r.conn.partitions) {
+		if r.rankIn(p) == primary {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Replica[S]) rankIn(partition int32) rank {
+	switch {
+	case !r.owner.has(partition):
+		return backstop
+	case r.cfg.Role == Standby:
+		return standby
+	}
+	return primary
+}
+
+// keepDeciding writes the timers and reactions, and the decisions that had to wait.
+// The others are written by the fold that makes them possible.
+func (r *Replica[S]) keepDeciding(ctx context.Context) {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	var rested time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-r.folded:
+		}
+		var proposals []*events.Event
+		r.Read(func() {
+			now, dir := time.Now(), r.cfg.Directory.Current()
+			proposals = r.core.decisions(now, r.rankIn, dir)
+			if now.After(rested) {
+				proposals = append(proposals, r.core.reactions(now, r.conn.Now(), r.rankIn, dir)...)
+				// Due may scan a large state. It gets a tenth of the time, unless it is cheap.
+				if took := time.Since(now); took > 200*time.Microsecond {
+					rested = now.Add(min(10*took, 10*tick))
+				}
+			}
+		})
+		r.propose(proposals, time.Now())
+	}
+}
+
+// propose writes decisions and reactions. One that fails is made again by the core.
+func (r *Replica[S]) propose(proposals []*events.Event, began time.Time) {
+	for _, e := range proposals {
+		ctx, end := startProcess(e, began)
+		r.conn.Send(ctx, e, func(err error) {
+			if err != nil {
+				r.log.WarnContext(ctx, "cannot write to the log; will try again", "topic", e.Topic, "partition", e.Partition, "cause", err)
+			}
+		})
+		end()
+	}
+}
+
+func await(ctx context.Context, c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Signal wakes the goroutine that waits on c, a channel with room for one.
+func Signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
