@@ -36,31 +36,35 @@ func carrierFile(users int) []byte {
 	return b.Bytes()
 }
 
-// measureHeap reports how far the live heap grew while load ran, and what its
-// result keeps alive.
+// measureHeap reports how far the heap grew while load ran, garbage included,
+// and what its result keeps alive.
 func measureHeap(b *testing.B, load func() *Directory) {
-	live := func() float64 {
-		sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	heap := func() float64 {
+		sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 		metrics.Read(sample)
 		return float64(sample[0].Value.Uint64()) / (1 << 20)
 	}
-	runtime.GC()
+	live := func() float64 {
+		for range 3 { // pools and cleanups hold on for a cycle or two
+			runtime.GC()
+		}
+		return heap()
+	}
 	before, peak := live(), 0.0
 	var d *Directory
 	for b.Loop() {
 		d = nil
 		loaded := make(chan *Directory)
 		go func() { loaded <- load() }()
-		for tick := time.Tick(10 * time.Millisecond); d == nil; peak = max(peak, live()) {
+		for tick := time.Tick(10 * time.Millisecond); d == nil; peak = max(peak, heap()) {
 			select {
 			case d = <-loaded:
 			case <-tick:
 			}
 		}
 	}
-	runtime.GC()
 	b.ReportMetric(live()-before, "live-MiB")
-	b.ReportMetric(max(peak, live())-before, "peak-MiB")
+	b.ReportMetric(peak-before, "peak-MiB")
 	wantEqual(b, d.Size(), Size{Users: carrierUsers, Groups: carrierUsers / 10})
 	runtime.KeepAlive(load)
 }

@@ -49,7 +49,7 @@ func (r *report) plainText(data []byte) ([]byte, bool) {
 		return nil, false
 	}
 	if text.GuessedAt > 0 {
-		r.warnAt(text.GuessedAt, "this is not UTF-8, so the file was read as Windows-1252; save it as UTF-8")
+		r.warnAt(text.GuessedAt, "this is not UTF-8, and was read as Windows-1252; save the file as UTF-8")
 	}
 	return text.Bytes, true
 }

@@ -34,7 +34,7 @@ users:
     emergency_contact: sip:desk@mcx.example
     aliases: [sip:lead@MCX.example]
     affiliations: [sip:Crew@mcx.example]
-    max_affiliations: 3
+    max_affiliations: 3.0
     radio_ids: {west: 0x10, east: 0017}
   - {id: sip:desk@mcx.example, rights: [dispatch]}
   - {id: sip:50@east.example, home: east, rights: [alert]}

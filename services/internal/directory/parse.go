@@ -175,7 +175,6 @@ func point(v value) Point {
 	return Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
 }
 
-
 func (p *parser) user(v value) {
 	f := v.object(1, "id", "name", "organization", "rights", "emergency_group", "emergency_contact",
 		"aliases", "affiliations", "max_affiliations", "home", "radio_ids")

@@ -159,7 +159,7 @@ func (v value) number(least, most uint32) uint32 {
 		return 0
 	}
 	base := 10
-	digits, hex := strings.CutPrefix(v.node.Value, "0x")
+	digits, hex := strings.CutPrefix(strings.TrimSuffix(v.node.Value, ".0"), "0x")
 	if hex {
 		base = 16
 	}

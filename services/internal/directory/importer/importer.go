@@ -154,7 +154,7 @@ func (im *importer) file(f File) {
 		return
 	}
 	if text.GuessedAt > 0 {
-		im.warnf(place{f.Name, text.GuessedAt}, "this is not UTF-8, so the file was read as Windows-1252; for another encoding, give --encoding")
+		im.warnf(place{f.Name, text.GuessedAt}, "this is not UTF-8, and was read as Windows-1252; for another encoding, give --encoding")
 	}
 	if bytes.HasPrefix(bytes.TrimSpace(text.Bytes), []byte("<")) {
 		im.document(f.Name, text.Bytes)

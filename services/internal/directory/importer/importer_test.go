@@ -125,6 +125,9 @@ func TestATalkgroupListReadsTheSameHoweverItWasSaved(t *testing.T) {
 		"headerless, titled":   "Talkgroup\n101,Café\n1202,\"Fire, north\"",
 		"headerless, with Hex": "101,65,D,Café,Kitchen,Other,Other,1\n1202,4b2,D,\"Fire, north\",North,Fire,Fire,1",
 		"spreadsheet numbers":  "TG,Name\n\"=\"\"0101\"\"\",Café\n\"1,202.00\",\"Fire,\u00a0north\"",
+		"other digits":         "TG,Name\n１０１,Café\n1.202E+03,\"Fire, north\"",
+		"name first":           "Café\t101\nFire, north\t1202",
+		"one stray byte":       clean + "# \xe9",
 		"cell of two lines":    "TG,Name\n101.0,Café\n'1202,\"Fire,\nnorth\"",
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -147,7 +150,7 @@ Decimal,Hex,Mode,Alpha Tag
 
 2,65,D,Two
 1,1,D,Again
-x,,D,Word
+5.51E+06,,D,Rounded
 4294967296,,D,Large
 3,3,D,"Open
 4,4,D,5" hose
@@ -157,7 +160,7 @@ x,,D,Word
 		"a.csv: columns not imported: Mode",
 		`a.csv:5: Hex "65" contradicts Decimal 2`,
 		"a.csv:6: duplicate talkgroup 1; the first, at a.csv:3, is kept",
-		`a.csv:7: skipped "x, , D, Word"`,
+		`a.csv:7: skipped "5.51E+06, , D, Rounded"`,
 		`a.csv:8: skipped "4294967296`,
 		"a.csv:9: a quote is not closed",
 		`a.csv:11: cells not imported: "more"`,
@@ -203,6 +206,10 @@ groups:
   - {id: "sip:tg1@east.example", talkgroups: {east: 1}, members: [*r], name: One}
   - {id: "sip:tg2@east.example", talkgroups: {east: 2}, members: [*r]}
   - {id: "sip:tg9@east.example", talkgroups: {east: 9}, members: [*r]}`)
+}
+
+func TestTalkgroupsThatCouldBeOneNumberGetAWarning(t *testing.T) {
+	mustImport(t, east, file("a.tsv", "RID\tTG\n7\t1,202\n8\t101;202")).wantWarnings(`a.tsv:2: "1,202" was read as 2 talkgroups`)
 }
 
 func TestAHeaderlessListHoldsRadiosByOptionOrByFileName(t *testing.T) {

@@ -84,8 +84,12 @@ func (im *importer) findLayout(file string, rows []row) (layout, []row) {
 		}
 		return r.comment
 	})
-	if l.titles == nil && slices.ContainsFunc(rows, isTrunkRecorderRow) {
+	switch {
+	case l.titles != nil:
+	case slices.ContainsFunc(rows, isTrunkRecorderRow):
 		l, _ = readHeader(trunkRecorderHeader)
+	case !slices.ContainsFunc(rows, func(r row) bool { return l.numberIn(r) != 0 || len(r.cells) > 2 }):
+		l.number, l.name = l.name, l.number
 	}
 	return l, rows
 }
@@ -189,7 +193,11 @@ func (im *importer) radio(at place, n uint32, l layout, r row) {
 	}
 
 	talkgroups := slices.Clone(im.MemberOf)
-	for cell := range strings.FieldsFuncSeq(r.cell(l.memberOf), func(r rune) bool { return strings.ContainsRune(" ,;|/", r) }) {
+	cells := strings.FieldsFunc(r.cell(l.memberOf), func(r rune) bool { return strings.ContainsRune(" ,;|/", r) })
+	if len(cells) > 1 && isNumber(r.cell(l.memberOf)) {
+		im.warnf(at, "%q was read as %d talkgroups, not as one; write a number without separators, and put ; between numbers", r.cell(l.memberOf), len(cells))
+	}
+	for _, cell := range cells {
 		if talkgroup := parseNumber(cell, 10); talkgroup != 0 {
 			talkgroups = append(talkgroups, talkgroup)
 		} else {

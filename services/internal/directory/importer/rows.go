@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 // A row is a record of a list, with its cells tidied and no empty ones at its end.
@@ -134,8 +136,9 @@ var (
 	spaceAfterQuote = regexp.MustCompile(`" +([,;\t|]|$)`)
 
 	// Spreadsheets add these to a number: '0101, ="0101", 101.0.
-	decorated = regexp.MustCompile(`^(?:'|=")?(.*?)(?:[.,]00?)?"?$`)
-	grouped   = regexp.MustCompile(`^[1-9]\d{0,2}([,.'’ ]\d{3})+$`)
+	decorated  = regexp.MustCompile(`^(?:'|=")?(.*?)(?:[.,]00?)?"?$`)
+	scientific = regexp.MustCompile(`^(\d)[.,](\d+)e\+?0*(\d)$`)
+	grouped    = regexp.MustCompile(`^[1-9]\d{0,2}([,.'’ ]\d{3})+$`)
 )
 
 // parseNumber reads a radio or talkgroup number. It returns 0 for anything else.
@@ -144,7 +147,11 @@ func parseNumber(cell string, base int) uint32 {
 	if err == nil {
 		return uint32(n)
 	}
-	cell = strings.ToLower(decorated.FindStringSubmatch(cell)[1])
+	cell = strings.ToLower(decorated.FindStringSubmatch(width.Fold.String(cell))[1])
+	// An exponent is taken only where no digit can have been rounded away.
+	if m := scientific.FindStringSubmatch(cell); m != nil && base == 10 && m[3] == strconv.Itoa(len(m[2])) {
+		cell = m[1] + m[2]
+	}
 	if digits, hex := strings.CutPrefix(cell, "0x"); hex {
 		cell, base = digits, 16
 	} else if base == 10 && grouped.MatchString(cell) {

@@ -15,7 +15,7 @@ import (
 // Text is a file as UTF-8, with no byte-order mark and with \n between lines.
 type Text struct {
 	Bytes []byte
-	// GuessedAt is the first line that was not UTF-8, if the file was read as
+	// GuessedAt is the first line that was not UTF-8, if such bytes were read as
 	// Windows-1252 for want of anything better. Otherwise it is 0.
 	GuessedAt int
 }
@@ -43,7 +43,7 @@ func Decode(data []byte, legacy encoding.Encoding) (Text, *Error) {
 		case legacy != nil:
 			enc = legacy
 		default:
-			enc, text.GuessedAt = charmap.Windows1252, line
+			data, text.GuessedAt = patch(data), line
 		}
 	}
 	if enc != nil {
@@ -100,4 +100,17 @@ func firstInvalid(data []byte) int {
 		i += size
 	}
 	return i
+}
+
+// patch reads as Windows-1252 only the bytes that are not UTF-8, so that one
+// line pasted from elsewhere does not garble the rest.
+func patch(data []byte) []byte {
+	patched := make([]byte, 0, len(data))
+	for {
+		i := firstInvalid(data)
+		if patched = append(patched, data[:i]...); i == len(data) {
+			return patched
+		}
+		patched, data = utf8.AppendRune(patched, charmap.Windows1252.DecodeByte(data[i])), data[i+1:]
+	}
 }
