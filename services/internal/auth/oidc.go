@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -54,7 +55,7 @@ func (o OIDC) Verifier(ctx context.Context, log *slog.Logger) (Verifier, error) 
 	if err != nil {
 		return nil, err
 	}
-	if inTheClear(o.JWKSURL) || o.JWKSURL == "" && inTheClear(o.Issuer) {
+	if o.InTheClear() {
 		log.WarnContext(ctx, "the identity provider's keys are fetched without TLS: whoever is on the path can forge tokens")
 	}
 	verified, err := lru.New[[sha256.Size]byte, verdict](cachedTokens)
@@ -109,9 +110,9 @@ func isWebURL(s string) bool {
 	return err == nil && u.Host != "" && (u.Scheme == "https" || u.Scheme == "http")
 }
 
-// inTheClear reports whether a request for s would leave this machine unencrypted.
-func inTheClear(s string) bool {
-	u, err := url.Parse(s)
+// InTheClear reports whether the request for the keys would leave this machine unencrypted.
+func (o OIDC) InTheClear() bool {
+	u, err := url.Parse(cmp.Or(o.JWKSURL, o.Issuer))
 	if err != nil || u.Scheme != "http" || u.Hostname() == "localhost" {
 		return false
 	}
