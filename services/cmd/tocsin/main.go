@@ -16,6 +16,7 @@ type cli struct {
 	Version   versionCmd   `cmd:"" help:"Print the version."`
 	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`
+	Doctor    doctorCmd    `cmd:"" help:"Check Kafka, Redis, the identity provider and the collector, and say what to fix."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
