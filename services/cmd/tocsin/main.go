@@ -13,6 +13,9 @@ import (
 )
 
 type cli struct {
+	Dev       devCmd       `cmd:"" help:"Run every service in one process, with Kafka and Redis embedded."`
+	Serve     serveCmd     `cmd:"" help:"Run one service, for production."`
+	Topics    topicsCmd    `cmd:"" help:"Manage the Kafka topics."`
 	Version   versionCmd   `cmd:"" help:"Print the version."`
 	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`

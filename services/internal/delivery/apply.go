@@ -164,8 +164,8 @@ func (h *Hub) index(it *item) {
 	} else {
 		addTo(h.active, n.Group, it)
 	}
-	if other := h.newest[n.subject()]; other == nil || other.Latest.Offset <= n.Offset {
-		h.newest[n.subject()] = it
+	if other := h.newest[n.Subject()]; other == nil || other.Latest.Offset <= n.Offset {
+		h.newest[n.Subject()] = it
 	}
 }
 

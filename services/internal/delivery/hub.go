@@ -146,8 +146,8 @@ func (h *Hub) drop(it *item) {
 	h.settle(it)
 	delete(h.items, it.id)
 	delete(h.stale, it)
-	if it.Latest != nil && h.newest[it.Latest.subject()] == it {
-		delete(h.newest, it.Latest.subject())
+	if it.Latest != nil && h.newest[it.Latest.Subject()] == it {
+		delete(h.newest, it.Latest.Subject())
 	}
 }
 

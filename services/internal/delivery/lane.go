@@ -162,6 +162,7 @@ func (h *Hub) address(s step, roster *Roster) {
 		it.Degraded = true
 		h.metrics.degraded.Add(h.ctx, 1, h.metrics.service)
 	}
+	n.degraded.Store(it.Degraded)
 	if s.news {
 		it.waiting = nil
 	}

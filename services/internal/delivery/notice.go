@@ -53,6 +53,7 @@ type Notice struct {
 
 	pressed   time.Time // when the request was made; zero unless this process saw it live
 	fanOut    atomic.Pointer[string]
+	degraded  atomic.Bool
 	spans     atomic.Int32
 	renderers sync.Map
 }
@@ -82,12 +83,15 @@ func (n *Notice) traceParent() string {
 // Ended reports whether the notice tells of an end.
 func (n *Notice) Ended() bool { return n.Type == AlertCancelled || n.Type == GroupEmergencyCancelled }
 
+// Degraded reports whether the notice went to every configured member, for want of the projection.
+func (n *Notice) Degraded() bool { return n.degraded.Load() }
+
 // key is the key of the notice's events.
 func (n *Notice) key() string { return events.EmergencyKey(n.Group, n.Alert.GetUser()) }
 
-// subject names what a receiver without ids takes the notice to be about:
+// Subject names what a receiver without ids takes the notice to be about:
 // one user's emergency state in a group, or the group's own.
-func (n *Notice) subject() string {
+func (n *Notice) Subject() string {
 	if n.Forward != nil {
 		return n.ID
 	}

@@ -123,7 +123,7 @@ func (h *Hub) stillOwed(e entry, s *Session) bool {
 // know an alert by its sender and group, so it would end the sender's next alert, if that got
 // there first. For a new session, which gets things in order, only one that it has counts.
 func (h *Hub) superseded(it *item, s *Session, fresh bool) bool {
-	next := h.newest[it.announced.subject()]
+	next := h.newest[it.announced.Subject()]
 	if s.Via == events.ViaHTTP || next == nil || next == it || next.announced == nil {
 		return false
 	}

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/embedded"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+)
+
+// addressesFile, in the data folder, tells other commands where a running dev listens.
+const addressesFile = "addresses.json"
+
+type devCmd struct {
+	Data        string `default:".tocsin" placeholder:"DIR" help:"Where the log, the snapshots and the token key are kept (default: ${default})."`
+	Directory   string `placeholder:"FILE" help:"The directory to put in force. A new data folder gets a sample without it."`
+	KafkaListen string `default:"127.0.0.1:0" placeholder:"ADDR" help:"Where the embedded broker listens (default: a free port)."`
+
+	Flags serverFlags `embed:""`
+}
+
+// devSetup is what only a development process has.
+type devSetup struct {
+	tokens *auth.Dev
+}
+
+func (c *devCmd) Run(ctx context.Context, out *output) error {
+	// Before anything is touched: a file with errors changes nothing.
+	wanted, err := c.readDirectory()
+	if err != nil {
+		return err
+	}
+	release, err := embedded.Lock(c.Data)
+	if err != nil {
+		return err
+	}
+	defer release()
+	addresses := filepath.Join(c.Data, addressesFile)
+	forget := func() { _ = os.Remove(addresses) }
+	forget() // what a killed dev left
+	defer forget()
+
+	t, err := telemetry.Start(ctx, "dev", version, c.Flags.Telemetry, out.Stderr)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = t.Shutdown(ctx) }()
+	tokens, err := auth.OpenDev(c.Data)
+	if err != nil {
+		return err
+	}
+	stop, err := c.embed()
+	defer stop()
+	if err != nil {
+		return err
+	}
+
+	p := &process{
+		serverFlags: &c.Flags, telemetry: t, log: t.Log, role: eventlog.Solo,
+		snapshots: filepath.Join(c.Data, "snapshots"), verifier: tokens, dev: &devSetup{tokens},
+	}
+	if p.kafka, err = p.Kafka.Options(); err != nil {
+		return err
+	}
+	creating, cancel := context.WithTimeout(ctx, topicsWait)
+	defer cancel()
+	if _, err := eventlog.CreateTopics(creating, p.kafka, eventlog.Layout{Partitions: p.Partitions}); err != nil {
+		return err
+	}
+	if c.Directory != "" {
+		// First, so that no client is served under an older one.
+		if _, err := directory.Publish(ctx, p.kafka, wanted); err != nil {
+			return err
+		}
+		wanted = nil // the feed has its own copy
+	}
+	return p.run(ctx, slices.Sorted(maps.Keys(starters)), 0, func(ctx context.Context) error {
+		if p.directory.Current().Version() == 0 && wanted != nil {
+			if err := p.putInForce(ctx, wanted); err != nil {
+				return err
+			}
+		}
+		p.addresses["kafka"], p.addresses["redis"] = strings.Join(p.Kafka.Brokers, ","), strings.Join(p.Redis.Addrs, ",")
+		if err := writeJSON(addresses, p.addresses); err != nil {
+			return err
+		}
+		c.greet(out, p)
+		return nil
+	})
+}
+
+func (c *devCmd) readDirectory() (*directory.Directory, error) {
+	if c.Directory == "" {
+		return directory.Parse("the sample directory", directory.Sample())
+	}
+	data, err := os.ReadFile(c.Directory)
+	if err != nil {
+		return nil, err
+	}
+	return directory.Parse(c.Directory, data)
+}
+
+// embed starts the broker and the Redis that no flag names.
+func (c *devCmd) embed() (stop func(), err error) {
+	stopKafka, stopRedis := func() {}, func() {}
+	stop = func() { stopRedis(); stopKafka() }
+	if len(c.Flags.Kafka.Brokers) == 0 {
+		addr, stopIt, err := embedded.Kafka(c.Data, c.KafkaListen)
+		if err != nil {
+			return stop, err
+		}
+		c.Flags.Kafka.Brokers, stopKafka = []string{addr}, stopIt
+	}
+	if len(c.Flags.Redis.Addrs) == 0 {
+		addr, stopIt, err := embedded.Redis()
+		if err != nil {
+			return stop, err
+		}
+		c.Flags.Redis.Addrs, stopRedis = []string{addr}, stopIt
+	}
+	return stop, nil
+}
+
+func (p *process) putInForce(ctx context.Context, d *directory.Directory) error {
+	published, err := directory.Publish(ctx, p.kafka, d)
+	if err != nil {
+		return err
+	}
+	return p.directory.Await(ctx, published)
+}
+
+// writeJSON replaces a file whole, so that no reader sees a part of it.
+func writeJSON(path string, value any) error {
+	data, err := json.Marshal(value)
+	if err == nil {
+		err = os.WriteFile(path+".new", data, 0o600)
+	}
+	if err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
+	return os.Rename(path+".new", path)
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+type topicsCmd struct {
+	Create topicsCreateCmd `cmd:"" help:"Create the topics that are missing, and check the others' partition counts."`
+}
+
+type topicsCreateCmd struct {
+	Kafka       connect.Kafka `embed:""`
+	Partitions  int           `default:"12" help:"Partitions for each topic. It can never change."`
+	Replication int           `help:"Replicas of each partition (default: 3, or as many as there are brokers)."`
+	MinInsync   int           `help:"Replicas that must have a record before it counts (default: 2 of 3, else 1)."`
+}
+
+// topicsWait is how long Kafka is given to create the topics.
+const topicsWait = 30 * time.Second
+
+func (c *topicsCreateCmd) Run(ctx context.Context, out *output) error {
+	if len(c.Kafka.Brokers) == 0 {
+		return errors.New("topics create needs --kafka")
+	}
+	options, err := c.Kafka.Options()
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, topicsWait)
+	defer cancel()
+	created, err := eventlog.CreateTopics(ctx, options, eventlog.Layout{Partitions: c.Partitions, Replication: c.Replication, MinInSync: c.MinInsync})
+	for _, topic := range created {
+		_, _ = fmt.Fprintln(out.Stdout, "created", topic)
+	}
+	if err == nil && len(created) == 0 {
+		_, err = fmt.Fprintln(out.Stdout, "the topics exist already")
+	}
+	return err
+}

@@ -1,0 +1,150 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+)
+
+// Errors of the gateway's own, beside the edge's.
+var (
+	ErrUnlisted     = errors.New("the token's user is not in the directory")
+	ErrUnknownAlert = errors.New("there is no such alert")
+)
+
+// AlertCancel is a cancel that names its alert by id.
+type AlertCancel struct {
+	ID             string
+	GroupEmergency bool
+	Outcome, Note  string
+}
+
+// Acknowledgement says that the calling client has a revision of an alert; 0 is the current one.
+type Acknowledgement struct {
+	ID, Client string
+	Revision   int32
+}
+
+// AlertQuery asks for a page of alerts, newest first.
+type AlertQuery struct {
+	// State is events.Active or events.Cancelled. Empty is both.
+	State string
+	// Cursor is the Next of the page before.
+	Cursor string
+	Limit  int
+}
+
+// AlertPage is a page of alerts. Next is empty on the last.
+type AlertPage struct {
+	Alerts []delivery.Status
+	Next   string
+}
+
+func (g *Gateway) user(c edge.Caller) *directory.User {
+	return g.Edge.Directory.Current().User(c.Actor.GetUser())
+}
+
+// find returns an alert, whoever asks. Another gateway may have answered its press a moment ago.
+func (g *Gateway) find(ctx context.Context, id string) (*events.Alert, error) {
+	if a := g.Edge.Hub.Alert(id); a != nil {
+		return a, nil
+	}
+	if _, _, ok := events.LocateAlert(id); !ok {
+		return nil, ErrUnknownAlert
+	}
+	g.Edge.Sync(ctx)
+	if a := g.Edge.Hub.Alert(id); a != nil {
+		return a, nil
+	}
+	if !g.Edge.InTouch() {
+		return nil, fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
+	}
+	return nil, ErrUnknownAlert
+}
+
+func (g *Gateway) cancelAlert(ctx context.Context, c edge.Caller, x AlertCancel) (edge.Cancelled, error) {
+	a, err := g.find(ctx, x.ID)
+	if err != nil {
+		return edge.Cancelled{}, err
+	}
+	return g.Edge.Cancel(ctx, c, edge.Cancel{
+		Group: a.GetGroup(), AlertUser: a.GetUser(), AlertID: a.GetId(), GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note,
+	})
+}
+
+func (g *Gateway) take(ctx context.Context, c edge.Caller, id string) (delivery.Status, error) {
+	a, err := g.find(ctx, id)
+	if err != nil {
+		return delivery.Status{}, err
+	}
+	if a, err = g.Edge.Take(ctx, c, a); err != nil {
+		return delivery.Status{}, err
+	}
+	status, _ := g.Edge.Hub.Status(id, g.user(c))
+	status.Alert = a
+	return status, nil
+}
+
+func (g *Gateway) acknowledge(ctx context.Context, c edge.Caller, ack Acknowledgement) (None, error) {
+	if _, err := g.find(ctx, ack.ID); err != nil {
+		return None{}, err
+	}
+	from := delivery.Address{User: c.Actor.GetUser(), Client: ack.Client, Via: c.Actor.GetVia()}
+	err := g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
+	if err != nil {
+		// The client may have heard from a gateway that is ahead of this one.
+		g.Edge.Sync(ctx)
+		err = g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
+	}
+	if err != nil {
+		return None{}, hubError(err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, edge.AnswerWait)
+	defer cancel()
+	if g.Edge.Hub.Flush(ctx) != nil {
+		return None{}, fmt.Errorf("%w: the log did not confirm the acknowledgement", edge.ErrOutcomeUnknown)
+	}
+	return None{}, nil
+}
+
+func (g *Gateway) alert(ctx context.Context, c edge.Caller, id string) (delivery.Status, error) {
+	g.Edge.Sync(ctx)
+	if _, err := g.find(ctx, id); err != nil {
+		return delivery.Status{}, err
+	}
+	status, err := g.Edge.Hub.Status(id, g.user(c))
+	return status, hubError(err)
+}
+
+func (g *Gateway) alerts(ctx context.Context, c edge.Caller, q AlertQuery) (AlertPage, error) {
+	g.Edge.Sync(ctx)
+	found := g.Edge.Hub.Alerts(g.user(c), q.Limit+1, func(a *events.Alert) bool {
+		return (q.State == "" || a.GetState() == q.State) && (q.Cursor == "" || a.GetId() < q.Cursor)
+	})
+	if len(found) <= q.Limit {
+		return AlertPage{Alerts: found}, nil
+	}
+	return AlertPage{Alerts: found[:q.Limit], Next: found[q.Limit-1].Alert.GetId()}, nil
+}
+
+// ownAlerts returns a user's active alerts that match.
+func (g *Gateway) ownAlerts(user string, match func(*events.Alert) bool) []*delivery.Notice {
+	return g.Edge.Hub.Active(func(n *delivery.Notice) bool { return n.Alert.GetUser() == user && match(n.Alert) })
+}
+
+func hubError(err error) error {
+	switch {
+	case errors.Is(err, delivery.ErrUnknown):
+		return ErrUnknownAlert
+	case errors.Is(err, delivery.ErrHidden):
+		return edge.Deny(events.NotAuthorized)
+	case errors.Is(err, delivery.ErrRevision):
+		return &edge.InvalidError{Field: "revision", Problem: err.Error()}
+	}
+	return err
+}

@@ -1,0 +1,92 @@
+package httpapi
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	textunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+)
+
+const (
+	maxBody   = 64 << 10
+	maxClient = 128
+)
+
+// readBody reads a JSON object, in UTF-8 or with a byte-order mark. No body is
+// an empty object, and members that are not known are passed over.
+func readBody(r *http.Request, into any) error {
+	tooLarge := newProblem(http.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("A body has at most %d bytes.", maxBody))
+	if r.ContentLength > maxBody {
+		return tooLarge
+	}
+	data, err := io.ReadAll(io.LimitReader(r.Body, maxBody+1))
+	if len(data) > maxBody {
+		return tooLarge
+	}
+	if err == nil {
+		data, _, err = transform.Bytes(textunicode.BOMOverride(transform.Nop), data)
+	}
+	if err == nil && len(bytes.TrimSpace(data)) > 0 {
+		err = json.Unmarshal(data, into)
+	}
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		return &edge.InvalidError{Field: wrong.Field, Problem: "it cannot be a JSON " + wrong.Value}
+	} else if ok {
+		return newProblem(http.StatusBadRequest, "invalid_json", "The body is a JSON "+wrong.Value+", not an object.")
+	}
+	if err != nil {
+		return newProblem(http.StatusBadRequest, "invalid_json", "The body is not JSON: "+err.Error()+".")
+	}
+	return nil
+}
+
+func present(raw json.RawMessage) bool { return len(raw) > 0 && string(raw) != "null" }
+
+func checkClient(name string) error {
+	if len(name) > maxClient || !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl) {
+		return &edge.InvalidError{Field: "client", Problem: fmt.Sprintf("it is printable text of at most %d bytes", maxClient)}
+	}
+	return nil
+}
+
+func nothing(*http.Request) (gateway.None, error) { return gateway.None{}, nil }
+
+func pathID(r *http.Request) (string, error) { return r.PathValue("id"), nil }
+
+func done(gateway.None) (reply, error) { return noContent, nil }
+
+// location is a position on the wire.
+type location struct {
+	Lat      *float64   `json:"lat"`
+	Lon      *float64   `json:"lon"`
+	Accuracy *float64   `json:"accuracy,omitempty"`
+	Altitude *float64   `json:"altitude,omitempty"`
+	Time     *time.Time `json:"time,omitempty"`
+}
+
+func (l *location) event() *events.Location {
+	if l == nil {
+		return nil
+	}
+	return &events.Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timestampOf(l.Time)}
+}
+
+func locationOf(l *events.Location) *location {
+	if l == nil {
+		return nil
+	}
+	return &location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timeOf(l.GetTime())}
+}

@@ -1,0 +1,186 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+const (
+	// heartbeat is the longest that a sound stream is silent. At each, it checks that it should go on.
+	heartbeat = 5 * time.Second
+	// writeWait is how long a reader may stall before its stream is closed. What it lacks stays owed.
+	writeWait = 10 * time.Second
+	// signOnWait is how long the opening waits for the user's configured affiliations.
+	signOnWait = 2 * time.Second
+)
+
+var (
+	syncedEvent    = []byte("event: synced\ndata: {}\n\n")
+	heartbeatEvent = []byte(": alive\n\n")
+)
+
+// stream is one client's server-sent events.
+type stream struct {
+	*Server
+	w       http.ResponseWriter
+	control *http.ResponseController
+	session *delivery.Session
+	wake    chan struct{}
+}
+
+func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
+	ctx, query := r.Context(), r.URL.Query()
+	caller := gateway.CallerOf(ctx)
+	caller.Key = ""
+	watch, err := strconv.ParseBool(query.Get("watch"))
+	if err != nil && query.Has("watch") {
+		s.fail(ctx, &edge.InvalidError{Field: "watch", Problem: "it is true or false"}, w)
+		return
+	}
+	if err := checkClient(query.Get("client")); err != nil {
+		s.fail(ctx, err, w)
+		return
+	}
+	// Opening a stream is signing on. If that cannot be logged now, the stream opens all the same.
+	signedOn, err := s.signOn(ctx, caller)
+	if err != nil {
+		s.fail(ctx, err, w)
+		return
+	}
+	s.gateway.Edge.Sync(ctx)
+
+	st := &stream{Server: s, w: w, control: http.NewResponseController(w), wake: make(chan struct{}, 1)}
+	st.session = s.gateway.Edge.Hub.Attach(delivery.Receiver{
+		Address: delivery.Address{User: caller.Actor.GetUser(), Client: query.Get("client"), Via: events.ViaHTTP},
+		Watch:   watch, Wake: func() { eventlog.Signal(st.wake) },
+	})
+	defer st.session.Close()
+	trace.SpanFromContext(ctx).End()
+	if !st.open() {
+		return
+	}
+
+	// The jitter spreads the heartbeats of streams that were opened together.
+	ticker := time.NewTicker(heartbeat - rand.N(heartbeat/5))
+	defer ticker.Stop()
+	expired := time.NewTimer(time.Until(expiryOf(ctx)))
+	defer expired.Stop()
+	for alive := true; alive; {
+		select {
+		case <-st.wake:
+			notices, attached := st.session.Take()
+			alive = attached && st.send(notices, nil)
+		case <-ticker.C:
+			alive = s.gateway.Edge.InTouch() && s.gateway.Edge.Directory.Current().User(st.session.User) != nil && st.send(nil, heartbeatEvent)
+			if alive && !signedOn {
+				signedOn, _ = s.signOn(ctx, caller)
+			}
+		case <-expired.C:
+			return
+		case <-s.closing:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// signOn reports false, with no error, if it is worth trying again.
+func (s *Server) signOn(ctx context.Context, caller edge.Caller) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, signOnWait)
+	defer cancel()
+	_, err := s.gateway.SignOn.Call(ctx, caller, gateway.None{})
+	if errors.Is(err, edge.ErrOutcomeUnknown) || errors.Is(err, edge.ErrOverloaded) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// open sends what is active, then synced, then the cancels that are still owed. A gateway
+// that has lost the log sends what it last knew, and closes without claiming to be in sync.
+func (st *stream) open() bool {
+	st.w.Header().Set("Content-Type", "text/event-stream")
+	st.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
+	_ = st.control.SetReadDeadline(time.Time{})
+
+	notices, attached := st.session.Take()
+	var (
+		active, ended []*delivery.Notice
+		// An end must not fall behind what came after it about the same group or alert.
+		resumed = map[string]bool{}
+	)
+	for _, n := range slices.Backward(notices) {
+		if n.Ended() && !resumed[n.Subject()] {
+			ended = append(ended, n)
+		} else {
+			active, resumed[n.Subject()] = append(active, n), true
+		}
+	}
+	slices.Reverse(active)
+	slices.Reverse(ended)
+	if !st.gateway.Edge.InTouch() {
+		st.send(active, nil)
+		return false
+	}
+	return attached && st.send(active, syncedEvent) && st.send(ended, nil)
+}
+
+// send writes notices and then a trailer, and reports whether the client is still there.
+func (st *stream) send(notices []*delivery.Notice, trailer []byte) bool {
+	if len(notices) == 0 && trailer == nil {
+		return true
+	}
+	_ = st.control.SetWriteDeadline(time.Now().Add(writeWait))
+	// A failed write fails the flush.
+	for _, n := range notices {
+		_, _ = st.w.Write(st.render(n))
+	}
+	_, _ = st.w.Write(trailer)
+	if st.control.Flush() != nil {
+		st.session.Failed("connection_lost", notices...)
+		return false
+	}
+	st.session.Sent(notices...)
+	return true
+}
+
+type eventKey struct{}
+
+func (st *stream) render(n *delivery.Notice) []byte {
+	if st.session.Watch && n.Alert != nil && !n.Released {
+		// A watcher also gets how far delivery has got.
+		e := st.gateway.Edge
+		if status, err := e.Hub.Status(n.ID, e.Directory.Current().User(st.session.User)); err == nil {
+			status.Alert = n.Alert
+			return encodeEvent(n.Type, alertOf(status))
+		}
+	}
+	return delivery.Rendered(n, eventKey{}, func() []byte {
+		if n.Alert == nil {
+			return encodeEvent(n.Type, groupEmergencyOf(n.Emergency))
+		}
+		a := alertOf(delivery.Status{Alert: n.Alert, Degraded: n.Degraded()})
+		a.Released = n.Released
+		return encodeEvent(n.Type, a)
+	})
+}
+
+func encodeEvent(name string, data any) []byte {
+	text, _ := json.Marshal(data) // plain data; and JSON has no raw line break with which to end the event
+	return fmt.Appendf(nil, "event: %s\ndata: %s\n\n", name, text)
+}

@@ -1,0 +1,89 @@
+// Package edge is the log as the gateway and the IWF bridge use it. It turns each
+// procedure into a call, which writes a request and waits for its decisions, and it
+// keeps the view from which deliveries and queries are served.
+//
+// It holds no rule about who may alert or cancel. A refusal is the deciding service's,
+// and comes back as a *Refusal. Any other error means that no decision was seen.
+package edge
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+)
+
+// Edge is safe for concurrent use.
+type Edge struct {
+	eventlog.Config
+	Hub        *delivery.Hub
+	Projection *projection.Reader
+
+	replica      *eventlog.Replica[Snapshot]
+	view         *view
+	urgent, bulk gate
+	ready        chan struct{}
+
+	mu      sync.Mutex
+	waiters map[string]chan *events.Event // by request id
+}
+
+// New returns the edge of the service that cfg.Conn is named for: the gateway, or the bridge.
+func New(cfg eventlog.Config, store *projection.Store) *Edge {
+	e := &Edge{
+		Config: cfg, Projection: projection.NewReader(store, cfg.Log),
+		urgent: make(gate, maxUrgent), bulk: make(gate, maxBulk),
+		ready: make(chan struct{}), waiters: map[string]chan *events.Event{},
+	}
+	bridge := cfg.Conn.Service() == events.IWFService
+	e.Hub = delivery.NewHub(delivery.Config{Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: bridge})
+	e.view = &view{edge: e, links: map[string]map[string]time.Time{}}
+	if !bridge {
+		e.view.bindings = map[string][]*events.Binding{}
+	}
+	e.replica = eventlog.Follow(cfg, e.view, events.Emergency, events.Deliveries, events.Affiliations, events.Heartbeats)
+	return e
+}
+
+// Run works until ctx ends.
+func (e *Edge) Run(ctx context.Context) error {
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return e.replica.Run(ctx) })
+	tasks.Go(func() error { e.Projection.Run(ctx); return nil })
+	tasks.Go(func() error {
+		select {
+		case <-e.replica.Ready():
+			e.Hub.Run(ctx, func() { close(e.ready) })
+		case <-ctx.Done():
+		}
+		return nil
+	})
+	return tasks.Wait()
+}
+
+// Ready is closed once the edge has caught up, and knows what is owed.
+func (e *Edge) Ready() <-chan struct{} { return e.ready }
+
+// InTouch reports whether the edge has lately read the log to its end. One that
+// has not must let go of its clients, or they would take silence for calm.
+func (e *Edge) InTouch() bool { return e.replica.InTouch() }
+
+// syncWait is the most that a read waits for a Kafka that is away.
+const syncWait = time.Second
+
+// Sync waits until what any gateway had answered before the call shows here.
+// If Kafka is away it gives up, and reads see what was last known.
+func (e *Edge) Sync(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, syncWait)
+	defer cancel()
+	if e.InTouch() {
+		_ = e.replica.Sync(ctx)
+	}
+	e.Hub.Settle(ctx)
+}
