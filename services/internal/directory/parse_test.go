@@ -139,7 +139,7 @@ func TestALongListReadsTheSameInPartsAsWhole(t *testing.T) {
 	}{
 		"plain":                {"users: # all\n" + a + "# more\n" + b + group, true},
 		"not indented":         {"---\n" + group + "users:\n" + users("", 0) + users("", 1000) + "...\n", true},
-		"errors late":          {"users:\n" + a + b + "  - id: sip:0@x\n    nmae: x\n" + group + "extra: 1", true},
+		"errors late":          {"users:\n" + a + b + "  - id: sip:0@x\n    other: x\n" + group + "extra: 1", true},
 		"JSON with errors":     {asJSON(t, "users:\n"+a+b+"  - id: sip:0@x\n"+group), true},
 		"syntax error late":    {"users:\n" + a + b + "  - id: [\n" + group, false},
 		"alias":                {"x-r: &r [alert]\nusers:\n" + a + b + "  - {id: 'sip:z@x', rights: *r}\n", false},
