@@ -29,12 +29,13 @@ func TestOneAlertIsOneConnectedTraceThatNamesNobody(t *testing.T) {
 
 	// Each stage, and the process that must have made its span.
 	stages := map[string]string{
-		"POST /v1/alerts":          events.GatewayService,
-		"send " + events.Emergency: events.GatewayService,
-		"decide":                   events.AlertService,
-		"redis":                    events.GatewayService,
-		"deliver":                  events.GatewayService,
-		"acknowledge":              events.GatewayService,
+		"POST /v1/alerts":                events.GatewayService,
+		"send " + events.Emergency:       events.GatewayService,
+		"process " + events.Emergency:    events.AlertService,
+		"process " + events.Affiliations: events.AffiliationService,
+		"redis":                          events.GatewayService,
+		"deliver alert":                  events.GatewayService,
+		"acknowledge alert":              events.GatewayService,
 	}
 	var spans []stack.Span
 	stacktest.Await(t, func(context.Context) error {

@@ -34,12 +34,14 @@ type Provider struct {
 	keys   []jose.JSONWebKey // the last one signs
 	down   bool
 	user   string
+	life   time.Duration
 	grants map[string]url.Values // the request behind each unspent code
+	renews map[string]url.Values // and each unspent refresh token
 }
 
 // StartProvider starts a provider on loopback.
 func StartProvider() *Provider {
-	p := &Provider{grants: map[string]url.Values{}}
+	p := &Provider{life: 24 * time.Hour, grants: map[string]url.Values{}, renews: map[string]url.Values{}}
 	p.Rotate()
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /.well-known/openid-configuration", p.discovery)
@@ -90,6 +92,13 @@ func (p *Provider) SignIn(user string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.user = user
+}
+
+// SetLifetime sets how long the code flow's access tokens last. The default is a day.
+func (p *Provider) SetLifetime(d time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.life = d
 }
 
 // Token returns an access token that is good for a day. Claims, which may be
@@ -158,24 +167,39 @@ func (p *Provider) authorize(w http.ResponseWriter, r *http.Request) {
 	http.Redirect(w, r, back.String(), http.StatusFound)
 }
 
-// exchange is RFC 6749 4.1.3. A code is good once.
+// exchange is RFC 6749 4.1.3 and 6.
 func (p *Provider) exchange(w http.ResponseWriter, r *http.Request) {
-	grant, ok := p.grants[r.PostFormValue("code")]
-	delete(p.grants, r.PostFormValue("code"))
-	proof := sha256.Sum256([]byte(r.PostFormValue("code_verifier")))
-	if !ok || r.PostFormValue("grant_type") != "authorization_code" ||
-		r.PostFormValue("client_id") != grant.Get("client_id") ||
-		r.PostFormValue("redirect_uri") != grant.Get("redirect_uri") ||
-		base64.RawURLEncoding.EncodeToString(proof[:]) != grant.Get("code_challenge") {
+	grant := p.spend(r)
+	if grant == nil || r.PostFormValue("client_id") != grant.Get("client_id") {
 		reply(w, http.StatusBadRequest, map[string]string{"error": "invalid_grant"})
 		return
 	}
+	user, refresh := grant.Get("sub"), rand.Text()
+	p.renews[refresh] = grant
 	reply(w, http.StatusOK, map[string]any{
-		"token_type":   "Bearer",
-		"expires_in":   24 * 60 * 60,
-		"access_token": p.sign(grant.Get("sub"), map[string]any{"scope": grant.Get("scope")}),
-		"id_token":     p.sign(grant.Get("sub"), map[string]any{"aud": grant.Get("client_id"), "nonce": grant.Get("nonce"), "scope": nil}),
+		"token_type":    "Bearer",
+		"expires_in":    int(p.life.Seconds()),
+		"refresh_token": refresh,
+		"access_token":  p.sign(user, map[string]any{"scope": grant.Get("scope"), "exp": time.Now().Add(p.life).Unix()}),
+		"id_token":      p.sign(user, map[string]any{"aud": grant.Get("client_id"), "nonce": grant.Get("nonce"), "scope": nil}),
 	})
+}
+
+// spend returns the request behind a code or a refresh token, or nil. Each is good once.
+func (p *Provider) spend(r *http.Request) url.Values {
+	switch r.PostFormValue("grant_type") {
+	case "refresh_token":
+		defer delete(p.renews, r.PostFormValue("refresh_token"))
+		return p.renews[r.PostFormValue("refresh_token")]
+	case "authorization_code":
+		defer delete(p.grants, r.PostFormValue("code"))
+		grant, proof := p.grants[r.PostFormValue("code")], sha256.Sum256([]byte(r.PostFormValue("code_verifier")))
+		if r.PostFormValue("redirect_uri") == grant.Get("redirect_uri") &&
+			base64.RawURLEncoding.EncodeToString(proof[:]) == grant.Get("code_challenge") {
+			return grant
+		}
+	}
+	return nil
 }
 
 func reply(w http.ResponseWriter, status int, body any) {
