@@ -36,9 +36,11 @@ type GroupEmergency struct {
 	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// The LMR system that it came from.
 	LmrSystem string `protobuf:"bytes,7,opt,name=lmr_system,json=lmrSystem,proto3" json:"lmr_system,omitempty"`
-	// Absent if the time limit ended it.
-	CancelledBy   string                 `protobuf:"bytes,8,opt,name=cancelled_by,json=cancelledBy,proto3" json:"cancelled_by,omitempty"`
-	CancelledAt   *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=cancelled_at,json=cancelledAt,proto3" json:"cancelled_at,omitempty"`
+	// Absent if nobody cancelled it: see cause.
+	CancelledBy string                 `protobuf:"bytes,8,opt,name=cancelled_by,json=cancelledBy,proto3" json:"cancelled_by,omitempty"`
+	CancelledAt *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=cancelled_at,json=cancelledAt,proto3" json:"cancelled_at,omitempty"`
+	// Why it ended without a cancel: "time_limit" or "group_removed".
+	Cause         string `protobuf:"bytes,10,opt,name=cause,proto3" json:"cause,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -136,6 +138,13 @@ func (x *GroupEmergency) GetCancelledAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *GroupEmergency) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
 // GroupEmergencyRequested says that an emergency call began.
 type GroupEmergencyRequested struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -200,10 +209,12 @@ func (x *GroupEmergencyRequested) GetUser() string {
 
 // GroupEmergencyStarted puts a group into the in-progress emergency state.
 type GroupEmergencyStarted struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Emergency     *GroupEmergency        `protobuf:"bytes,1,opt,name=emergency,proto3" json:"emergency,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Emergency *GroupEmergency        `protobuf:"bytes,1,opt,name=emergency,proto3" json:"emergency,omitempty"`
+	// A version of the directory that has the group. Only a later one can say that it is gone.
+	DirectoryVersion int64 `protobuf:"varint,2,opt,name=directory_version,json=directoryVersion,proto3" json:"directory_version,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *GroupEmergencyStarted) Reset() {
@@ -241,6 +252,13 @@ func (x *GroupEmergencyStarted) GetEmergency() *GroupEmergency {
 		return x.Emergency
 	}
 	return nil
+}
+
+func (x *GroupEmergencyStarted) GetDirectoryVersion() int64 {
+	if x != nil {
+		return x.DirectoryVersion
+	}
+	return 0
 }
 
 // GroupEmergencyContinued is a further emergency call in a group that is in the state already.
@@ -342,6 +360,68 @@ func (x *GroupEmergencyCancelled) GetLmrSystem() string {
 	return ""
 }
 
+// GroupEmergencyEndDue is the timer of a group's time limit, or the reaction to the group's removal.
+type GroupEmergencyEndDue struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Group       string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	EmergencyId string                 `protobuf:"bytes,2,opt,name=emergency_id,json=emergencyId,proto3" json:"emergency_id,omitempty"`
+	// "time_limit" or "group_removed".
+	Cause         string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GroupEmergencyEndDue) Reset() {
+	*x = GroupEmergencyEndDue{}
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GroupEmergencyEndDue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GroupEmergencyEndDue) ProtoMessage() {}
+
+func (x *GroupEmergencyEndDue) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GroupEmergencyEndDue.ProtoReflect.Descriptor instead.
+func (*GroupEmergencyEndDue) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GroupEmergencyEndDue) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *GroupEmergencyEndDue) GetEmergencyId() string {
+	if x != nil {
+		return x.EmergencyId
+	}
+	return ""
+}
+
+func (x *GroupEmergencyEndDue) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
 // CancelForwarded leaves a cancel to the LMR system that defines the group (TS 23.283 10.6.2.3.4).
 type CancelForwarded struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -357,7 +437,7 @@ type CancelForwarded struct {
 
 func (x *CancelForwarded) Reset() {
 	*x = CancelForwarded{}
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +449,7 @@ func (x *CancelForwarded) String() string {
 func (*CancelForwarded) ProtoMessage() {}
 
 func (x *CancelForwarded) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +462,7 @@ func (x *CancelForwarded) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelForwarded.ProtoReflect.Descriptor instead.
 func (*CancelForwarded) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CancelForwarded) GetId() string {
@@ -434,7 +514,7 @@ type CancelAnswered struct {
 
 func (x *CancelAnswered) Reset() {
 	*x = CancelAnswered{}
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -446,7 +526,7 @@ func (x *CancelAnswered) String() string {
 func (*CancelAnswered) ProtoMessage() {}
 
 func (x *CancelAnswered) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -459,7 +539,7 @@ func (x *CancelAnswered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelAnswered.ProtoReflect.Descriptor instead.
 func (*CancelAnswered) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{6}
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CancelAnswered) GetActor() *Actor {
@@ -524,7 +604,7 @@ type CancelRejected struct {
 
 func (x *CancelRejected) Reset() {
 	*x = CancelRejected{}
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +616,7 @@ func (x *CancelRejected) String() string {
 func (*CancelRejected) ProtoMessage() {}
 
 func (x *CancelRejected) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +629,7 @@ func (x *CancelRejected) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelRejected.ProtoReflect.Descriptor instead.
 func (*CancelRejected) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{7}
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CancelRejected) GetGroup() string {
@@ -587,7 +667,7 @@ type CommunicationReported struct {
 
 func (x *CommunicationReported) Reset() {
 	*x = CommunicationReported{}
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[8]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -599,7 +679,7 @@ func (x *CommunicationReported) String() string {
 func (*CommunicationReported) ProtoMessage() {}
 
 func (x *CommunicationReported) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[8]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -612,7 +692,7 @@ func (x *CommunicationReported) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommunicationReported.ProtoReflect.Descriptor instead.
 func (*CommunicationReported) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{8}
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CommunicationReported) GetActor() *Actor {
@@ -649,13 +729,15 @@ type CommunicationChanged struct {
 	Group          string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
 	Ongoing        bool                   `protobuf:"varint,2,opt,name=ongoing,proto3" json:"ongoing,omitempty"`
 	PolicySessions []string               `protobuf:"bytes,3,rep,name=policy_sessions,json=policySessions,proto3" json:"policy_sessions,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// When the call server said so.
+	ReportedAt    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=reported_at,json=reportedAt,proto3" json:"reported_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CommunicationChanged) Reset() {
 	*x = CommunicationChanged{}
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[9]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -667,7 +749,7 @@ func (x *CommunicationChanged) String() string {
 func (*CommunicationChanged) ProtoMessage() {}
 
 func (x *CommunicationChanged) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[9]
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -680,7 +762,7 @@ func (x *CommunicationChanged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommunicationChanged.ProtoReflect.Descriptor instead.
 func (*CommunicationChanged) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{9}
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *CommunicationChanged) GetGroup() string {
@@ -704,11 +786,250 @@ func (x *CommunicationChanged) GetPolicySessions() []string {
 	return nil
 }
 
+func (x *CommunicationChanged) GetReportedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ReportedAt
+	}
+	return nil
+}
+
+// BearerPriorityDue is the reaction to the start or end of a group's emergency state.
+type BearerPriorityDue struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Group       string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	EmergencyId string                 `protobuf:"bytes,2,opt,name=emergency_id,json=emergencyId,proto3" json:"emergency_id,omitempty"`
+	// "emergency" or "normal".
+	Priority      string `protobuf:"bytes,3,opt,name=priority,proto3" json:"priority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BearerPriorityDue) Reset() {
+	*x = BearerPriorityDue{}
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BearerPriorityDue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BearerPriorityDue) ProtoMessage() {}
+
+func (x *BearerPriorityDue) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BearerPriorityDue.ProtoReflect.Descriptor instead.
+func (*BearerPriorityDue) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *BearerPriorityDue) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *BearerPriorityDue) GetEmergencyId() string {
+	if x != nil {
+		return x.EmergencyId
+	}
+	return ""
+}
+
+func (x *BearerPriorityDue) GetPriority() string {
+	if x != nil {
+		return x.Priority
+	}
+	return ""
+}
+
+// BearerPriorityChanged says which priority a group's bearers are to have (TS 23.283 10.6.2.3.1 step 4).
+// Each group emergency has one for its start and one for its end, with or without a PCF.
+type BearerPriorityChanged struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Group       string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	EmergencyId string                 `protobuf:"bytes,2,opt,name=emergency_id,json=emergencyId,proto3" json:"emergency_id,omitempty"`
+	// "emergency" or "normal".
+	Priority      string `protobuf:"bytes,3,opt,name=priority,proto3" json:"priority,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BearerPriorityChanged) Reset() {
+	*x = BearerPriorityChanged{}
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BearerPriorityChanged) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BearerPriorityChanged) ProtoMessage() {}
+
+func (x *BearerPriorityChanged) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BearerPriorityChanged.ProtoReflect.Descriptor instead.
+func (*BearerPriorityChanged) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *BearerPriorityChanged) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *BearerPriorityChanged) GetEmergencyId() string {
+	if x != nil {
+		return x.EmergencyId
+	}
+	return ""
+}
+
+func (x *BearerPriorityChanged) GetPriority() string {
+	if x != nil {
+		return x.Priority
+	}
+	return ""
+}
+
+// PolicySessionPatched is the outcome of setting one application session's priority at the PCF (TS 29.514 4.2.3).
+type PolicySessionPatched struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Group       string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	EmergencyId string                 `protobuf:"bytes,2,opt,name=emergency_id,json=emergencyId,proto3" json:"emergency_id,omitempty"`
+	// The session's URL.
+	PolicySession string `protobuf:"bytes,3,opt,name=policy_session,json=policySession,proto3" json:"policy_session,omitempty"`
+	// "emergency" or "normal".
+	Priority string `protobuf:"bytes,4,opt,name=priority,proto3" json:"priority,omitempty"`
+	// The id of the event that called for it.
+	CauseId string `protobuf:"bytes,5,opt,name=cause_id,json=causeId,proto3" json:"cause_id,omitempty"`
+	// "applied"; "gone" or "refused", by the PCF's answer; "failed", when the retries
+	// ran out; or "foreign", for a URL that is not the configured PCF's and was left alone.
+	Result string `protobuf:"bytes,6,opt,name=result,proto3" json:"result,omitempty"`
+	// The status of the PCF's last answer, if it gave one.
+	Status        int32 `protobuf:"varint,7,opt,name=status,proto3" json:"status,omitempty"`
+	Attempts      int32 `protobuf:"varint,8,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PolicySessionPatched) Reset() {
+	*x = PolicySessionPatched{}
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PolicySessionPatched) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PolicySessionPatched) ProtoMessage() {}
+
+func (x *PolicySessionPatched) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_groupstate_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PolicySessionPatched.ProtoReflect.Descriptor instead.
+func (*PolicySessionPatched) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_groupstate_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *PolicySessionPatched) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetEmergencyId() string {
+	if x != nil {
+		return x.EmergencyId
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetPolicySession() string {
+	if x != nil {
+		return x.PolicySession
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetPriority() string {
+	if x != nil {
+		return x.Priority
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetCauseId() string {
+	if x != nil {
+		return x.CauseId
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetResult() string {
+	if x != nil {
+		return x.Result
+	}
+	return ""
+}
+
+func (x *PolicySessionPatched) GetStatus() int32 {
+	if x != nil {
+		return x.Status
+	}
+	return 0
+}
+
+func (x *PolicySessionPatched) GetAttempts() int32 {
+	if x != nil {
+		return x.Attempts
+	}
+	return 0
+}
+
 var File_tocsin_events_v1_groupstate_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\n" +
-	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xe3\x02\n" +
+	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xf9\x02\n" +
 	"\x0eGroupEmergency\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
@@ -721,14 +1042,17 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\n" +
 	"lmr_system\x18\a \x01(\tR\tlmrSystem\x12'\n" +
 	"\fcancelled_by\x18\b \x01(\tB\x04\x90\xe4\x19\x01R\vcancelledBy\x12=\n" +
-	"\fcancelled_at\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\vcancelledAt\"\xc6\x01\n" +
+	"\fcancelled_at\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\vcancelledAt\x12\x14\n" +
+	"\x05cause\x18\n" +
+	" \x01(\tR\x05cause\"\xc6\x01\n" +
 	"\x17GroupEmergencyRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x18\n" +
 	"\x04user\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\x04user:L\x8a\xe4\x19H\n" +
-	"(tocsin.groupstate.emergency_requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xa4\x01\n" +
+	"(tocsin.groupstate.emergency_requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xd1\x01\n" +
 	"\x15GroupEmergencyStarted\x12>\n" +
-	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency:K\x8a\xe4\x19G\n" +
+	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency\x12+\n" +
+	"\x11directory_version\x18\x02 \x01(\x03R\x10directoryVersion:K\x8a\xe4\x19G\n" +
 	"&tocsin.groupstate.emergency_started.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xa8\x01\n" +
 	"\x17GroupEmergencyContinued\x12>\n" +
 	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency:M\x8a\xe4\x19I\n" +
@@ -737,7 +1061,12 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency\x12\x1d\n" +
 	"\n" +
 	"lmr_system\x18\x02 \x01(\tR\tlmrSystem:M\x8a\xe4\x19I\n" +
-	"(tocsin.groupstate.emergency_cancelled.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xe6\x01\n" +
+	"(tocsin.groupstate.emergency_cancelled.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xb1\x01\n" +
+	"\x14GroupEmergencyEndDue\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12!\n" +
+	"\femergency_id\x18\x02 \x01(\tR\vemergencyId\x12\x14\n" +
+	"\x05cause\x18\x03 \x01(\tR\x05cause:J\x8a\xe4\x19F\n" +
+	"&tocsin.groupstate.emergency_end_due.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xe6\x01\n" +
 	"\x0fCancelForwarded\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12>\n" +
 	"\temergency\x18\x02 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency\x12\x1d\n" +
@@ -766,12 +1095,34 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x18\n" +
 	"\aongoing\x18\x03 \x01(\bR\aongoing\x12'\n" +
 	"\x0fpolicy_sessions\x18\x04 \x03(\tR\x0epolicySessions:O\x8a\xe4\x19K\n" +
-	"+tocsin.groupstate.communication_reported.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xc0\x01\n" +
+	"+tocsin.groupstate.communication_reported.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xfd\x01\n" +
 	"\x14CommunicationChanged\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x18\n" +
 	"\aongoing\x18\x02 \x01(\bR\aongoing\x12'\n" +
-	"\x0fpolicy_sessions\x18\x03 \x03(\tR\x0epolicySessions:O\x8a\xe4\x19K\n" +
-	"*tocsin.groupstate.communication_changed.v1\x12\x13tocsin.emergency.v1\x1a\bdecisionB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
+	"\x0fpolicy_sessions\x18\x03 \x03(\tR\x0epolicySessions\x12;\n" +
+	"\vreported_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"reportedAt:O\x8a\xe4\x19K\n" +
+	"*tocsin.groupstate.communication_changed.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xb6\x01\n" +
+	"\x11BearerPriorityDue\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12!\n" +
+	"\femergency_id\x18\x02 \x01(\tR\vemergencyId\x12\x1a\n" +
+	"\bpriority\x18\x03 \x01(\tR\bpriority:L\x8a\xe4\x19H\n" +
+	"(tocsin.groupstate.bearer_priority_due.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xbf\x01\n" +
+	"\x15BearerPriorityChanged\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12!\n" +
+	"\femergency_id\x18\x02 \x01(\tR\vemergencyId\x12\x1a\n" +
+	"\bpriority\x18\x03 \x01(\tR\bpriority:Q\x8a\xe4\x19M\n" +
+	",tocsin.groupstate.bearer_priority_changed.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xc7\x02\n" +
+	"\x14PolicySessionPatched\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12!\n" +
+	"\femergency_id\x18\x02 \x01(\tR\vemergencyId\x12%\n" +
+	"\x0epolicy_session\x18\x03 \x01(\tR\rpolicySession\x12\x1a\n" +
+	"\bpriority\x18\x04 \x01(\tR\bpriority\x12\x19\n" +
+	"\bcause_id\x18\x05 \x01(\tR\acauseId\x12\x16\n" +
+	"\x06result\x18\x06 \x01(\tR\x06result\x12\x16\n" +
+	"\x06status\x18\a \x01(\x05R\x06status\x12\x1a\n" +
+	"\battempts\x18\b \x01(\x05R\battempts:L\x8a\xe4\x19H\n" +
+	"+tocsin.groupstate.policy_session_patched.v1\x12\x13tocsin.emergency.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
 	file_tocsin_events_v1_groupstate_proto_rawDescOnce sync.Once
@@ -785,37 +1136,42 @@ func file_tocsin_events_v1_groupstate_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_groupstate_proto_rawDescData
 }
 
-var file_tocsin_events_v1_groupstate_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_tocsin_events_v1_groupstate_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_tocsin_events_v1_groupstate_proto_goTypes = []any{
 	(*GroupEmergency)(nil),          // 0: tocsin.events.v1.GroupEmergency
 	(*GroupEmergencyRequested)(nil), // 1: tocsin.events.v1.GroupEmergencyRequested
 	(*GroupEmergencyStarted)(nil),   // 2: tocsin.events.v1.GroupEmergencyStarted
 	(*GroupEmergencyContinued)(nil), // 3: tocsin.events.v1.GroupEmergencyContinued
 	(*GroupEmergencyCancelled)(nil), // 4: tocsin.events.v1.GroupEmergencyCancelled
-	(*CancelForwarded)(nil),         // 5: tocsin.events.v1.CancelForwarded
-	(*CancelAnswered)(nil),          // 6: tocsin.events.v1.CancelAnswered
-	(*CancelRejected)(nil),          // 7: tocsin.events.v1.CancelRejected
-	(*CommunicationReported)(nil),   // 8: tocsin.events.v1.CommunicationReported
-	(*CommunicationChanged)(nil),    // 9: tocsin.events.v1.CommunicationChanged
-	(*timestamppb.Timestamp)(nil),   // 10: google.protobuf.Timestamp
-	(*Actor)(nil),                   // 11: tocsin.events.v1.Actor
+	(*GroupEmergencyEndDue)(nil),    // 5: tocsin.events.v1.GroupEmergencyEndDue
+	(*CancelForwarded)(nil),         // 6: tocsin.events.v1.CancelForwarded
+	(*CancelAnswered)(nil),          // 7: tocsin.events.v1.CancelAnswered
+	(*CancelRejected)(nil),          // 8: tocsin.events.v1.CancelRejected
+	(*CommunicationReported)(nil),   // 9: tocsin.events.v1.CommunicationReported
+	(*CommunicationChanged)(nil),    // 10: tocsin.events.v1.CommunicationChanged
+	(*BearerPriorityDue)(nil),       // 11: tocsin.events.v1.BearerPriorityDue
+	(*BearerPriorityChanged)(nil),   // 12: tocsin.events.v1.BearerPriorityChanged
+	(*PolicySessionPatched)(nil),    // 13: tocsin.events.v1.PolicySessionPatched
+	(*timestamppb.Timestamp)(nil),   // 14: google.protobuf.Timestamp
+	(*Actor)(nil),                   // 15: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_groupstate_proto_depIdxs = []int32{
-	10, // 0: tocsin.events.v1.GroupEmergency.started_at:type_name -> google.protobuf.Timestamp
-	10, // 1: tocsin.events.v1.GroupEmergency.expires_at:type_name -> google.protobuf.Timestamp
-	10, // 2: tocsin.events.v1.GroupEmergency.cancelled_at:type_name -> google.protobuf.Timestamp
-	11, // 3: tocsin.events.v1.GroupEmergencyRequested.actor:type_name -> tocsin.events.v1.Actor
+	14, // 0: tocsin.events.v1.GroupEmergency.started_at:type_name -> google.protobuf.Timestamp
+	14, // 1: tocsin.events.v1.GroupEmergency.expires_at:type_name -> google.protobuf.Timestamp
+	14, // 2: tocsin.events.v1.GroupEmergency.cancelled_at:type_name -> google.protobuf.Timestamp
+	15, // 3: tocsin.events.v1.GroupEmergencyRequested.actor:type_name -> tocsin.events.v1.Actor
 	0,  // 4: tocsin.events.v1.GroupEmergencyStarted.emergency:type_name -> tocsin.events.v1.GroupEmergency
 	0,  // 5: tocsin.events.v1.GroupEmergencyContinued.emergency:type_name -> tocsin.events.v1.GroupEmergency
 	0,  // 6: tocsin.events.v1.GroupEmergencyCancelled.emergency:type_name -> tocsin.events.v1.GroupEmergency
 	0,  // 7: tocsin.events.v1.CancelForwarded.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	11, // 8: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
-	11, // 9: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	15, // 8: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
+	15, // 9: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
+	14, // 10: tocsin.events.v1.CommunicationChanged.reported_at:type_name -> google.protobuf.Timestamp
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_groupstate_proto_init() }
@@ -831,7 +1187,7 @@ func file_tocsin_events_v1_groupstate_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_groupstate_proto_rawDesc), len(file_tocsin_events_v1_groupstate_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

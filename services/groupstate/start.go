@@ -1,0 +1,52 @@
+package groupstate
+
+import (
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+// start decides an emergency call, which puts its group into the in-progress emergency
+// state (TS 23.379 10.6.2.6.1.1). state is nil unless the group is in it already.
+func start(g *directory.Group, state *events.GroupEmergency, r eventlog.Request, call *events.GroupEmergencyRequested) proto.Message {
+	caller := r.Actor()
+	if named := call.GetUser(); caller != nil && named != "" && named != caller.ID {
+		if !caller.May(directory.CallServer) {
+			return eventlog.Deny(events.NotAuthorized)
+		}
+		caller = r.Dir.Lookup(named)
+	}
+	switch {
+	case caller == nil:
+		return eventlog.Deny(events.UnknownUser)
+	case g == nil:
+		return eventlog.Deny(events.UnknownGroup)
+	case g.Preconfigured:
+		return eventlog.Deny(events.PreconfiguredOnly)
+	case fromHome(g, call.GetActor()):
+		// The system that defines the group has checked its own radio.
+	case !caller.May(directory.StartGroupEmergency):
+		return eventlog.Deny(events.NotAuthorized)
+	case !g.Admits(caller):
+		return eventlog.Deny(events.NotMember)
+	}
+	if state != nil {
+		return &events.GroupEmergencyContinued{Emergency: state} // and its time limit stays
+	}
+	state = &events.GroupEmergency{
+		Id: events.NewAlertID(r.Event), Group: g.ID, State: events.Active,
+		User: caller.ID, LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
+	}
+	if g.EmergencyTimeLimit > 0 {
+		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))
+	}
+	return &events.GroupEmergencyStarted{Emergency: state, DirectoryVersion: r.Dir.Version()}
+}
+
+// fromHome reports whether a request came from the LMR system in which the group is defined.
+func fromHome(g *directory.Group, actor *events.Actor) bool {
+	return g != nil && g.Home != "" && g.Home == actor.GetLmrSystem()
+}
