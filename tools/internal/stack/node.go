@@ -40,7 +40,7 @@ func (s *Stack) NewNode(name, service, role string) *Node {
 		brokers = s.KafkaAddrs
 	}
 	n.Command = []string{s.Config.Binary, "serve", service, "--role", role, "--ops", n.Ops,
-		"--kafka", strings.Join(brokers, ","), "--redis", s.RedisAddr, "--snapshots", n.Data}
+		"--kafka", strings.Join(brokers, ","), "--partitions", s.Config.partitions(), "--redis", s.RedisAddr, "--snapshots", n.Data}
 	oidc := []string{"--oidc-issuer", s.Provider.Issuer, "--oidc-audience", Audience}
 	switch service {
 	case events.GatewayService:

@@ -141,7 +141,7 @@ func (s *Stack) startReal(ctx context.Context) (err error) {
 
 	brokers := len(s.Kafka.Brokers)
 	if _, err := s.Tocsin(ctx, "topics", "create", "--kafka", s.KafkaFlag(),
-		"--partitions", strconv.Itoa(cmp.Or(c.Partitions, events.DefaultPartitions)),
+		"--partitions", c.partitions(),
 		"--replication", strconv.Itoa(brokers), "--min-insync", strconv.Itoa(brokers/2+1)); err != nil {
 		return err
 	}
@@ -154,6 +154,10 @@ func (s *Stack) startReal(ctx context.Context) (err error) {
 		s.Nodes, processes = append(s.Nodes, n), append(processes, n.Process)
 	}
 	return together(ctx, processes)
+}
+
+func (c Config) partitions() string {
+	return strconv.Itoa(cmp.Or(c.Partitions, events.DefaultPartitions))
 }
 
 type replica struct{ name, service, role string }

@@ -98,7 +98,6 @@ var shared struct {
 	config    *stack.Config
 	stack     *stack.Stack
 	collector *stack.Collector
-	err       error
 }
 
 // Main is the body of TestMain in a package that calls Shared, whose stack c describes.
@@ -120,9 +119,14 @@ func Shared(t testing.TB) *stack.Stack {
 	if shared.config == nil {
 		t.Fatal("TestMain must call stacktest.Main")
 	}
-	shared.once.Do(func() { shared.stack, shared.err = start(*shared.config) })
-	if shared.err != nil {
-		t.Fatal(shared.err)
+	shared.once.Do(func() {
+		var err error
+		if shared.stack, err = start(*shared.config); err != nil {
+			t.Error(err)
+		}
+	})
+	if shared.stack == nil {
+		t.Fatal("the shared stack did not start")
 	}
 	return shared.stack
 }
