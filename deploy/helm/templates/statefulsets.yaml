@@ -52,6 +52,9 @@ spec:
             - --role={{ $role }}
             - --snapshots=/var/lib/tocsin
             - --ops=:9090
+            {{- if has $service (list "gateway" "iwf") }}
+            - --drain=5s # until the load balancers have dropped this pod
+            {{- end }}
             {{- if eq $service "gateway" }}
             - --http=:8080
             - --sip=:5060
@@ -94,11 +97,6 @@ spec:
             periodSeconds: 2
             timeoutSeconds: 2
             failureThreshold: 2
-          {{- if has $service (list "gateway" "iwf") }}
-          # Keep serving until the load balancers have dropped this pod.
-          lifecycle:
-            preStop: {sleep: {seconds: 5}}
-          {{- end }}
           resources:
             {{- toYaml $settings.resources | nindent 12 }}
           volumeMounts:

@@ -41,6 +41,8 @@ func TestKafkaSignsInOverTLSAndRereadsItsPassword(t *testing.T) {
 			}
 			write(t, flags.PasswordFile, "\ufeffnew one \r\n")
 			check(t, ping(t, opts))
+			write(t, flags.PasswordFile, "\xff\xfen\x00e\x00w\x00 \x00o\x00n\x00e\x00 \x00\r\x00\n\x00") // as PowerShell writes it
+			check(t, ping(t, opts))
 
 			flags.CA = selfSigned(t, t.TempDir(), "stranger").Cert
 			opts, err = flags.Options()

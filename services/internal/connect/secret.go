@@ -5,6 +5,9 @@ import (
 	"log/slog"
 	"os"
 	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const redacted = "[redacted]"
@@ -37,14 +40,25 @@ func (p password) read() (string, error) {
 	case p.value != "":
 		return "", fmt.Errorf("give %[1]s or %[1]s-file, not both", p.flag)
 	}
-	raw, err := os.ReadFile(p.file)
+	raw, err := readText(p.file)
 	if err != nil {
 		return "", fmt.Errorf("%s-file: %w", p.flag, err)
 	}
 	// What an editor adds is not part of the password. Spaces may be.
-	text := strings.TrimRight(strings.TrimPrefix(string(raw), "\ufeff"), "\r\n")
+	text := strings.TrimRight(string(raw), "\r\n")
 	if text == "" {
 		return "", fmt.Errorf("%s-file: %s is empty", p.flag, p.file)
 	}
 	return text, nil
+}
+
+// readText obeys and drops a byte-order mark, as Windows writes one. Left in, it would
+// make a password wrong, and have encoding/pem pass over a chain's first certificate.
+func readText(file string) ([]byte, error) {
+	raw, err := os.ReadFile(file)
+	if err != nil {
+		return nil, err
+	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
+	return text, err
 }

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"sync"
 )
 
@@ -39,7 +38,7 @@ func (s ServerTLS) Config() (*tls.Config, error) {
 func ClientTLS(flagPrefix, caFile, certFile, keyFile string) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if caFile != "" {
-		authorities, err := readPEM(caFile)
+		authorities, err := readText(caFile)
 		if err != nil {
 			return nil, fmt.Errorf("%s-ca: %w", flagPrefix, err)
 		}
@@ -101,8 +100,8 @@ func (p *keyPair) current() *tls.Certificate {
 }
 
 func (p *keyPair) load() error {
-	certPEM, certErr := readPEM(p.certFile)
-	keyPEM, keyErr := readPEM(p.keyFile)
+	certPEM, certErr := readText(p.certFile)
+	keyPEM, keyErr := readText(p.keyFile)
 	if err := errors.Join(certErr, keyErr); err != nil {
 		return err
 	}
@@ -116,11 +115,4 @@ func (p *keyPair) load() error {
 	}
 	p.cert, p.digest = &cert, digest
 	return nil
-}
-
-// readPEM drops a byte-order mark, behind which encoding/pem would silently
-// pass over the first block.
-func readPEM(file string) ([]byte, error) {
-	raw, err := os.ReadFile(file)
-	return bytes.TrimPrefix(raw, []byte("\ufeff")), err
 }

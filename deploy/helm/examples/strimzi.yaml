@@ -1,0 +1,33 @@
+# A Strimzi cluster named mcx in the release's namespace, with a TLS listener for
+# SCRAM-SHA-512 and the users of deploy/strimzi/users.yaml. Strimzi makes both Secrets.
+kafka:
+  brokers: [mcx-kafka-bootstrap:9093]
+  ca: {secret: mcx-cluster-ca-cert}
+  user: tocsin-{service}
+  password: {secret: "tocsin-{service}"}
+
+# Redis behind Sentinels, with the users of deploy/redis/users.acl.
+redis:
+  addresses: [sentinel-0.sentinel:26379, sentinel-1.sentinel:26379, sentinel-2.sentinel:26379]
+  ca: {secret: redis-ca}
+  user: tocsin-{service}
+  password: {secret: "redis-tocsin-{service}"}
+  sentinel:
+    master: mcx
+    password: {secret: redis-sentinel}
+
+oidc:
+  issuer: https://id.mcx.example/realms/mcx
+  clientID: tocsin-console
+
+tls:
+  cert: {secret: tocsin-tls}
+  key: {secret: tocsin-tls}
+
+tracing:
+  endpoint: http://otel-collector.monitoring:4318
+
+monitoring:
+  serviceMonitor: {enabled: true}
+  rules: {enabled: true}
+  dashboard: {enabled: true}

@@ -1,0 +1,124 @@
+# Prometheus alerting rules. They expect job="tocsin" on every target.
+# Each has an entry, under its name, in docs/operations.md.
+#
+# Every replica reports the whole system, so gauges take the maximum, and only
+# over ready replicas: one that is replaying the log reports the past.
+groups:
+  - name: tocsin-alerts-at-risk
+    rules:
+      - alert: TocsinServiceDown
+        expr: |
+          max by (namespace, service) (tocsin_ready{job="tocsin"}) == 0
+          or absent(tocsin_ready{job="tocsin", service="gateway"})
+          or absent(tocsin_ready{job="tocsin", service="alert"})
+          or absent(tocsin_ready{job="tocsin", service="affiliation"})
+          or absent(tocsin_ready{job="tocsin", service="groupstate"})
+          or absent(tocsin_ready{job="tocsin", service="adhoc"})
+          or absent(tocsin_ready{job="tocsin", service="iwf"})
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: No replica of {{ $labels.service }} is ready.
+
+      - alert: TocsinAlertUndelivered
+        expr: max by (namespace) (tocsin_undelivered_alerts{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: An emergency alert has reached nobody.
+
+      - alert: TocsinAlertUntaken
+        expr: max by (namespace) (tocsin_oldest_untaken_alert_seconds{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 120
+        labels: {severity: critical}
+        annotations:
+          summary: An emergency alert has waited over two minutes for a dispatcher.
+
+      - alert: TocsinRequestsUndecided
+        expr: max by (namespace, service) (tocsin_oldest_pending_request_seconds{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 2
+        labels: {severity: critical}
+        annotations:
+          summary: A request has waited over two seconds for {{ $labels.service }}.
+
+      # A series is born with its first failure, which increase() cannot see.
+      - alert: TocsinRequestsFailing
+        expr: |
+          sum by (namespace, operation) (
+            increase(tocsin_request_duration_seconds_count{job="tocsin", result=~"unknown|overloaded"}[5m]) > 0
+            or (
+              tocsin_request_duration_seconds_count{job="tocsin", result=~"unknown|overloaded"}
+              unless last_over_time(tocsin_request_duration_seconds_count{job="tocsin"}[1h] offset 5m)
+            )
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: Callers of {{ $labels.operation }} are being told to try again.
+
+      - alert: TocsinLogUnreachable
+        expr: max by (namespace, service) (tocsin_log_staleness_seconds{job="tocsin"}) > 10
+        labels: {severity: critical}
+        annotations:
+          summary: A replica of {{ $labels.service }} cannot read Kafka to its end.
+
+      - alert: TocsinPartitionHalted
+        expr: max by (namespace, service) (tocsin_halted_partitions{job="tocsin"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A replica of {{ $labels.service }} is too old for events in the log.
+
+      - alert: TocsinIdentityProviderDown
+        expr: min by (namespace) (tocsin_oidc_up{job="tocsin"}) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The identity provider's keys cannot be fetched.
+
+  - name: tocsin-margin-lost
+    rules:
+      - alert: TocsinLastReplica
+        expr: sum by (namespace, service) (tocsin_ready{job="tocsin"}) == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Only one replica of {{ $labels.service }} is ready.
+
+      - alert: TocsinStandbyDeciding
+        expr: max by (namespace, service) (increase(tocsin_decisions_total{job="tocsin", decided_by!="primary"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Requests to {{ $labels.service }} keep waiting for a standby.
+
+      - alert: TocsinDeliverySlow
+        expr: histogram_quantile(0.99, sum by (namespace, via, le) (rate(tocsin_delivery_latency_seconds_bucket{job="tocsin"}[15m]))) > 0.5
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Over one delivery in a hundred by {{ $labels.via }} takes more than half a second.
+
+      - alert: TocsinProjectionUnusable
+        expr: |
+          min by (namespace) (tocsin_projection_up{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) == 0
+          or max by (namespace) (tocsin_projection_lag_seconds{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 5
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: Redis is down, incomplete or behind.
+
+      - alert: TocsinDeliveriesDegraded
+        expr: sum by (namespace) (increase(tocsin_degraded_deliveries_total{job="tocsin"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: An alert went to every configured member, affiliated or not.
+
+      - alert: TocsinGarbageInLog
+        expr: max by (namespace, topic) (increase(tocsin_garbage_records_total{job="tocsin"}[15m]) and on (instance) tocsin_ready{job="tocsin"} offset 15m == 1) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Something wrote records to {{ $labels.topic }} that are not events.
+
+      - alert: TocsinSnapshotsFailing
+        expr: sum by (namespace, service) (increase(tocsin_snapshot_failures_total{job="tocsin"}[15m])) > 0
+        for: 20m
+        labels: {severity: warning}
+        annotations:
+          summary: A replica of {{ $labels.service }} cannot write its snapshots.

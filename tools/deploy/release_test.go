@@ -1,0 +1,219 @@
+package deploy
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	appsv1 "k8s.io/api/apps/v1"
+	batchv1 "k8s.io/api/batch/v1"
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/tocsin-mcx/tocsin/tools/internal/client"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
+)
+
+// secret is the cluster's Secrets, as Strimzi and the operator would have made them.
+func secret(name string) map[string]string {
+	id := issue(name, &authority)
+	return map[string]string{
+		"ca.crt": authority.cert, "password": name + secretMark,
+		"tls.crt": id.cert, "tls.key": id.key, "user.crt": id.cert, "user.key": id.key,
+	}
+}
+
+// kubelet prepares a pod's containers, init containers first.
+func (l *lab) kubelet(m manifests, name string, pod corev1.PodSpec, claims []corev1.PersistentVolumeClaim) (all []*container) {
+	volumes, secrets := map[string]string{}, map[string]map[string]string{}
+	for _, claim := range claims {
+		volumes[claim.Name] = l.folder(nil)
+	}
+	for _, v := range pod.Volumes {
+		files := map[string]string{}
+		if v.ConfigMap != nil {
+			files = each[*corev1.ConfigMap](m)[v.ConfigMap.Name].Data
+		} else if v.Projected != nil {
+			for _, source := range v.Projected.Sources {
+				s := source.Secret
+				if secrets[s.Name] == nil {
+					secrets[s.Name] = secret(s.Name)
+				}
+				files[s.Items[0].Path] = secrets[s.Name][s.Items[0].Key]
+			}
+		}
+		volumes[v.Name] = l.folder(files)
+	}
+	for _, spec := range slices.Concat(pod.InitContainers, pod.Containers) {
+		c := &container{name: name, args: spec.Args, mounts: map[string]string{}}
+		for _, v := range spec.Env {
+			switch from := v.ValueFrom; {
+			case from == nil:
+			case from.ResourceFieldRef != nil && from.ResourceFieldRef.Resource == "limits.memory":
+				v.Value = fmt.Sprint(spec.Resources.Limits.Memory().Value())
+			case from.FieldRef != nil && from.FieldRef.FieldPath == "status.podIP":
+				v.Value = "127.0.0.1"
+			default:
+				l.t.Fatalf("%s: no value for %v", name, from)
+			}
+			c.env = append(c.env, v.Name+"="+v.Value)
+		}
+		for _, mount := range spec.VolumeMounts {
+			if c.mounts[mount.MountPath] = volumes[mount.Name]; volumes[mount.Name] == "" {
+				l.t.Fatalf("%s has no volume %s", name, mount.Name)
+			}
+		}
+		for _, port := range spec.Ports {
+			if probe := spec.ReadinessProbe.HTTPGet; port.Name == probe.Port.StrVal {
+				c.ready = fmt.Sprintf(":%d%s", port.ContainerPort, probe.Path)
+			}
+		}
+		all = append(all, c)
+	}
+	return all
+}
+
+// install runs one pod of each StatefulSet and then the Job, and returns the pods
+// by name. There is one broker, so the topics have one replica.
+func (l *lab) install(values string) map[string]*container {
+	l.t.Helper()
+	l.rename("https://id.mcx.example/realms/mcx", l.provider.Issuer)
+	l.rename("http://otel-collector.monitoring:4318", l.collectorURL())
+	m := render(l.t, example(values), "--set=setup.replication=1,setup.minInSync=1", "--set-file=setup.directory.content="+sampleDirectory)
+	pods := map[string]*container{}
+	for name, set := range each[*appsv1.StatefulSet](m) {
+		pods[name] = l.kubelet(m, name, set.Spec.Template.Spec, set.Spec.VolumeClaimTemplates)[0]
+		l.start(pods[name])
+	}
+	// Without topics a pod is alive, or it would be restarted, and is not ready.
+	for name, pod := range pods {
+		l.await(pod, ":9090/healthz")
+		if r := (client.Client{URL: pod.url(pod.ready)}).Do(l.t.Context(), "GET", "", nil); r.Status != 503 {
+			l.t.Errorf("before the topics exist, %s answers %v", name, r)
+		}
+	}
+	for _, job := range each[*batchv1.Job](m) {
+		for _, step := range l.kubelet(m, "setup", job.Spec.Template.Spec, nil) {
+			l.complete(step)
+			pods["setup"] = step
+		}
+	}
+	l.awaitReady()
+	return pods
+}
+
+// uninstall drains every pod, and looks through what it logged.
+func (l *lab) uninstall() {
+	l.t.Helper()
+	for _, pod := range l.running {
+		check(l.t, pod.process.Stop(stacktest.Context(l.t)))
+		for line := range strings.Lines(pod.process.Output()) {
+			if !strings.HasPrefix(line, "{") || strings.Contains(line, secretMark) || strings.Contains(line, "eyJ") || strings.Contains(line, "alice") {
+				l.t.Errorf("%s logged a secret, a token, a user id or something other than JSON: %s", pod.name, line)
+			}
+		}
+	}
+}
+
+func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
+	l := newLab(t)
+	auditFrom := len(l.kafka.Brokers[0].Output())
+	master, replica, sentinels := l.startSentinels()
+	l.rename("mcx-kafka-bootstrap:9093", l.kafka.Addrs("SCRAM")[0])
+	for i, sentinel := range sentinels {
+		l.rename(fmt.Sprintf("sentinel-%d.sentinel:26379", i), sentinel.addr)
+	}
+	pods := l.install("strimzi")
+	gateway, iwf := pods["tocsin-gateway"], pods["tocsin-iwf"]
+	s := l.tellTheStory("https", gateway.addrs[":8080"], iwf.addrs[":8081"])
+
+	report := strings.Join(strings.Fields(l.complete(l.exec(gateway, "doctor"))), " ")
+	for _, want := range []string{"ok kafka", "ok directory", "ok services", "ok redis", "ok identity provider", "ok certificate", "ok collector"} {
+		if !strings.Contains(report, want) || strings.Contains(report, "skipped") {
+			t.Fatalf("the doctor should skip nothing, and say %q: %s", want, report)
+		}
+	}
+
+	// Every grant is needed, and no other.
+	stacktest.Await(t, func(context.Context) error {
+		if _, unused := audit(auditFrom); len(unused) > 0 {
+			return fmt.Errorf("nothing used these grants: %+v", unused)
+		}
+		return nil
+	})
+	if denied, _ := audit(auditFrom); len(denied) > 0 {
+		t.Errorf("Kafka denied %+v", denied)
+	}
+	l.wantNoRefusals(master)
+
+	// The gateway faces the world, and its credentials cannot give anyone a right.
+	apply := l.exec(gateway, "directory", "apply", write(l.dir+"/other.yaml", "users: [{id: 'sip:eve@mcx.example', rights: [admin]}]"))
+	l.launch(apply)
+	if err := apply.process.Wait(stacktest.Context(t)); err == nil || !strings.Contains(apply.process.Output(), "AUTHORIZATION_FAILED") {
+		t.Errorf("applying a directory as the gateway: %v: %s", err, apply.process.Output())
+	}
+
+	l.wantMonitoredMetrics()
+	l.renewCertificate(gateway, ":8080", ":5061")
+	l.renewCertificate(iwf, ":8081")
+
+	// An alert goes out while Redis fails over, and the new master is then used.
+	l.awaitReply(sentinels[0], "OK 3 usable", "sentinel", "ckquorum", "mcx")
+	bob := s.listen("bob")
+	master.Kill()
+	s.receives(bob, "alert", s.ok(s.user("alice").Raise(stacktest.Context(t), client.Press{})).Alert().ID)
+	l.awaitReply(replica, "role:master", "info", "replication")
+	stacktest.Await(t, func(ctx context.Context) error { return s.user("carol").Affiliate(ctx, fire).Err() })
+	s.awaitAffiliated("carol")
+	l.awaitReply(replica, "cmdstat_hmget", "info", "commandstats")
+	l.uninstall()
+}
+
+// renewCertificate changes the mounted Secret, and expects each listener to follow.
+func (l *lab) renewCertificate(pod *container, ports ...string) {
+	l.t.Helper()
+	renewed := issue("renewed", &authority)
+	write(pod.mounts["/etc/tocsin/secrets"]+"/tls-cert", renewed.cert)
+	write(pod.mounts["/etc/tocsin/secrets"]+"/tls-key", renewed.key)
+	for _, port := range ports {
+		conn, err := tls.Dial("tcp", pod.addrs[port], trusting())
+		check(l.t, err)
+		if got := conn.ConnectionState().PeerCertificates[0].Subject.CommonName; got != "renewed" {
+			l.t.Errorf("%s%s still presents %q", pod.name, port, got)
+		}
+		conn.Close()
+	}
+}
+
+func TestTheChartRunsOnMutualTLSAndRedisCluster(t *testing.T) {
+	l := newLab(t)
+	nodes := l.startCluster()
+	l.rename("mcx-kafka-bootstrap:9094", l.kafka.Addrs("MTLS")[0])
+	for i, node := range nodes {
+		l.rename(fmt.Sprintf("redis-%d.redis:6379", i), node.addr)
+	}
+	pods := l.install("strimzi-mtls")
+	gateway := pods["tocsin-gateway"]
+	l.tellTheStory("http", gateway.addrs[":8080"], pods["tocsin-iwf"].addrs[":8081"])
+	for _, node := range nodes {
+		l.awaitReply(node, "tocsin:", "randomkey")
+	}
+	l.complete(l.exec(gateway, "doctor"))
+	l.wantNoRefusals(nodes...)
+
+	for want, flags := range map[string][]string{
+		"give --kafka-cert":   {"--kafka-cert=", "--kafka-key="},
+		"with --kafka-ca":     {"--kafka-ca="},
+		"give --redis-cert":   {"--redis-cert=", "--redis-key="},
+		"add --redis-cluster": {"--redis-cluster=false", "--redis=" + nodes[0].addr},
+	} {
+		doctor := l.exec(gateway, append([]string{"doctor"}, flags...)...)
+		l.launch(doctor)
+		if err := doctor.process.Wait(stacktest.Context(t)); err == nil || !strings.Contains(doctor.process.Output(), want) {
+			t.Errorf("with %v the doctor should fail and say %q:\n%s", flags, want, doctor.process.Output())
+		}
+	}
+	l.uninstall()
+}

@@ -1,0 +1,37 @@
+# Every value that the examples leave alone.
+fullnameOverride: an-emergency-alert-server-with-a-very-long-name-indeed
+image: {digest: "sha256:0000000000000000000000000000000000000000000000000000000000000000", pullSecrets: ["007"]}
+kafka: {tls: true, sasl: plain}
+oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}}
+setup:
+  directory: {configMap: mine}
+defaults:
+  zoneSpread: DoNotSchedule
+  priorityClassName: life-safety
+  nodeSelector: {pool: core}
+  tolerations: [{key: core, operator: Exists}]
+  affinity:
+    nodeAffinity:
+      preferredDuringSchedulingIgnoredDuringExecution:
+        - {weight: 1, preference: {matchExpressions: [{key: fast, operator: Exists}]}}
+  podAnnotations: {example.com/scrape: "true"}
+  podLabels: {team: mcx, app.kubernetes.io/component: not-this}
+  podSecurityContext: {runAsUser: null, runAsGroup: null, fsGroup: null}
+  env: {TOCSIN_LOG_FORMAT: text, OTEL_BSP_MAX_QUEUE_SIZE: 1000000}
+  envFrom: [{secretRef: {name: more}}]
+  volumes: [{name: more, configMap: {name: more}}]
+  volumeMounts: [{name: more, mountPath: /etc/more}]
+  snapshots: {storageClass: fast}
+services:
+  adhoc: {standbys: 0, snapshots: {persistent: false}}
+  gateway: {replicas: 9, env: {TOCSIN_LOG_LEVEL: debug}}
+expose:
+  sip: {type: LoadBalancer, annotations: {example.com/internal: "true"}}
+ingress: {enabled: true, className: edge, host: alerts.mcx.example, tlsSecret: edge}
+networkPolicy:
+  from:
+    sip: [{ipBlock: {cidr: 192.0.2.0/24}}]
+  egress:
+    - to: [{namespaceSelector: {matchLabels: {name: data}}}]
+monitoring:
+  serviceMonitor: {labels: {release: prometheus}}
