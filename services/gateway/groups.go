@@ -15,6 +15,8 @@ import (
 // Group is a group as one user may see it.
 type Group struct {
 	ID, Name, Home string
+	// Test marks a group that is kept for probes.
+	Test bool
 	// Emergency is nil unless the group is in the in-progress emergency state.
 	Emergency *events.GroupEmergency
 	// Adhoc is the alert of an ad hoc group.
@@ -56,7 +58,7 @@ func (g *Gateway) emergency(group string) *events.GroupEmergency {
 }
 
 func (g *Gateway) describe(group *directory.Group) Group {
-	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Emergency: g.emergency(group.ID)}
+	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(group.ID)}
 }
 
 func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, error) {

@@ -35,7 +35,7 @@ type devSetup struct {
 
 func (c *devCmd) Run(ctx context.Context, out *output) error {
 	// Before anything is touched: a file with errors changes nothing.
-	wanted, err := c.readDirectory()
+	wanted, err := c.readDirectory(out)
 	if err != nil {
 		return err
 	}
@@ -98,15 +98,11 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	})
 }
 
-func (c *devCmd) readDirectory() (*directory.Directory, error) {
+func (c *devCmd) readDirectory(out *output) (*directory.Directory, error) {
 	if c.Directory == "" {
 		return directory.Parse("the sample directory", directory.Sample())
 	}
-	data, err := os.ReadFile(c.Directory)
-	if err != nil {
-		return nil, err
-	}
-	return directory.Parse(c.Directory, data)
+	return directoryFile{File: c.Directory}.read(out)
 }
 
 // embed starts the broker and the Redis that no flag names.

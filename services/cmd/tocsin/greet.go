@@ -1,8 +1,74 @@
 package main
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
 
-// greet says where dev listens.
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+)
+
+// greet says where dev listens, and what to try.
 func (c *devCmd) greet(out *output, p *process) {
-	_, _ = fmt.Fprintf(out.Stdout, "Tocsin is ready at http://%s/\n", p.addresses["http"])
+	scheme := "http"
+	if secure, _ := p.TLS.Config(); secure != nil {
+		scheme = "https"
+	}
+	fmt.Fprint(out.Stdout, "\nTocsin is ready.\n\n")
+	_ = printTable(out.Stdout,
+		[]string{"  Console and API", scheme + "://" + p.addresses["http"] + "/"},
+		[]string{"  SIP", p.addresses["sip"]},
+		[]string{"  LMR adapter link", p.addresses["lmr"]},
+		[]string{"  Kafka", p.addresses["kafka"]},
+		[]string{"  Data", c.Data})
+
+	sender, group, receiver := example(p.directory.Current())
+	if sender == "" {
+		return
+	}
+	as := func(command, user string) string {
+		command = quoted(os.Args[0]) + " " + command + " --as " + quoted(user)
+		if c.Data != ".tocsin" {
+			command += " --data " + quoted(c.Data)
+		}
+		return command
+	}
+	fmt.Fprintf(out.Stdout, "\nIn another terminal, press the button as one user and see the alert arrive at another:\n\n  %s && %s\n\nThen end it:\n\n  %s\n\n",
+		as("alert raise --group "+quoted(group)+" --location 48.8584,2.2945", sender), as("watch --count 1", receiver), as("alert cancel", sender))
+}
+
+// example finds a user who may alert a group, and another who is affiliated to it on signing on.
+func example(dir *directory.Directory) (sender, group, receiver string) {
+	for g := range dir.Groups() {
+		if !g.Alerts || g.Test || g.Preconfigured {
+			continue
+		}
+		sender, receiver = "", ""
+		for _, id := range g.Members {
+			switch u := dir.User(id); {
+			case u == nil || u.Home != "":
+			case sender == "" && u.May(directory.Alert) && u.May(directory.CancelOwnAlert) && cmp.Or(u.EmergencyGroup, g.ID) == g.ID:
+				sender = id
+			case receiver == "" && slices.Contains(u.Affiliations, g.ID):
+				receiver = id
+			}
+		}
+		if sender != "" && receiver != "" {
+			return sender, g.ID, receiver
+		}
+	}
+	return "", "", ""
+}
+
+var shellSafe = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// quoted makes a word safe to paste into a shell.
+func quoted(word string) string {
+	if shellSafe.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }

@@ -11,6 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
 	"github.com/tocsin-mcx/tocsin/services/gateway/httpapi"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
@@ -87,18 +91,43 @@ func (p *process) startOps() error {
 
 // probes adds liveness, which depends on nothing, and readiness, which means caught up.
 func (p *process) probes(mux *http.ServeMux) {
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "alive") })
+	mux.HandleFunc("GET /healthz", alive)
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if !p.serving.Load() {
-			http.Error(w, "starting or stopping", http.StatusServiceUnavailable)
+		if err := p.readiness(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
-		for _, e := range p.edges {
-			if !e.InTouch() {
-				http.Error(w, "cannot read the log", http.StatusServiceUnavailable)
-				return
-			}
-		}
-		_, _ = fmt.Fprintln(w, "ready")
+		fmt.Fprintln(w, "ready")
 	})
+}
+
+func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") }
+
+func (p *process) readiness() error {
+	if !p.serving.Load() {
+		return errors.New("starting or stopping")
+	}
+	for _, e := range p.edges {
+		if !e.InTouch() {
+			return errors.New("cannot read the log")
+		}
+	}
+	return nil
+}
+
+// measureReadiness tells a replica that waits for Kafka, or replays, from one that is idle.
+func (p *process) measureReadiness(services []string) error {
+	_, err := otel.Meter("github.com/tocsin-mcx/tocsin/services/cmd/tocsin").Int64ObservableGauge("tocsin.ready",
+		metric.WithDescription("1 while /readyz answers 200."),
+		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
+			var ready int64
+			if p.readiness() == nil {
+				ready = 1
+			}
+			for _, service := range services {
+				o.Observe(ready, metric.WithAttributes(attribute.String("service", service)))
+			}
+			return nil
+		}))
+	return err
 }

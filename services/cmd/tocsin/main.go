@@ -16,6 +16,13 @@ type cli struct {
 	Dev       devCmd       `cmd:"" help:"Run every service in one process, with Kafka and Redis embedded."`
 	Serve     serveCmd     `cmd:"" help:"Run one service, for production."`
 	Topics    topicsCmd    `cmd:"" help:"Manage the Kafka topics."`
+	Alert     alertCmd     `cmd:"" help:"Raise, cancel, take and look at alerts."`
+	Watch     watchCmd     `cmd:"" help:"Receive alerts, as a client would."`
+	Affiliate affiliateCmd `cmd:"" help:"Affiliate to a group, or leave it."`
+	Alias     aliasCmd     `cmd:"" help:"Activate a functional alias, or deactivate it."`
+	Locate    locateCmd    `cmd:"" help:"Report your location."`
+	Group     groupCmd     `cmd:"" help:"Look at a group, and begin or end its emergency state."`
+	Probe     probeCmd     `cmd:"" help:"Send a test alert through the whole path."`
 	Version   versionCmd   `cmd:"" help:"Print the version."`
 	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`

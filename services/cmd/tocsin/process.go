@@ -177,7 +177,7 @@ func (p *process) run(ctx context.Context, services []string, drain time.Duratio
 
 func (p *process) startBack(ctx context.Context, services []string) error {
 	p.addresses, p.directory = map[string]string{}, directory.NewFeed(eventlog.Tune(p.kafka), p.log)
-	if err := p.startOps(); err != nil {
+	if err := errors.Join(p.measureReadiness(services), p.startOps()); err != nil {
 		return err
 	}
 	for _, service := range services {

@@ -28,6 +28,7 @@ type group struct {
 	ID                string          `json:"id"`
 	Name              string          `json:"name,omitempty"`
 	Home              string          `json:"home,omitempty"`
+	Test              bool            `json:"test,omitempty"`
 	AlertID           string          `json:"alert_id,omitempty"`
 	Emergency         bool            `json:"emergency"`
 	GroupEmergency    *groupEmergency `json:"group_emergency,omitempty"`
@@ -38,7 +39,7 @@ type group struct {
 
 func groupOf(g gateway.Group) group {
 	return group{
-		ID: g.ID, Name: g.Name, Home: g.Home, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
+		ID: g.ID, Name: g.Name, Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
 		GroupEmergency: groupEmergencyOf(g.Emergency), AffiliatedSystems: g.Systems, Degraded: g.Degraded,
 	}
 }

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+)
+
+type watchCmd struct {
+	clientFlags
+	Client string `default:"tocsin-watch" help:"The name of this client, for its acknowledgements."`
+	All    bool   `help:"Show all that you may see, and not only what is meant for you."`
+	Ack    bool   `default:"true" negatable:"" help:"Acknowledge what arrives."`
+	Count  int    `placeholder:"N" help:"Stop after this many alerts."`
+}
+
+var errEnough = errors.New("enough alerts")
+
+func (c *watchCmd) Run(ctx context.Context, out *output) error {
+	client, err := c.client(c.credentials)
+	if err != nil {
+		return err
+	}
+	for connected := false; ; {
+		err := client.Stream(ctx, c.Client, c.All, func(e apiclient.Event) error {
+			connected = true
+			return c.handle(ctx, client, out, e)
+		})
+		switch {
+		case errors.Is(err, errEnough), ctx.Err() != nil:
+			return nil
+		case !connected || !apiclient.Temporary(err):
+			return err
+		}
+		fmt.Fprintf(out.Stderr, "%s  CONNECTION LOST, trying again: %v\n", time.Now().Format(time.TimeOnly), err)
+		eventlog.Sleep(ctx, time.Second)
+	}
+}
+
+func (c *watchCmd) handle(ctx context.Context, client *apiclient.Client, out *output, e apiclient.Event) error {
+	var err error
+	switch line, now := describeEvent(e), time.Now().Format(time.TimeOnly); {
+	case c.JSON:
+		err = json.NewEncoder(out.Stdout).Encode(e)
+	case line != "":
+		_, err = fmt.Fprintf(out.Stdout, "%s  %s  [%s]\n", now, line, e.Alert.ID)
+	case e.Name == "synced":
+		fmt.Fprintf(out.Stderr, "%s  watching\n", now)
+	}
+	if err != nil {
+		return err
+	}
+	if c.Ack && e.NeedsAck() {
+		if err := client.Acknowledge(ctx, c.Client, e.Alert); err != nil && ctx.Err() == nil {
+			fmt.Fprintln(out.Stderr, "could not acknowledge:", err)
+		}
+	}
+	if e.Name == "alert" && c.Count > 0 {
+		if c.Count--; c.Count == 0 {
+			return errEnough
+		}
+	}
+	return nil
+}

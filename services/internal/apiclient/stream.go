@@ -1,0 +1,72 @@
+package apiclient
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// ErrStreamEnded means that the gateway closed the stream, or fell silent. Open another.
+var ErrStreamEnded = errors.New("the stream ended")
+
+// silence is more than two of the gateway's heartbeats.
+const silence = 12 * time.Second
+
+// Event is one server-sent event.
+type Event struct {
+	Name string          `json:"event"`
+	Data json.RawMessage `json:"data"`
+	// Alert is Data, decoded.
+	Alert Alert `json:"-"`
+}
+
+// NeedsAck reports whether the event is of a kind that the gateway repeats until it is acknowledged.
+func (e Event) NeedsAck() bool { return e.Name == "alert" || e.Name == "alert_cancelled" }
+
+// Stream calls handle for each event until it returns an error, ctx ends or the stream does.
+// With watch, the stream has all that the user may see, and not only what is meant for them.
+func (c *Client) Stream(ctx context.Context, client string, watch bool, handle func(Event) error) error {
+	query := url.Values{"client": {client}}
+	if watch {
+		query.Set("watch", "true")
+	}
+	reading, hangUp := context.WithCancel(ctx)
+	defer hangUp()
+	watchdog := time.AfterFunc(silence, hangUp)
+	defer watchdog.Stop()
+	response, err := c.do(reading, http.MethodGet, "/v1/stream?"+query.Encode(), "", nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+
+	lines := bufio.NewScanner(response.Body)
+	lines.Buffer(nil, maxAnswer)
+	var e Event
+	for ; lines.Scan(); watchdog.Reset(silence) {
+		watchdog.Stop()
+		switch field, value, _ := strings.Cut(lines.Text(), ": "); {
+		case field == "event":
+			e.Name = value
+		case field == "data":
+			e.Data = json.RawMessage(value)
+		case lines.Text() == "" && e.Name != "":
+			if err := json.Unmarshal(e.Data, &e.Alert); err != nil {
+				return err
+			}
+			if err := handle(e); err != nil {
+				return err
+			}
+			e = Event{}
+		}
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return ErrStreamEnded
+}
