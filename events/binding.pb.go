@@ -36,8 +36,12 @@ type Binding struct {
 	// The address that the registration came from.
 	Source string `protobuf:"bytes,6,opt,name=source,proto3" json:"source,omitempty"`
 	// A trusted core made the registration, and routes to the client.
-	Core          bool                   `protobuf:"varint,7,opt,name=core,proto3" json:"core,omitempty"`
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Core      bool                   `protobuf:"varint,7,opt,name=core,proto3" json:"core,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// The gateway that took a direct registration.
+	Gateway string `protobuf:"bytes,9,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	// Names the connection of a direct registration over TCP or TLS.
+	Connection    string `protobuf:"bytes,10,opt,name=connection,proto3" json:"connection,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -126,6 +130,20 @@ func (x *Binding) GetExpiresAt() *timestamppb.Timestamp {
 		return x.ExpiresAt
 	}
 	return nil
+}
+
+func (x *Binding) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *Binding) GetConnection() string {
+	if x != nil {
+		return x.Connection
+	}
+	return ""
 }
 
 // BindingRequested adds or renews the binding of one client and service, or removes it.
@@ -242,11 +260,65 @@ func (x *BindingsChanged) GetBindings() []*Binding {
 	return nil
 }
 
+// SipListenerReported is written every second by each gateway that serves SIP.
+// After a silence, others take over the UDP clients that registered with it.
+type SipListenerReported struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Gateway       string                 `protobuf:"bytes,1,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	Up            bool                   `protobuf:"varint,2,opt,name=up,proto3" json:"up,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SipListenerReported) Reset() {
+	*x = SipListenerReported{}
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SipListenerReported) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SipListenerReported) ProtoMessage() {}
+
+func (x *SipListenerReported) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SipListenerReported.ProtoReflect.Descriptor instead.
+func (*SipListenerReported) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SipListenerReported) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *SipListenerReported) GetUp() bool {
+	if x != nil {
+		return x.Up
+	}
+	return false
+}
+
 var File_tocsin_events_v1_binding_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x8f\x02\n" +
+	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xc9\x02\n" +
 	"\aBinding\x12\x1c\n" +
 	"\x06client\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12!\n" +
@@ -256,7 +328,12 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\x06source\x18\x06 \x01(\tB\x04\x90\xe4\x19\x01R\x06source\x12\x12\n" +
 	"\x04core\x18\a \x01(\bR\x04core\x129\n" +
 	"\n" +
-	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xdd\x01\n" +
+	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x18\n" +
+	"\agateway\x18\t \x01(\tR\agateway\x12\x1e\n" +
+	"\n" +
+	"connection\x18\n" +
+	" \x01(\tR\n" +
+	"connection\"\xdd\x01\n" +
 	"\x10BindingRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x123\n" +
 	"\abinding\x18\x02 \x01(\v2\x19.tocsin.events.v1.BindingR\abinding\x12\x16\n" +
@@ -265,7 +342,11 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\x0fBindingsChanged\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x125\n" +
 	"\bbindings\x18\x02 \x03(\v2\x19.tocsin.events.v1.BindingR\bbindings:M\x8a\xe4\x19I\n" +
-	"&tocsin.affiliation.bindings_changed.v1\x12\x15tocsin.affiliation.v1\x1a\bdecisionB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
+	"&tocsin.affiliation.bindings_changed.v1\x12\x15tocsin.affiliation.v1\x1a\bdecision\"\x8b\x01\n" +
+	"\x13SipListenerReported\x12\x18\n" +
+	"\agateway\x18\x01 \x01(\tR\agateway\x12\x0e\n" +
+	"\x02up\x18\x02 \x01(\bR\x02up:J\x8a\xe4\x19F\n" +
+	")tocsin.heartbeat.sip_listener_reported.v1\x12\x13tocsin.heartbeat.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
 	file_tocsin_events_v1_binding_proto_rawDescOnce sync.Once
@@ -279,17 +360,18 @@ func file_tocsin_events_v1_binding_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_binding_proto_rawDescData
 }
 
-var file_tocsin_events_v1_binding_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_tocsin_events_v1_binding_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_tocsin_events_v1_binding_proto_goTypes = []any{
 	(*Binding)(nil),               // 0: tocsin.events.v1.Binding
 	(*BindingRequested)(nil),      // 1: tocsin.events.v1.BindingRequested
 	(*BindingsChanged)(nil),       // 2: tocsin.events.v1.BindingsChanged
-	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
-	(*Actor)(nil),                 // 4: tocsin.events.v1.Actor
+	(*SipListenerReported)(nil),   // 3: tocsin.events.v1.SipListenerReported
+	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*Actor)(nil),                 // 5: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_binding_proto_depIdxs = []int32{
-	3, // 0: tocsin.events.v1.Binding.expires_at:type_name -> google.protobuf.Timestamp
-	4, // 1: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
+	4, // 0: tocsin.events.v1.Binding.expires_at:type_name -> google.protobuf.Timestamp
+	5, // 1: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
 	0, // 2: tocsin.events.v1.BindingRequested.binding:type_name -> tocsin.events.v1.Binding
 	0, // 3: tocsin.events.v1.BindingsChanged.bindings:type_name -> tocsin.events.v1.Binding
 	4, // [4:4] is the sub-list for method output_type
@@ -312,7 +394,7 @@ func file_tocsin_events_v1_binding_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_binding_proto_rawDesc), len(file_tocsin_events_v1_binding_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

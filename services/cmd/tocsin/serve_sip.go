@@ -4,10 +4,31 @@ import (
 	"context"
 
 	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
 )
 
-type sipFlags struct {
-	SIP string `name:"sip"`
-}
+type sipFlags = sipapi.Config
 
-func (p *process) startSIP(context.Context, *gateway.Gateway) error { return nil }
+// startSIP binds the SIP addresses now, and serves them with the front.
+func (p *process) startSIP(_ context.Context, g *gateway.Gateway) error {
+	if !p.SIP.Enabled() {
+		return nil
+	}
+	secure, err := p.TLS.Config()
+	if err != nil {
+		return err
+	}
+	server, err := sipapi.Listen(p.SIP, g, p.verifier, secure)
+	if err != nil {
+		return err
+	}
+	p.cleanups = append(p.cleanups, server.Close)
+	for name, transport := range map[string]sipnet.Transport{"sip": sipnet.TCP, "sip_tls": sipnet.TLS} {
+		if addr := server.Addr(transport); addr != "" {
+			p.addresses[name] = addr
+		}
+	}
+	p.face(server.Run)
+	return nil
+}

@@ -40,6 +40,8 @@ type Body struct {
 
 	// The remaining fields are only read, never written.
 
+	// Others holds the info parts of further services: one REGISTER can sign on to all three.
+	Others map[Service]*Info
 	// Messages holds the message/sip parts of a third-party REGISTER.
 	Messages [][]byte
 	// LocationErr says why a location part could not be read.
@@ -75,10 +77,7 @@ func (b *Body) read(p part) error {
 		if err != nil {
 			return err
 		}
-		if b.Info == nil {
-			b.Info, b.Service = new(Info), service
-		}
-		dropped, err := b.Info.read(root)
+		dropped, err := b.infoOf(service).read(root)
 		b.Dropped = append(b.Dropped, dropped...)
 		return err
 
@@ -107,6 +106,22 @@ func (b *Body) read(p part) error {
 		b.Messages = append(b.Messages, p.data)
 	}
 	return nil
+}
+
+func (b *Body) infoOf(service Service) *Info {
+	if b.Info == nil {
+		b.Info, b.Service = new(Info), service
+	}
+	if service == b.Service {
+		return b.Info
+	}
+	if b.Others == nil {
+		b.Others = map[Service]*Info{}
+	}
+	if b.Others[service] == nil {
+		b.Others[service] = new(Info)
+	}
+	return b.Others[service]
 }
 
 // Encode writes the parts of b: one alone, several as multipart/mixed.

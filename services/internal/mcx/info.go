@@ -24,10 +24,14 @@ func FlagOf(b bool) Flag {
 	return False
 }
 
+// AliasStatusRequest is the RequestType of a subscription to functional aliases (TS 24.379 9A.2.1.3).
+const AliasStatusRequest = "functional-alias-status-determination"
+
 // Info is what alerts use of an info body. Empty fields are absent elements.
 type Info struct {
 	AccessToken string
 	ClientID    string
+	RequestType string
 	// RequestURI is the target in a client's request, and the recipient in the server's.
 	RequestURI      string
 	CallingUser     string

@@ -33,6 +33,7 @@ func pttLayout(criteria string) []element {
 		{name: "*-client-id", wrapper: "String", field: func(i *Info) any { return &i.ClientID }},
 		{name: "alert-ind-rcvd", wrapper: "Boolean", field: func(i *Info) any { return &i.AlertReceived }},
 
+		{name: "request-type", ext: true, optional: true, field: func(i *Info) any { return &i.RequestType }},
 		{name: "functional-alias-URI", ext: true, optional: true, wrapper: "URI", field: func(i *Info) any { return &i.FunctionalAlias }},
 		{name: "emergency-ind-rcvd", ext: true, wrapper: "Boolean", field: func(i *Info) any { return &i.EmergencyReceived }},
 		{name: criteria, ext: true, field: func(i *Info) any { return &i.Criteria }},
@@ -45,7 +46,7 @@ func pttLayout(criteria string) []element {
 }
 
 // dataLayout is MCData's (TS 24.282 annex D.1): four elements move into
-// anyExt, as plain values.
+// anyExt, as plain values, and request-type moves out of it.
 func dataLayout() []element {
 	layout := pttLayout("comn-participants-criteria")
 	for i, e := range layout {
@@ -53,7 +54,10 @@ func dataLayout() []element {
 			layout[i].ext, layout[i].wrapper = true, ""
 		}
 	}
-	return layout
+	at := slices.IndexFunc(layout, func(e element) bool { return e.name == "request-type" })
+	requestType := layout[at]
+	requestType.ext = false
+	return slices.Insert(slices.Delete(layout, at, at+1), 1, requestType)
 }
 
 // elementsByName finds an element by its lower-case name in any dialect, since

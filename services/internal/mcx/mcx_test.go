@@ -20,7 +20,7 @@ import (
 
 func everyField() *mcx.Info {
 	return &mcx.Info{
-		AccessToken: "token", ClientID: "urn:uuid:1", RequestURI: "sip:bob@mcx.example",
+		AccessToken: "token", ClientID: "urn:uuid:1", RequestType: mcx.AliasStatusRequest, RequestURI: "sip:bob@mcx.example",
 		CallingUser: "sip:alice@mcx.example", CallingGroup: "sip:fire@mcx.example", OriginatedBy: "sip:carol@mcx.example",
 		Organization: "Fire & <Rescue>\r\n--tocsin--\r\nZürich", FunctionalAlias: "sip:driver@mcx.example",
 		Alert: mcx.True, AlertReceived: mcx.True, Emergency: mcx.False, EmergencyReceived: mcx.True,

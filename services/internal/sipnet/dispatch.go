@@ -130,13 +130,13 @@ func (d *dispatcher) absorb(r *Request) bool {
 	return seen
 }
 
-func (d *dispatcher) remember(r *Request, answer []byte) {
+func (d *dispatcher) remember(r *Request, status int, answer []byte) {
 	if r.transaction == nil {
 		return
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(answer) > maxRemembered {
+	if len(answer) > maxRemembered || status >= 500 {
 		d.answers.remove(*r.transaction) // a retransmission is handled again
 	} else {
 		d.answers.put(*r.transaction, answer)

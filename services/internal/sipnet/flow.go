@@ -37,6 +37,13 @@ func (f Flow) Hold(until time.Time) {
 	}
 }
 
+// Close ends the flow's connection, if it has one.
+func (f Flow) Close() {
+	if f.conn != nil {
+		f.conn.close(ErrClosed)
+	}
+}
+
 // Contact returns the URI at which the flow's other end reaches this stack.
 func (f Flow) Contact() string { return Peer{f.Transport, f.stack.sentBy[f.Transport]}.String() }
 

@@ -142,7 +142,7 @@ func (r *Request) Reply(response Response) {
 		r.Flow.conn.reply(data)
 		return
 	}
-	r.Flow.stack.requests.remember(r, data)
+	r.Flow.stack.requests.remember(r, response.Status, data)
 	r.sendDatagram(data)
 }
 

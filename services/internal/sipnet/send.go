@@ -39,11 +39,8 @@ type Dialog struct {
 	Seq                         uint32
 }
 
-// Why a transaction may end without a response, beside the network's errors.
-var (
-	ErrTimeout   = errors.New("no final response in time")
-	ErrAbandoned = errors.New("abandoned")
-)
+// ErrTimeout ends a transaction that got no final response.
+var ErrTimeout = errors.New("no final response in time")
 
 // Result is how a transaction ended: with a final status, or else an error.
 type Result struct {
@@ -110,7 +107,7 @@ func newTransaction(m *Message, done func(Result)) *Transaction {
 }
 
 // Abandon stops retransmission, so that the request cannot arrive after one that
-// supersedes it. The transaction still ends by calling done.
+// supersedes it. A response to what was sent already still counts.
 func (tx *Transaction) Abandon() {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()

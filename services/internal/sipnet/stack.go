@@ -18,6 +18,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"strings"
 	"sync"
 	"time"
 )
@@ -167,6 +168,9 @@ func (s *Stack) advertised(t Transport) string {
 	}
 	return net.JoinHostPort(cmp.Or(s.config.Advertise, host, "tocsin.invalid"), port)
 }
+
+// Host returns the host by which the stack names itself.
+func (s *Stack) Host() string { return s.sentBy[TCP][:strings.LastIndexByte(s.sentBy[TCP], ':')] }
 
 // Serve hands requests to h until ctx ends. It then lets those in progress
 // finish, and closes the stack.

@@ -286,15 +286,17 @@ func TestASilentPeerTimesOutAndAnAbandonedRequestIsNotRetransmitted(t *testing.T
 	defer peer.Close()
 	flow := serve(t, sipnet.Config{}, accept).UDPFlow(peer.LocalAddr().(*net.UDPAddr).AddrPort())
 	errs := make(chan error, 1)
-	brief := message(1)
-	brief.Timeout = 50 * time.Millisecond
-	flow.Send(brief, func(r sipnet.Result) { errs <- r.Err })
+	m := message(1)
+	m.Timeout = 2 * time.Second // room for two retransmissions
+	flow.Send(m, func(r sipnet.Result) { errs <- r.Err }).Abandon()
 	if err := await(t, errs); !errors.Is(err, sipnet.ErrTimeout) {
 		t.Errorf("got %v", err)
 	}
-	flow.Send(message(1), func(r sipnet.Result) { errs <- r.Err }).Abandon()
-	if err := await(t, errs); !errors.Is(err, sipnet.ErrAbandoned) {
-		t.Errorf("got %v", err)
+	flow.Send(message(7), func(sipnet.Result) {})
+	buf := make([]byte, 2000)
+	must(peer.Read(buf))
+	if second := string(buf[:must(peer.Read(buf))]); !strings.HasSuffix(second, "xxxxxxx") {
+		t.Errorf("the second datagram is not the second request: %s", second)
 	}
 }
 

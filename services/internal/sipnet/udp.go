@@ -108,9 +108,7 @@ func (d *datagrams) transmit(tx *Transaction, data []byte, to netip.AddrPort) {
 		var err error
 		if left := time.Until(deadline); left <= 0 {
 			err = ErrTimeout
-		} else if !tx.after(min(wait, left), func() { attempt(min(2*wait, t2)) }) {
-			err = ErrAbandoned
-		} else {
+		} else if tx.after(min(wait, left), func() { attempt(min(2*wait, t2)) }) {
 			_, err = d.socket.WriteToUDPAddrPort(data, to)
 		}
 		if err != nil && d.remove(tx.id) != nil {

@@ -1,0 +1,71 @@
+package sipapi
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+// receive answers a MESSAGE: an alert, a cancel or a location report.
+func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
+	if !s.identify(ctx, r) {
+		return unbound
+	}
+	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
+	case r.contradicts():
+		return contradictory
+	case alert == mcx.True:
+		return s.raise(ctx, r)
+	case alert == mcx.False, r.info.Emergency == mcx.False:
+		return s.cancel(ctx, r)
+	case r.info.Emergency == mcx.True:
+		return sipnet.Response{Status: 403, Warning: "a group emergency begins with a call, not a MESSAGE"}
+	case r.body.LocationErr != nil:
+		return unreadable(r.body.LocationErr)
+	case r.body.Location != nil:
+		return s.locate(ctx, r)
+	case r.body.Info != nil:
+		return sipnet.Response{Status: 400, Warning: "the info body has no alert-ind, adhoc-alert-ind or emergency-ind"}
+	}
+	return sipnet.Response{Status: 415, Headers: []string{accept}}
+}
+
+// contradicts reports whether the request both begins and ends something (TS 24.379 6.3.3.1.17).
+func (r *request) contradicts() bool {
+	var begins, ends bool
+	note := func(info *mcx.Info) {
+		for _, f := range []mcx.Flag{info.Alert, info.AdhocAlert, info.Emergency} {
+			begins, ends = begins || f == mcx.True, ends || f == mcx.False
+		}
+	}
+	note(&r.info)
+	for _, other := range r.body.Others {
+		note(other)
+	}
+	return begins && ends
+}
+
+// target returns the group or the user that a request names, or "".
+func (s *Server) target(r *request) string {
+	if named := cmp.Or(r.info.RequestURI, r.info.CallingGroup); named != "" {
+		return events.NormalizeID(named)
+	}
+	if uri := sipnet.Identity(r.Recipient); s.isGroup(uri) {
+		return uri
+	}
+	return ""
+}
+
+// locate takes a location report (TS 24.379 13.2.4). One without a position changes nothing.
+func (s *Server) locate(ctx context.Context, r *request) sipnet.Response {
+	r.Yield() // no alert waits for a report
+	if at := r.body.Location.Location(); at != nil {
+		if _, err := s.gateway.Locate.Call(ctx, r.caller, at); err != nil {
+			return failure(err)
+		}
+	}
+	return sipnet.Response{Status: 200}
+}

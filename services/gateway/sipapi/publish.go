@@ -1,0 +1,129 @@
+package sipapi
+
+import (
+	"context"
+	"crypto/rand"
+	"strings"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+const allowEvents = "Allow-Events: presence, poc-settings"
+
+// A list is one of the two that the presence event carries.
+type list int
+
+const (
+	groups list = iota
+	aliases
+)
+
+// tagPrefixes start the entity tags of each list, so that a PUBLISH without a body shows which it ends.
+var tagPrefixes = [...]string{groups: "g", aliases: "a"}
+
+func published(tagPrefix string, lifetime time.Duration) sipnet.Response {
+	return sipnet.Response{Status: 200, Headers: []string{"SIP-ETag: " + tagPrefix + rand.Text()[:12], "Expires: " + inSeconds(lifetime)}}
+}
+
+func (r *request) event() string {
+	name, _, _ := strings.Cut(r.Header("Event"), ";")
+	return strings.ToLower(strings.TrimSpace(name))
+}
+
+func (s *Server) publish(ctx context.Context, r *request) sipnet.Response {
+	switch r.event() {
+	case "poc-settings":
+		return s.publishSettings(ctx, r)
+	case "presence":
+		return s.publishList(ctx, r)
+	}
+	return sipnet.Response{Status: 489, Headers: []string{allowEvents}}
+}
+
+// publishList takes a client's whole list of groups or of aliases (TS 24.379 9.2.2.2.3, 9A.2.2.2.3).
+func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
+	if !s.identify(ctx, r) {
+		return unbound
+	}
+	lifetime, given := seconds(r.Header("Expires"))
+	if !given || lifetime != 0 && lifetime != forever {
+		return sipnet.Response{Status: 423, Headers: []string{"Min-Expires: " + inSeconds(forever)}}
+	}
+	p, tag := r.body.Presence, r.Header("SIP-If-Match")
+	if p == nil {
+		if lifetime != 0 && tag == "" {
+			return sipnet.Response{Status: 400, Warning: "there is no " + mcx.PresenceType + " part"}
+		}
+		p = &mcx.Presence{OfAliases: strings.HasPrefix(tag, tagPrefixes[aliases])}
+	}
+	which := groups
+	if p.OfAliases {
+		which = aliases
+	}
+	response := published(tagPrefixes[which], lifetime)
+	switch {
+	case !r.aboutSender(r.info.RequestURI) || !r.aboutSender(p.User):
+		return aboutAnother(which)
+	case r.body.Presence == nil && lifetime != 0:
+		return response // a refresh, of what never expires
+	}
+	var ids []string
+	for _, e := range p.Entries {
+		if lifetime != 0 {
+			ids = append(ids, e.ID)
+		}
+	}
+
+	// The outcome goes to subscribers after the answer, with the p-id.
+	release := s.subscriptions.holdBack(r.client.user)
+	var outcome *echo
+	r.afterwards(func() { release(outcome) })
+	omitted, err := s.replace(ctx, r, which, ids)
+	switch {
+	case err != nil:
+		return failure(err)
+	case which == aliases && len(omitted) > 0:
+		response.Warning = mcx.WarnAliasNotAuthorised
+		if len(omitted) == len(ids) {
+			return sipnet.Response{Status: 403, Warning: response.Warning}
+		}
+	case len(omitted) > 0:
+		response.Warning = omitted[0].GetReason() + " " + omitted[0].GetId()
+	}
+	outcome = &echo{r.client, which, p.PID}
+	return response
+}
+
+// replace makes ids the whole list, and returns those that were refused.
+func (s *Server) replace(ctx context.Context, r *request, which list, ids []string) ([]*events.Omission, error) {
+	if which == groups {
+		changed, err := s.gateway.Affiliate.Call(ctx, r.caller, edge.Listing{Add: ids, Replace: true})
+		return changed.GetOmitted(), err
+	}
+	// In two steps, so that a list which is refused whole leaves the old one in force.
+	added, err := s.gateway.Activate.Call(ctx, r.caller, edge.Listing{Add: ids})
+	granted := len(ids) - len(added.GetOmitted())
+	if err == nil && len(added.GetAliases()) != granted && (granted > 0 || len(ids) == 0) {
+		second := r.caller
+		second.Key += " replace"
+		_, err = s.gateway.Activate.Call(ctx, second, edge.Listing{Add: ids, Replace: true})
+	}
+	return added.GetOmitted(), err
+}
+
+// aboutSender reports whether an id in a body, if there is one, is the sender's own.
+func (r *request) aboutSender(id string) bool {
+	id = events.NormalizeID(id)
+	return id == "" || id == r.client.user || id == r.client.binding.Load().GetPublicId()
+}
+
+func aboutAnother(which list) sipnet.Response {
+	if which == aliases {
+		return sipnet.Response{Status: 403, Warning: mcx.WarnAliasNotAuthorised}
+	}
+	return sipnet.Response{Status: 403, Warning: "a user speaks only of their own affiliations"}
+}

@@ -1,0 +1,241 @@
+package sipapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+)
+
+const scope = "github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
+
+var tracer = otel.Tracer(scope)
+
+const allow = "Allow: REGISTER, PUBLISH, SUBSCRIBE, MESSAGE, OPTIONS"
+
+var accept = func() string {
+	types := []string{"multipart/mixed", mcx.PresenceType}
+	for _, service := range mcx.Services {
+		types = append(types, service.InfoType(), service.LocationType())
+	}
+	return "Accept: " + strings.Join(types, ", ")
+}()
+
+// A request is a SIP request on its way to an answer.
+type request struct {
+	*sipnet.Request
+	body mcx.Body
+	// info is the body's, or else empty.
+	info mcx.Info
+	// core says that it came from a trusted core.
+	core bool
+
+	// client and caller are set by identify.
+	client *client
+	caller edge.Caller
+	// then holds what must follow the answer.
+	then []func()
+}
+
+func (r *request) afterwards(f func()) { r.then = append(r.then, f) }
+
+// A procedure answers one kind of request.
+type procedure func(context.Context, *request) sipnet.Response
+
+func (s *Server) handle(ctx context.Context, in *sipnet.Request) {
+	r := &request{Request: in, core: sipnet.Within(s.config.Cores, in.Flow.Remote.Addr())}
+	defer func() {
+		for _, f := range r.then {
+			f()
+		}
+	}()
+	method, run := s.procedureOf(r)
+
+	attributes := []attribute.KeyValue{attribute.String("sip.method", method), attribute.String("network.transport", string(r.Flow.Transport))}
+	if r.emergency() {
+		attributes = append(attributes, telemetry.Emergency)
+	}
+	ctx = propagation.TraceContext{}.Extract(ctx, propagation.MapCarrier{"traceparent": r.Header("traceparent")})
+	ctx, span := tracer.Start(ctx, "SIP "+method, trace.WithSpanKind(trace.SpanKindServer), trace.WithTimestamp(r.Received), trace.WithAttributes(attributes...))
+	defer span.End()
+
+	response := run(ctx, r)
+	if r.emergency() {
+		carrier := propagation.MapCarrier{}
+		if (propagation.TraceContext{}).Inject(ctx, carrier); carrier["traceparent"] != "" {
+			response.Headers = append(response.Headers, "traceparent: "+carrier["traceparent"])
+		}
+	}
+	r.Reply(response)
+	span.SetAttributes(attribute.Int("sip.status_code", response.Status))
+	if response.Status >= 500 {
+		span.SetStatus(codes.Error, "")
+	}
+	s.metrics.count(ctx, method, response.Status)
+}
+
+func (r *request) emergency() bool {
+	return cmp.Or(r.info.Alert, r.info.AdhocAlert, r.info.Emergency) != mcx.Absent
+}
+
+func answer(response sipnet.Response) procedure {
+	return func(context.Context, *request) sipnet.Response { return response }
+}
+
+// procedureOf inspects a request in the order of RFC 3261 8.2, and reads its body.
+// The method that it returns is one of a few, and fit for a label.
+func (s *Server) procedureOf(r *request) (method string, run procedure) {
+	switch method = string(r.Method); r.Method {
+	case sip.REGISTER:
+		run = s.register
+	case sip.PUBLISH:
+		run = s.publish
+	case sip.SUBSCRIBE:
+		run = s.subscribe
+	case sip.MESSAGE:
+		run = s.receive
+	case sip.OPTIONS:
+		return method, s.options
+	case sip.CANCEL:
+		return "other", answer(sipnet.Response{Status: 481})
+	case sip.INVITE, sip.BYE, sip.NOTIFY, sip.REFER, sip.INFO, sip.UPDATE, sip.PRACK:
+		return "other", answer(sipnet.Response{Status: 405, Headers: []string{allow}})
+	default:
+		return "other", answer(sipnet.Response{Status: 501, Headers: []string{allow}})
+	}
+	unsupported := slices.DeleteFunc(split(r.Header("Require"), ", \t"), func(tag string) bool { return tag == "pref" })
+	switch encoding := r.Header("Content-Encoding"); {
+	case !s.addressed(r):
+		return method, answer(sipnet.Response{Status: 404, Warning: "the Request-URI is not one of this server's"})
+	case len(unsupported) > 0:
+		return method, answer(sipnet.Response{Status: 420, Headers: []string{"Unsupported: " + strings.Join(unsupported, ", ")}})
+	case encoding != "" && !strings.EqualFold(encoding, "identity"):
+		return method, answer(sipnet.Response{Status: 415, Headers: []string{"Accept-Encoding: identity"}})
+	}
+	if err := r.read(); err != nil {
+		return method, answer(unreadable(err))
+	}
+	return method, run
+}
+
+// addressed reports whether the Request-URI is one that this server answers for.
+func (s *Server) addressed(r *request) bool {
+	if len(s.own) == 0 || r.Method == sip.REGISTER || r.To().Params.Has("tag") {
+		return true
+	}
+	return slices.Contains(s.own, sipnet.Identity(r.Recipient)) || s.isGroup(sipnet.Identity(r.Recipient))
+}
+
+func (s *Server) isGroup(id string) bool {
+	_, adhoc := events.AdhocInitiator(id)
+	return adhoc || s.edge.Directory.Current().Group(id) != nil
+}
+
+func (r *request) read() (err error) {
+	named, _ := mcx.ServiceIn(r.Header("P-Asserted-Service") + r.Header("P-Preferred-Service") + r.Header("Accept-Contact"))
+	if r.body, err = mcx.Decode(r.Header("Content-Type"), r.Body(), named); err == nil && r.body.Info != nil {
+		r.info = *r.body.Info
+	}
+	return err
+}
+
+func (s *Server) options(context.Context, *request) sipnet.Response {
+	if !s.edge.InTouch() {
+		return sipnet.Response{Status: 503, Warning: "cannot read the log"}
+	}
+	return sipnet.Response{Status: 200, Headers: []string{allow, accept, allowEvents}}
+}
+
+// identify finds the binding that a request comes from. A trusted core vouches for the public
+// identity. Otherwise the identity only chooses among those that registered on the same flow.
+func (s *Server) identify(ctx context.Context, r *request) bool {
+	candidates := s.clientsOf(r)
+	if len(candidates) == 0 && (r.core || r.Flow.Transport == sipnet.UDP) {
+		s.edge.Sync(ctx) // another gateway may have answered the registration a moment ago
+		candidates = s.clientsOf(r)
+	}
+	best := -1
+	for _, c := range candidates {
+		score := 0
+		if c.id() == r.clientID() {
+			score += 2
+		}
+		if c.service == r.body.Service {
+			score++
+		}
+		if score >= best {
+			r.client, best = c, score
+		}
+	}
+	if r.client == nil {
+		return false
+	}
+	r.caller = edge.Caller{Actor: r.client.actor(), Key: r.RetryKey()}
+	return true
+}
+
+func (c *client) actor() *events.Actor {
+	return &events.Actor{User: c.user, Client: c.id(), Via: events.ViaSIP}
+}
+
+func (r *request) clientID() string {
+	if r.info.ClientID == "" && r.body.Presence != nil {
+		return r.body.Presence.ClientID
+	}
+	return r.info.ClientID
+}
+
+func (s *Server) clientsOf(r *request) []*client {
+	for _, id := range r.identities() {
+		if clients := s.boundAs(r, id); len(clients) > 0 {
+			return clients
+		}
+	}
+	return nil
+}
+
+func (s *Server) boundAs(r *request, publicID string) []*client {
+	if r.core {
+		return s.registry.from(origin{viaCore, publicID})
+	}
+	return s.registry.onFlow(r.Flow, publicID)
+}
+
+// identities returns the public identities that the sender goes by (RFC 3325).
+func (r *request) identities() (ids []string) {
+	uris := sipnet.Addresses(r.Header("P-Asserted-Identity"))
+	if !r.core {
+		uris = append(sipnet.Addresses(r.Header("P-Preferred-Identity")), r.From().Address)
+	}
+	for _, uri := range uris {
+		ids = append(ids, sipnet.Identity(uri))
+	}
+	return ids
+}
+
+// forever is the Expires of TS 24.379 9.2.1.2: the greatest that SIP allows.
+const forever = 4294967295 * time.Second
+
+// seconds reads an Expires header or parameter. A malformed one counts as absent.
+func seconds(text string) (time.Duration, bool) {
+	n, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32)
+	return time.Duration(n) * time.Second, err == nil || errors.Is(err, strconv.ErrRange)
+}
+
+func inSeconds(d time.Duration) string { return strconv.FormatInt(int64(d/time.Second), 10) }

@@ -1,0 +1,141 @@
+// Package sipapi is the gateway's SIP transport, for MCPTT, MCVideo and MCData
+// clients (TS 24.379, 24.281, 24.282). docs/sip.md describes it.
+//
+// Requests become calls of the gateway's endpoints, and the hub's notices become
+// MESSAGEs. It decides only who is speaking, and how they are reached.
+package sipapi
+
+import (
+	"context"
+	"crypto/tls"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+// Server serves SIP.
+type Server struct {
+	config   Config
+	gateway  *gateway.Gateway
+	edge     *edge.Edge
+	verifier auth.Verifier
+	stack    *sipnet.Stack
+	metrics  *metrics
+
+	// own holds the configured addresses, and voices the one that each service speaks as.
+	own    []string
+	voices [len(mcx.Services)]string
+	// route is the Route header that leads to the outbound proxy.
+	route string
+
+	duty          *duty
+	registry      *registry
+	pump          pump
+	subscriptions *subscriptions
+}
+
+// Listen opens the listeners. secure is their certificate, or nil.
+func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *tls.Config) (*Server, error) {
+	stack, err := config.listen(secure, g.Edge.Log)
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{config: config, gateway: g, edge: g.Edge, verifier: verifier, stack: stack, metrics: newMetrics()}
+	s.route = "<" + config.Proxy.String() + ";lr>"
+	for _, uri := range config.URIs {
+		s.own = append(s.own, sipnet.Identity(sipnet.Addresses(uri)[0]))
+	}
+	for _, service := range mcx.Services {
+		s.voices[service] = "sip:" + service.String() + "@" + stack.Host()
+		if len(s.own) > 0 {
+			named := slices.IndexFunc(s.own, func(uri string) bool { return strings.Contains(uri, service.String()) })
+			s.voices[service] = s.own[max(named, 0)]
+		}
+	}
+	host, _ := os.Hostname() // the address alone will do
+	s.duty = newDuty(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
+	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
+	s.pump.wake = make(chan struct{}, 1)
+	return s, nil
+}
+
+// Addr returns the address that a transport listens on, or "".
+func (s *Server) Addr(t sipnet.Transport) string { return s.stack.Addr(t) }
+
+// Close releases the listeners, whether or not Run was called.
+func (s *Server) Close() { s.stack.Close() }
+
+// Run serves until ctx ends, and the requests in progress are answered. The edge must be ready.
+func (s *Server) Run(ctx context.Context) error {
+	// The first event waits for the bindings that came before it.
+	var loaded sync.WaitGroup
+	loaded.Add(1)
+	for user, bindings := range s.edge.Observe(func(e *events.Event) { loaded.Wait(); s.observe(e) }) {
+		s.registry.update(user, bindings)
+	}
+	loaded.Done()
+	defer s.metrics.observe(s)()
+
+	// The stack outlives ctx by the time that it takes to say goodbye to subscribers.
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return s.stack.Serve(serving, s.handle) })
+	tasks.Go(func() error { return s.duty.run(ctx) })
+	tasks.Go(func() error { s.pump.run(serving); return nil })
+	s.tend(ctx)
+	s.subscriptions.deactivate()
+	stop()
+	return tasks.Wait()
+}
+
+func (s *Server) observe(e *events.Event) {
+	if d, ok := e.Data.(*events.BindingsChanged); ok {
+		s.registry.update(d.GetUser(), d.GetBindings())
+	}
+	s.duty.observe(e)
+	s.subscriptions.observe(e)
+}
+
+const (
+	sweepEvery = 30 * time.Second
+	// deafLimit is how many seconds the edge may be out of touch before connections are closed.
+	deafLimit = 3
+)
+
+// tend keeps the registry true as time passes and other gateways come and go.
+func (s *Server) tend(ctx context.Context) {
+	swept, deaf := time.Now(), 0
+	second := time.NewTicker(time.Second)
+	defer second.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.duty.changed:
+			s.registry.review()
+		case now := <-second.C:
+			if now.Sub(swept) >= sweepEvery {
+				swept = now
+				eventlog.Signal(s.duty.changed)
+			}
+			// A handset that stayed would take silence for calm. Closed, it registers with another gateway.
+			if deaf++; s.edge.InTouch() {
+				deaf = 0
+			} else if deaf >= deafLimit {
+				s.registry.disconnect()
+			}
+		}
+	}
+}

@@ -1,0 +1,90 @@
+package sipapi
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+// projectionWait is how long a new subscription waits for Redis to catch up with the log.
+const projectionWait = 2 * time.Second
+
+// subscribe begins, renews or ends a subscription to the sender's own affiliations
+// and aliases (TS 24.379 9.2.2.2.4, 9A.2.2.2.4; RFC 6665).
+func (s *Server) subscribe(ctx context.Context, r *request) sipnet.Response {
+	if r.event() != "presence" {
+		return sipnet.Response{Status: 489, Headers: []string{"Allow-Events: presence"}}
+	}
+	dialog := sipnet.Dialog{
+		CallID: r.CallID().Value(), LocalTag: r.To().Params.GetOr("tag", ""), RemoteTag: r.From().Params.GetOr("tag", ""),
+	}
+	lifetime := s.lifetime(r, r.Header("Expires"))
+	var sub *subscription
+	if dialog.LocalTag != "" {
+		// A core asserts no identity within a dialog. The dialog's random tag vouches for it.
+		if sub = s.subscriptions.find(dialog); sub == nil || !sub.reachedBy(r) {
+			return sipnet.Response{Status: 481}
+		}
+	} else {
+		var refusal sipnet.Response
+		dialog.LocalTag = rand.Text()
+		if sub, refusal = s.open(ctx, r, dialog); sub == nil {
+			return refusal
+		}
+	}
+	r.afterwards(func() { s.subscriptions.renew(sub, lifetime) })
+	return sipnet.Response{
+		Status: 200, Tag: dialog.LocalTag,
+		Headers: []string{"Expires: " + inSeconds(lifetime), "Contact: <" + r.Flow.Contact() + ">"},
+	}
+}
+
+func (sub *subscription) reachedBy(r *request) bool {
+	if sub.client.binding.Load().GetCore() {
+		return r.core && sub.client.bound()
+	}
+	return r.Flow == sub.client.flow && sub.client.bound()
+}
+
+func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*subscription, sipnet.Response) {
+	switch {
+	case !s.identify(ctx, r):
+		return nil, unbound
+	case !r.aboutSender(r.info.RequestURI):
+		return nil, aboutAnother(groups)
+	}
+	target, _ := r.contact()
+	sub := &subscription{
+		client: r.client, service: r.body.Service, dialog: dialog, aliasesOnly: r.info.RequestType == mcx.AliasStatusRequest,
+		message: sipnet.Message{
+			Method: "NOTIFY", URI: cmp.Or(target, r.client.binding.Load().GetContact()),
+			From: r.To().Address.String(), To: r.From().Address.String(), Route: r.Header("Record-Route"),
+			Headers: "Event: " + r.Header("Event") + "\r\nContact: <" + r.Flow.Contact() + ">\r\n",
+		},
+	}
+	// First listen for changes, then read what they change: nothing falls between.
+	if last := s.subscriptions.add(sub, eventlog.PartitionOf(r.client.user, s.edge.Conn.Partitions())); last != nil {
+		waiting, cancel := context.WithTimeout(ctx, projectionWait)
+		defer cancel()
+		if err := s.edge.Projection.Reach(waiting, last); err != nil {
+			s.subscriptions.abort(sub)
+			return nil, failure(err)
+		}
+	}
+	me, err := s.gateway.Me.Call(ctx, r.caller, gateway.None{})
+	if err != nil || me.Degraded {
+		s.subscriptions.abort(sub)
+		if err != nil {
+			return nil, failure(err)
+		}
+		return nil, sipnet.Overloaded("affiliations cannot be read now")
+	}
+	s.subscriptions.seed(sub, [...][]string{groups: me.Affiliated, aliases: me.ActiveAliases})
+	return sub, sipnet.Response{}
+}
