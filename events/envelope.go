@@ -36,6 +36,8 @@ type Event struct {
 	Key string
 	// Data is the body. Treat it as immutable.
 	Data proto.Message
+	// Unknown is the body as it was logged, in place of Data, if the type is from a later release.
+	Unknown []byte
 
 	// Where and when the broker logged the event. Record reads only Topic,
 	// which may be left empty for a type that has one topic.
@@ -108,6 +110,7 @@ func Decode(r *kgo.Record) (*Event, error) {
 	t, ok := known().byName[e.Type]
 	switch {
 	case !ok:
+		e.Unknown = r.Value
 		return e, fmt.Errorf("%w %.100q", ErrUnknownType, e.Type)
 	case !slices.Contains(t.Topics, r.Topic):
 		return nil, fmt.Errorf("%s does not belong on %s", t.Name, r.Topic)

@@ -9,6 +9,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/story"
 )
 
 // Errors of the gateway's own, beside the edge's.
@@ -32,7 +33,7 @@ type Acknowledgement struct {
 
 // AlertQuery asks for a page of alerts, newest first.
 type AlertQuery struct {
-	// State is events.Active or events.Cancelled. Empty is both.
+	// State is events.Active or events.Cancelled. Empty is the active ones and those that have lately ended.
 	State string
 	// Cursor is the Next of the page before.
 	Cursor string
@@ -49,26 +50,27 @@ func (g *Gateway) user(c edge.Caller) *directory.User {
 	return g.Edge.Directory.Current().User(c.Actor.GetUser())
 }
 
-// find returns an alert, whoever asks. Another gateway may have answered its press a moment ago.
-func (g *Gateway) find(ctx context.Context, id string) (*events.Alert, error) {
+// find returns an alert, whoever asks. If it is no longer in memory, its record from the log comes with it.
+func (g *Gateway) find(ctx context.Context, c edge.Caller, id string) (*events.Alert, *story.Record, error) {
 	if a := g.Edge.Hub.Alert(id); a != nil {
-		return a, nil
+		return a, nil, nil
 	}
 	if _, _, ok := events.LocateAlert(id); !ok {
-		return nil, ErrUnknownAlert
+		return nil, nil, ErrUnknownAlert
 	}
-	g.Edge.Sync(ctx)
+	g.Edge.Sync(ctx) // another gateway may have answered its press a moment ago
 	if a := g.Edge.Hub.Alert(id); a != nil {
-		return a, nil
+		return a, nil, nil
 	}
-	if !g.Edge.InTouch() {
-		return nil, fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
+	past, err := g.recall(ctx, c, id)
+	if err != nil {
+		return nil, nil, err
 	}
-	return nil, ErrUnknownAlert
+	return past.Alert, past, nil
 }
 
 func (g *Gateway) cancelAlert(ctx context.Context, c edge.Caller, x AlertCancel) (edge.Cancelled, error) {
-	a, err := g.find(ctx, x.ID)
+	a, _, err := g.find(ctx, c, x.ID)
 	if err != nil {
 		return edge.Cancelled{}, err
 	}
@@ -78,7 +80,7 @@ func (g *Gateway) cancelAlert(ctx context.Context, c edge.Caller, x AlertCancel)
 }
 
 func (g *Gateway) take(ctx context.Context, c edge.Caller, id string) (delivery.Status, error) {
-	a, err := g.find(ctx, id)
+	a, _, err := g.find(ctx, c, id)
 	if err != nil {
 		return delivery.Status{}, err
 	}
@@ -91,11 +93,22 @@ func (g *Gateway) take(ctx context.Context, c edge.Caller, id string) (delivery.
 }
 
 func (g *Gateway) acknowledge(ctx context.Context, c edge.Caller, ack Acknowledgement) (None, error) {
-	if _, err := g.find(ctx, ack.ID); err != nil {
+	a, past, err := g.find(ctx, c, ack.ID)
+	switch {
+	case err != nil:
 		return None{}, err
+	case past == nil:
+	case a.GetState() == events.Active:
+		return None{}, fmt.Errorf("%w: this gateway is behind the log", edge.ErrOutcomeUnknown)
+	case !g.maySeePast(g.user(c), past):
+		return None{}, hubError(delivery.ErrHidden)
+	case ack.Revision < 0 || ack.Revision > a.GetRevision():
+		return None{}, hubError(delivery.ErrRevision)
+	default:
+		return None{}, nil // nothing is owed any more, so there is nothing to record
 	}
 	from := delivery.Address{User: c.Actor.GetUser(), Client: ack.Client, Via: c.Actor.GetVia()}
-	err := g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
+	err = g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
 	if err != nil {
 		// The client may have heard from a gateway that is ahead of this one.
 		g.Edge.Sync(ctx)
@@ -114,14 +127,22 @@ func (g *Gateway) acknowledge(ctx context.Context, c edge.Caller, ack Acknowledg
 
 func (g *Gateway) alert(ctx context.Context, c edge.Caller, id string) (delivery.Status, error) {
 	g.Edge.Sync(ctx)
-	if _, err := g.find(ctx, id); err != nil {
+	switch a, past, err := g.find(ctx, c, id); {
+	case err != nil:
 		return delivery.Status{}, err
+	case past != nil && g.maySeePast(g.user(c), past):
+		return delivery.Status{Alert: a}, nil
+	case past != nil:
+		return delivery.Status{}, hubError(delivery.ErrHidden)
 	}
 	status, err := g.Edge.Hub.Status(id, g.user(c))
 	return status, hubError(err)
 }
 
 func (g *Gateway) alerts(ctx context.Context, c edge.Caller, q AlertQuery) (AlertPage, error) {
+	if q.State == events.Cancelled {
+		return g.history(ctx, c, story.Search{Cursor: q.Cursor, Limit: q.Limit})
+	}
 	g.Edge.Sync(ctx)
 	found := g.Edge.Hub.Alerts(g.user(c), q.Limit+1, func(a *events.Alert) bool {
 		return (q.State == "" || a.GetState() == q.State) && (q.Cursor == "" || a.GetId() < q.Cursor)

@@ -5,12 +5,15 @@ package gateway
 
 import (
 	"context"
+	"errors"
+	"strings"
 
 	"github.com/go-kit/kit/endpoint"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/story"
 )
 
 // Gateway is the endpoints, over the edge from which transports attach their sessions.
@@ -34,13 +37,17 @@ type Gateway struct {
 
 	Alert   Endpoint[string, delivery.Status]
 	Alerts  Endpoint[AlertQuery, AlertPage]
+	Story   Endpoint[string, story.Story]
+	History Endpoint[story.Search, AlertPage]
 	Group   Endpoint[string, Group]
 	Groups  Endpoint[None, []Group]
 	Me      Endpoint[None, Profile]
 	Systems Endpoint[None, []System]
 
-	limits  *limits
-	metrics *metrics
+	limits   *limits
+	metrics  *metrics
+	past     *story.Log
+	traceURL string
 }
 
 // None is the request or response of an endpoint that needs none.
@@ -54,12 +61,26 @@ type Binding struct {
 
 // Config is the gateway's flags.
 type Config struct {
-	RateLimit float64 `default:"100" group:"Gateway" help:"Requests a second for each user and each kind of request, with bursts of twice that. A first press is never refused. 0 is no limit."`
+	RateLimit float64  `default:"100" group:"Gateway" help:"Requests a second for each user and each kind of request, with bursts of twice that. A first press is never refused. 0 is no limit."`
+	TraceURL  TraceURL `name:"trace-url" placeholder:"URL" group:"Gateway" help:"Where a trace is viewed, with {trace_id} in place of its id. An alert's story then links to it."`
+}
+
+// TraceURL is the template of a link to the operator's trace viewer.
+type TraceURL string
+
+// Validate is called for the flag.
+func (t TraceURL) Validate() error {
+	web := strings.HasPrefix(string(t), "https://") || strings.HasPrefix(string(t), "http://")
+	if t != "" && (!web || !strings.Contains(string(t), "{trace_id}")) {
+		return errors.New("it is an http or https URL with {trace_id} in it, such as https://jaeger.example/trace/{trace_id}")
+	}
+	return nil
 }
 
 // New returns the gateway.
 func New(cfg Config, e *edge.Edge) *Gateway {
 	g := &Gateway{Edge: e, limits: newLimits(cfg.RateLimit), metrics: newMetrics()}
+	g.past, g.traceURL = story.NewLog(e.Conn.Options(), e.Conn.Partitions()), string(cfg.TraceURL)
 
 	g.Raise = newEndpoint(g, "raise", presses, e.Raise)
 	g.Cancel = newEndpoint(g, "cancel", emergencies, e.Cancel)
@@ -80,6 +101,8 @@ func New(cfg Config, e *edge.Edge) *Gateway {
 
 	g.Alert = newEndpoint(g, "read", reads, g.alert)
 	g.Alerts = newEndpoint(g, "read", reads, g.alerts)
+	g.Story = newEndpoint(g, "history", reads, g.story)
+	g.History = newEndpoint(g, "history", reads, g.history)
 	g.Group = newEndpoint(g, "read", reads, g.group)
 	g.Groups = newEndpoint(g, "read", reads, g.groups)
 	g.Me = newEndpoint(g, "read", reads, g.me)

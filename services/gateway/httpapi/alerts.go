@@ -3,20 +3,13 @@ package httpapi
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-)
-
-const (
-	defaultPage = 100
-	maxPage     = 1000
 )
 
 func (s *Server) alertRoutes() {
@@ -27,6 +20,8 @@ func (s *Server) alertRoutes() {
 	route(s, "POST /v1/alerts/{id}/ack", ordinary, g.Acknowledge, decodeAcknowledgement, done)
 	route(s, "POST /v1/alerts/{id}/take", emergency, g.Take, pathID, encodeAlert)
 	route(s, "POST /v1/alerts/{id}/cancel", emergency, g.CancelAlert, decodeAlertCancel, encodeCancelled)
+	route(s, "GET /v1/alerts/{id}/story", ordinary, g.Story, pathID, encodeStory)
+	route(s, "GET /v1/history", ordinary, g.History, decodeSearch, encodeAlertPage)
 }
 
 func decodePress(r *http.Request) (edge.Press, error) {
@@ -89,17 +84,13 @@ func encodeAlert(s delivery.Status) (reply, error) { return ok(alertOf(s)), nil 
 
 func decodeAlertQuery(r *http.Request) (gateway.AlertQuery, error) {
 	query := r.URL.Query()
-	q := gateway.AlertQuery{State: query.Get("state"), Cursor: query.Get("cursor"), Limit: defaultPage}
+	q := gateway.AlertQuery{State: query.Get("state"), Cursor: query.Get("cursor")}
 	if q.State != "" && q.State != events.Active && q.State != events.Cancelled {
 		return q, &edge.InvalidError{Field: "state", Problem: "it is active or cancelled"}
 	}
-	if query.Has("limit") {
-		var err error
-		if q.Limit, err = strconv.Atoi(query.Get("limit")); err != nil || q.Limit < 1 || q.Limit > maxPage {
-			return q, &edge.InvalidError{Field: "limit", Problem: fmt.Sprintf("it is from 1 to %d", maxPage)}
-		}
-	}
-	return q, nil
+	var err error
+	q.Limit, err = pageLimit(query)
+	return q, err
 }
 
 func encodeAlertPage(page gateway.AlertPage) (reply, error) {

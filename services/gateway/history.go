@@ -1,0 +1,113 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/story"
+)
+
+var errNoLog = fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
+
+// reportWait is how long a story waits for this gateway's latest deliveries to be logged.
+const reportWait = time.Second
+
+func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (story.Story, error) {
+	u, dir := g.user(c), g.Edge.Directory.Current()
+	admin := u.May(directory.Admin)
+	switch {
+	case !admin && !u.May(directory.Dispatch):
+		return story.Story{}, edge.Deny(events.NotAuthorized)
+	case !g.Edge.InTouch():
+		return story.Story{}, errNoLog
+	}
+	g.Edge.Sync(ctx)
+	flushing, cancel := context.WithTimeout(ctx, reportWait)
+	defer cancel()
+	_ = g.Edge.Hub.Flush(flushing) // the story is as far as the log has got
+
+	r, err := g.past.Whole(ctx, u.ID, id)
+	if err != nil {
+		return story.Story{}, g.pastError(ctx, err)
+	}
+	// While the hub has an alert, it knows better who is still a recipient.
+	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
+		return story.Story{}, edge.Deny(events.NotAuthorized)
+	}
+	s := r.Tell(dir, g.traceURL)
+	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
+		s.Missed = []story.Miss{} // they are participants
+	}
+	return s, nil
+}
+
+func (g *Gateway) history(ctx context.Context, c edge.Caller, s story.Search) (AlertPage, error) {
+	if !g.Edge.InTouch() {
+		return AlertPage{}, errNoLog
+	}
+	g.Edge.Sync(ctx)
+	u, dir := g.user(c), g.Edge.Directory.Current()
+	s.Group, s.User = events.NormalizeID(s.Group), events.NormalizeID(s.User)
+	found, err := g.past.History(ctx, c.Actor.GetUser(), s, func(a *events.Alert, addressed bool) bool {
+		return alerting.MaySee(u, a, dir, addressed)
+	})
+	if err != nil {
+		return AlertPage{}, g.pastError(ctx, err)
+	}
+	page := AlertPage{Next: found.Next}
+	for _, a := range found.Alerts {
+		status, err := g.Edge.Hub.Status(a.GetId(), u)
+		if err != nil || status.Alert.GetState() != events.Cancelled {
+			status = delivery.Status{Alert: g.settled(a)}
+		}
+		page.Alerts = append(page.Alerts, status)
+	}
+	return page, nil
+}
+
+// recall reads an alert that the hub has let go of.
+func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*story.Record, error) {
+	if !g.Edge.InTouch() {
+		return nil, errNoLog
+	}
+	r, err := g.past.Alert(ctx, c.Actor.GetUser(), id)
+	if err != nil {
+		return nil, g.pastError(ctx, err)
+	}
+	r.Alert = g.settled(r.Alert)
+	return r, nil
+}
+
+// settled brings up to date an alert as its cancel left it. The hub keeps an ad hoc
+// alert until its initiator's own state is cleared, so for any other that has happened.
+func (g *Gateway) settled(a *events.Alert) *events.Alert {
+	if a.GetState() == events.Cancelled {
+		a.InitiatorEmergency = g.Edge.Hub.Alert(a.GetId()).GetInitiatorEmergency()
+	}
+	return a
+}
+
+func (g *Gateway) maySeePast(u *directory.User, r *story.Record) bool {
+	return u != nil && alerting.MaySee(u, r.Alert, g.Edge.Directory.Current(), r.Addressed(u.ID))
+}
+
+func (g *Gateway) pastError(ctx context.Context, err error) error {
+	switch {
+	case errors.Is(err, story.ErrUnknown):
+		return ErrUnknownAlert
+	case errors.Is(err, story.ErrCursor):
+		return &edge.InvalidError{Field: "cursor", Problem: err.Error()}
+	case errors.Is(err, story.ErrBusy):
+		return fmt.Errorf("%w: %w", edge.ErrOverloaded, err)
+	case ctx.Err() == nil:
+		g.Edge.Log.WarnContext(ctx, "cannot search the log", "cause", err)
+	}
+	return errNoLog
+}

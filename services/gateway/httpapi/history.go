@@ -1,0 +1,70 @@
+package httpapi
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/story"
+)
+
+const (
+	defaultPage = 100
+	maxPage     = 1000
+	maxSearch   = 256
+)
+
+func encodeStory(s story.Story) (reply, error) {
+	return ok(struct {
+		Alert alert `json:"alert"`
+		story.Story
+	}{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
+}
+
+func decodeSearch(r *http.Request) (story.Search, error) {
+	query := r.URL.Query()
+	s := story.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: query.Get("group"), User: query.Get("user"), Outcome: query.Get("outcome")}
+	switch {
+	case len(s.Text) > maxSearch:
+		return s, &edge.InvalidError{Field: "q", Problem: fmt.Sprintf("it has at most %d bytes", maxSearch)}
+	case !slices.Contains([]string{"", events.OutcomeReal, events.OutcomeFalseAlarm, events.OutcomeTest, story.NoOutcome}, s.Outcome):
+		return s, &edge.InvalidError{Field: "outcome", Problem: "it is real, false_alarm, test or none"}
+	}
+	var sinceErr, untilErr, limitErr error
+	s.Since, sinceErr = queryTime(query, "since")
+	s.Until, untilErr = queryTime(query, "until")
+	s.Limit, limitErr = pageLimit(query)
+	return s, errors.Join(sinceErr, untilErr, limitErr)
+}
+
+func pageLimit(query url.Values) (int, error) {
+	if query.Get("limit") == "" {
+		return defaultPage, nil
+	}
+	limit, err := strconv.Atoi(query.Get("limit"))
+	if err != nil || limit < 1 || limit > maxPage {
+		return 0, &edge.InvalidError{Field: "limit", Problem: fmt.Sprintf("it is from 1 to %d", maxPage)}
+	}
+	return limit, nil
+}
+
+func queryTime(query url.Values, name string) (time.Time, error) {
+	// A plus that was not percent-encoded arrives as a space.
+	text := strings.ReplaceAll(query.Get(name), " ", "+")
+	if text == "" {
+		return time.Time{}, nil
+	}
+	t, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		return t, &edge.InvalidError{Field: name, Problem: "it is a time such as 2026-03-01T12:00:00Z"}
+	}
+	return t, nil
+}
