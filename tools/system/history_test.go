@@ -50,7 +50,7 @@ groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
 	ctx, dispatch := stacktest.Context(t), w.Client("dispatch")
 	w.OK(w.Client("dave").Affiliate(ctx, w.ID("fire"))) // and never connects
 	w.OK(w.Client("frank").Affiliate(ctx, w.ID("fire")))
-	w.Listen(w.Client("frank"), client.Listen{NoAck: true})
+	w.Listen(w.Client("frank"), client.Listen{Silent: true})
 	w.Listen(w.Client("bob"), client.Listen{})
 	w.Listen(dispatch, client.Listen{})
 	w.AwaitAffiliated("fire", "bob", "dave", "dispatch", "frank")

@@ -18,6 +18,7 @@ type alertCmd struct {
 	Cancel alertCancelCmd `cmd:"" help:"Cancel an alert."`
 	Take   alertTakeCmd   `cmd:"" help:"Take an alert, as the dispatcher who handles it."`
 	List   alertListCmd   `cmd:"" help:"List the alerts that you may see."`
+	Show   alertShowCmd   `cmd:"" help:"Tell an alert's whole story, with timings and who was missed."`
 }
 
 // position is a flag such as 48.1,2.3.
