@@ -21,6 +21,69 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// ParticipantsDue is the reaction to a position, an alias, a directory or criteria
+// by which some users should join an ad hoc alert or leave it.
+type ParticipantsDue struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Group   string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	AlertId string                 `protobuf:"bytes,2,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
+	// Whom to judge again.
+	Users         []string `protobuf:"bytes,3,rep,name=users,proto3" json:"users,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ParticipantsDue) Reset() {
+	*x = ParticipantsDue{}
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ParticipantsDue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ParticipantsDue) ProtoMessage() {}
+
+func (x *ParticipantsDue) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ParticipantsDue.ProtoReflect.Descriptor instead.
+func (*ParticipantsDue) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *ParticipantsDue) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *ParticipantsDue) GetAlertId() string {
+	if x != nil {
+		return x.AlertId
+	}
+	return ""
+}
+
+func (x *ParticipantsDue) GetUsers() []string {
+	if x != nil {
+		return x.Users
+	}
+	return nil
+}
+
 // ParticipantsChanged adds users to an ad hoc alert and releases others.
 // The alert's new revision is owed to those users alone.
 type ParticipantsChanged struct {
@@ -34,7 +97,7 @@ type ParticipantsChanged struct {
 
 func (x *ParticipantsChanged) Reset() {
 	*x = ParticipantsChanged{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[0]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -46,7 +109,7 @@ func (x *ParticipantsChanged) String() string {
 func (*ParticipantsChanged) ProtoMessage() {}
 
 func (x *ParticipantsChanged) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[0]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -59,7 +122,7 @@ func (x *ParticipantsChanged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ParticipantsChanged.ProtoReflect.Descriptor instead.
 func (*ParticipantsChanged) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{0}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *ParticipantsChanged) GetAlert() *Alert {
@@ -94,7 +157,7 @@ type InitiatorCleared struct {
 
 func (x *InitiatorCleared) Reset() {
 	*x = InitiatorCleared{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -106,7 +169,7 @@ func (x *InitiatorCleared) String() string {
 func (*InitiatorCleared) ProtoMessage() {}
 
 func (x *InitiatorCleared) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -119,7 +182,7 @@ func (x *InitiatorCleared) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InitiatorCleared.ProtoReflect.Descriptor instead.
 func (*InitiatorCleared) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{1}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *InitiatorCleared) GetAlert() *Alert {
@@ -127,6 +190,59 @@ func (x *InitiatorCleared) GetAlert() *Alert {
 		return x.Alert
 	}
 	return nil
+}
+
+// AdhocGroupRemovalDue is the reaction to an ad hoc group's having neither an alert nor a call.
+type AdhocGroupRemovalDue struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Group         string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	AlertId       string                 `protobuf:"bytes,2,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdhocGroupRemovalDue) Reset() {
+	*x = AdhocGroupRemovalDue{}
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdhocGroupRemovalDue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdhocGroupRemovalDue) ProtoMessage() {}
+
+func (x *AdhocGroupRemovalDue) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdhocGroupRemovalDue.ProtoReflect.Descriptor instead.
+func (*AdhocGroupRemovalDue) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *AdhocGroupRemovalDue) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *AdhocGroupRemovalDue) GetAlertId() string {
+	if x != nil {
+		return x.AlertId
+	}
+	return ""
 }
 
 // AdhocGroupRemoved ends an ad hoc group (TS 23.280 10.10.3.3.2, note 4).
@@ -140,7 +256,7 @@ type AdhocGroupRemoved struct {
 
 func (x *AdhocGroupRemoved) Reset() {
 	*x = AdhocGroupRemoved{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -152,7 +268,7 @@ func (x *AdhocGroupRemoved) String() string {
 func (*AdhocGroupRemoved) ProtoMessage() {}
 
 func (x *AdhocGroupRemoved) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -165,7 +281,7 @@ func (x *AdhocGroupRemoved) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdhocGroupRemoved.ProtoReflect.Descriptor instead.
 func (*AdhocGroupRemoved) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *AdhocGroupRemoved) GetGroup() string {
@@ -186,7 +302,12 @@ var File_tocsin_events_v1_adhoc_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_adhoc_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/adhoc.proto\x12\x10tocsin.events.v1\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\"\xc7\x01\n" +
+	"\x1ctocsin/events/v1/adhoc.proto\x12\x10tocsin.events.v1\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\"\xa4\x01\n" +
+	"\x0fParticipantsDue\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
+	"\balert_id\x18\x02 \x01(\tR\aalertId\x12\x1a\n" +
+	"\x05users\x18\x03 \x03(\tB\x04\x90\xe4\x19\x01R\x05users:D\x8a\xe4\x19@\n" +
+	" tocsin.adhoc.participants_due.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xc7\x01\n" +
 	"\x13ParticipantsChanged\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert\x12\x1c\n" +
 	"\x06joined\x18\x02 \x03(\tB\x04\x90\xe4\x19\x01R\x06joined\x12\x18\n" +
@@ -194,7 +315,11 @@ const file_tocsin_events_v1_adhoc_proto_rawDesc = "" +
 	"$tocsin.adhoc.participants_changed.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x89\x01\n" +
 	"\x10InitiatorCleared\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert:F\x8a\xe4\x19B\n" +
-	"!tocsin.adhoc.initiator_cleared.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x88\x01\n" +
+	"!tocsin.adhoc.initiator_cleared.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x8e\x01\n" +
+	"\x14AdhocGroupRemovalDue\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
+	"\balert_id\x18\x02 \x01(\tR\aalertId:E\x8a\xe4\x19A\n" +
+	"!tocsin.adhoc.group_removal_due.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\x88\x01\n" +
 	"\x11AdhocGroupRemoved\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
 	"\balert_id\x18\x02 \x01(\tR\aalertId:B\x8a\xe4\x19>\n" +
@@ -212,16 +337,18 @@ func file_tocsin_events_v1_adhoc_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_adhoc_proto_rawDescData
 }
 
-var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_tocsin_events_v1_adhoc_proto_goTypes = []any{
-	(*ParticipantsChanged)(nil), // 0: tocsin.events.v1.ParticipantsChanged
-	(*InitiatorCleared)(nil),    // 1: tocsin.events.v1.InitiatorCleared
-	(*AdhocGroupRemoved)(nil),   // 2: tocsin.events.v1.AdhocGroupRemoved
-	(*Alert)(nil),               // 3: tocsin.events.v1.Alert
+	(*ParticipantsDue)(nil),      // 0: tocsin.events.v1.ParticipantsDue
+	(*ParticipantsChanged)(nil),  // 1: tocsin.events.v1.ParticipantsChanged
+	(*InitiatorCleared)(nil),     // 2: tocsin.events.v1.InitiatorCleared
+	(*AdhocGroupRemovalDue)(nil), // 3: tocsin.events.v1.AdhocGroupRemovalDue
+	(*AdhocGroupRemoved)(nil),    // 4: tocsin.events.v1.AdhocGroupRemoved
+	(*Alert)(nil),                // 5: tocsin.events.v1.Alert
 }
 var file_tocsin_events_v1_adhoc_proto_depIdxs = []int32{
-	3, // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
-	3, // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
+	5, // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
+	5, // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
 	2, // [2:2] is the sub-list for method output_type
 	2, // [2:2] is the sub-list for method input_type
 	2, // [2:2] is the sub-list for extension type_name
@@ -242,7 +369,7 @@ func file_tocsin_events_v1_adhoc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_adhoc_proto_rawDesc), len(file_tocsin_events_v1_adhoc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,0 +1,25 @@
+package directory
+
+import "strings"
+
+// InOrganization returns the ids of the listed users of an organisation, whose
+// name compares without case. It assembles no User, and so is far quicker than Users.
+func (d *Directory) InOrganization(name string) []string {
+	d = d.orEmpty()
+	var (
+		ids     []string
+		matches = map[uint32]bool{} // by the name's number
+	)
+	for n := range d.users {
+		text := d.users[n].organization
+		match, known := matches[text]
+		if !known {
+			match = strings.EqualFold(d.texts.at(text), name)
+			matches[text] = match
+		}
+		if match {
+			ids = append(ids, d.userIDs.at(uint32(n)))
+		}
+	}
+	return ids
+}
