@@ -3,6 +3,7 @@ package embedded_test
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -190,7 +191,7 @@ func TestRedisKeysExpireByTheClock(t *testing.T) {
 	client := redis.NewClient(&redis.Options{Addr: addr})
 	defer client.Close()
 	check(t, client.Set(t.Context(), "k", "v", time.Millisecond).Err())
-	for deadline := time.Now().Add(time.Minute); client.Get(t.Context(), "k").Err() != redis.Nil; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); !errors.Is(client.Get(t.Context(), "k").Err(), redis.Nil); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the key is still there")
 		}
