@@ -1,0 +1,118 @@
+// The event stream: kept open, and known to be lost when it is.
+
+/** @import {API} from './api.js' */
+
+import {APIError, messageOf} from './api.js';
+import {now, sleep} from './clock.js';
+import {eventParser} from './sse.js';
+
+/** The gateway writes at least every 5 s. */
+const SILENCE = 12_000;
+/** A stream also closes at a token's end and in an upgrade. One that is back within this was not lost. */
+const GRACE = 2000;
+const LONGEST_PAUSE = 3000;
+
+/**
+ * @typedef {object} Listener
+ * @property {() => void} opened what is active follows, and then `synced`
+ * @property {(name: string, data: any) => void} received
+ * @property {() => void} changed
+ */
+
+export class Connection {
+  /** @type {'connecting' | 'live' | 'lost'} */
+  state = 'connecting';
+  /** When the picture was last known to be whole, or 0. */
+  lastLive = 0;
+  /** Why the last attempt failed. */
+  cause = '';
+  /** The server turns this user's token away, so waiting will not help. */
+  refused = false;
+
+  #synced = false;
+  /** @type {number | undefined} */
+  #doubt;
+
+  /**
+   * @param {API} api
+   * @param {string} client
+   * @param {Listener} listener
+   */
+  constructor(api, client, listener) {
+    this.api = api;
+    this.url = `/v1/stream?${new URLSearchParams({watch: 'true', client})}`;
+    this.listener = listener;
+  }
+
+  async run() {
+    this.#loseIn(SILENCE);
+    for (let failures = 0; ; failures++) {
+      try {
+        await this.#read();
+        this.cause = this.#synced ? 'The server closed the connection.' : 'The gateway cannot read the log.';
+        this.refused = false;
+      } catch (error) {
+        this.cause = error instanceof APIError ? messageOf(error) : 'The connection broke.';
+        this.refused = error instanceof APIError && [401, 403].includes(error.status);
+      }
+      if (this.#synced) {
+        failures = 0;
+        this.#loseIn(GRACE);
+      }
+      this.#synced = false;
+      // The jitter spreads out the consoles that a gateway dropped together.
+      await sleep(Math.min(100 * 2 ** failures, LONGEST_PAUSE) * (0.5 + Math.random() / 2));
+    }
+  }
+
+  async #read() {
+    const abort = new AbortController();
+    const giveUp = () => {
+      this.#set('lost');
+      abort.abort();
+    };
+    let watchdog = setTimeout(giveUp, SILENCE);
+    try {
+      const response = await this.api.fetch(this.url, {signal: abort.signal});
+      if (!response.body) return;
+      const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+      const parse = eventParser((name, data) => this.#receive(name, data));
+      this.listener.opened();
+      for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
+        clearTimeout(watchdog);
+        watchdog = setTimeout(giveUp, SILENCE);
+        parse(chunk.value);
+        if (this.#synced) this.lastLive = now();
+      }
+    } finally {
+      clearTimeout(watchdog);
+      abort.abort();
+    }
+  }
+
+  /**
+   * @param {string} name
+   * @param {unknown} data
+   */
+  #receive(name, data) {
+    this.listener.received(name, data);
+    if (name !== 'synced') return;
+    clearTimeout(this.#doubt);
+    this.#synced = true;
+    this.cause = '';
+    this.refused = false;
+    this.#set('live');
+  }
+
+  /** @param {number} ms */
+  #loseIn(ms) {
+    clearTimeout(this.#doubt);
+    this.#doubt = setTimeout(() => this.#set('lost'), ms);
+  }
+
+  /** @param {Connection['state']} state */
+  #set(state) {
+    this.state = state;
+    this.listener.changed();
+  }
+}

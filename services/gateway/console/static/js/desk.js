@@ -1,0 +1,209 @@
+// One dispatcher's desk: all that the page knows, and what the dispatcher can do. The views only draw it.
+
+/** @import {Alert, Area, Group, LMRSystem, Profile, Settings} from './wire' */
+/** @import {Session} from './signin/session.js' */
+
+import {Alarm, LOST} from './alarm.js';
+import {API, APIError, messageOf, path, randomID} from './api.js';
+import {Board} from './board.js';
+import {sleep} from './clock.js';
+import {Connection} from './connection.js';
+import {Names} from './names.js';
+import {Receipts} from './receipts.js';
+
+/** The stream does not carry the state of LMR links. */
+const LINK_POLL = 3000;
+const DIRECTORY_POLL = 60_000;
+/** How many alerts are checked in each round of that, for a right that was withdrawn. */
+const RECHECKED = 20;
+
+export class Desk {
+  board = new Board();
+  /** @type {Group[]} */
+  groups = [];
+  /** @type {Area[]} */
+  areas = [];
+  /** @type {LMRSystem[]} */
+  systems = [];
+  /** The last poll of the links failed. */
+  systemsUnknown = false;
+  /** @type {'live' | 'history'} */
+  view = 'live';
+  /**
+   * What the cancel dialog is about: an alert, or else a group's emergency state.
+   * @type {{alert?: Alert, group?: string} | undefined}
+   */
+  cancelling;
+  /** @type {Set<string>} */
+  taking = new Set();
+  /** Why the last take failed. */
+  failure = '';
+
+  /** @type {Alert | undefined} */
+  #chosen;
+  #scheduled = false;
+
+  /**
+   * @param {Settings} settings
+   * @param {Session} session
+   * @param {Profile} me
+   * @param {() => void} draw
+   */
+  constructor(settings, session, me, draw) {
+    this.settings = settings;
+    this.session = session;
+    this.me = me;
+    this.draw = draw;
+    this.api = new API(session);
+    this.alarm = new Alarm(this.changed);
+    this.names = new Names(this.api, this.changed);
+    this.names.learn(me);
+
+    // A name of its own for each load, or one tab's receipt would stand for another's.
+    const client = `console-${randomID(4)}`;
+    const receipts = new Receipts(this.api, client);
+    this.connection = new Connection(this.api, client, {
+      opened: () => this.board.opened(),
+      changed: this.changed,
+      received: (name, data) => {
+        this.board.apply(name, data);
+        receipts.note(name, data);
+        if (name === 'synced') this.#catchUp();
+        this.changed();
+      },
+    });
+  }
+
+  start() {
+    this.connection.run();
+    setInterval(this.changed, 1000);
+    repeat(LINK_POLL, () => this.#pollLinks());
+    repeat(DIRECTORY_POLL, () => this.#pollDirectory());
+    this.changed();
+  }
+
+  /** Sounds and draws once for a burst of changes. It waits for no frame: a hidden tab has none. */
+  changed = () => {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    queueMicrotask(() => {
+      this.#scheduled = false;
+      // An escalation is a new cause, and so ends a mute.
+      const causes = this.untaken().map((a) => `${a.id} ${a.escalated_at ?? ''}`);
+      this.alarm.update(this.connection.state === 'lost' ? [...causes, LOST] : causes);
+      this.draw();
+    });
+  };
+
+  /** The alerts that sound. One's own does not: its sender may be under duress. */
+  untaken() {
+    return this.board.queue().filter((a) => !a.taken_by && !a.test && a.user !== this.me.id);
+  }
+
+  /** @param {string} right */
+  may(right) {
+    return this.me.rights.includes(right);
+  }
+
+  /** The alert in the detail pane: the one that was chosen, or else the most urgent. */
+  get selected() {
+    return this.#chosen ? (this.board.get(this.#chosen.id) ?? this.#chosen) : this.board.queue()[0];
+  }
+
+  /** @param {Alert | undefined} alert */
+  select(alert) {
+    this.#chosen = alert;
+    this.changed();
+  }
+
+  /** @param {Desk['view']} view */
+  show(view) {
+    this.view = view;
+    this.select(undefined);
+  }
+
+  /** @param {Desk['cancelling']} target */
+  offerCancel(target) {
+    this.cancelling = target;
+    this.changed();
+  }
+
+  /**
+   * The alarm stops when the stream says that the alert is taken, and not at the click.
+   * @param {Alert} alert
+   */
+  async take(alert) {
+    if (this.taking.has(alert.id)) return;
+    this.taking.add(alert.id);
+    this.failure = '';
+    this.select(alert);
+    try {
+      await this.api.send('POST', path`/v1/alerts/${alert.id}/take`);
+    } catch (error) {
+      this.failure = `Taking the alert from ${this.sender(alert)} failed. ${messageOf(error)}`;
+    }
+    this.taking.delete(alert.id);
+    this.changed();
+  }
+
+  dismissFailure() {
+    this.failure = '';
+    this.changed();
+  }
+
+  /** @param {Alert} alert */
+  sender(alert) {
+    return alert.name || this.names.of(alert.user);
+  }
+
+  /** @param {string} id */
+  groupName(id) {
+    const adhoc = [...this.board.active.values(), ...this.board.ended.values()].find((a) => a.kind === 'adhoc' && a.group === id);
+    return adhoc ? `Ad hoc group of ${this.sender(adhoc)}` : this.names.of(id);
+  }
+
+  /** Fetches what ended before this stream opened. The stream itself has all that is active. */
+  async #catchUp() {
+    const page = await this.api.get('/v1/alerts?state=cancelled').catch(() => ({alerts: []}));
+    for (const alert of page.alerts) this.board.put(alert);
+    await this.#pollDirectory().catch(() => {});
+    this.changed();
+  }
+
+  async #pollLinks() {
+    if (!this.may('dispatch') && !this.may('admin')) return;
+    const answer = await this.api.get('/v1/lmr-systems').catch(() => undefined);
+    this.systemsUnknown = !answer;
+    this.systems = answer?.lmr_systems ?? this.systems;
+    this.changed();
+  }
+
+  async #pollDirectory() {
+    if (this.connection.state !== 'live') return;
+    this.me = await this.api.get('/v1/me');
+    this.groups = (await this.api.get('/v1/groups')).groups;
+    for (const group of this.groups) this.names.learn(group);
+    this.names.refresh();
+    if (['dispatch', 'admin', 'adhoc_alert'].some((right) => this.may(right))) this.areas = (await this.api.get('/v1/areas')).areas;
+    this.changed();
+
+    // The stream says nothing more of an alert that this user may no longer see, not even its end.
+    for (const {id} of this.board.queue().slice(0, RECHECKED)) {
+      await this.api.get(path`/v1/alerts/${id}`).catch((error) => {
+        if (error instanceof APIError && error.problem.code === 'not_authorized') this.board.active.delete(id);
+      });
+    }
+  }
+}
+
+/**
+ * Runs a poll for ever. One that fails leaves what was known; the connection's banner tells of an outage.
+ * @param {number} pause
+ * @param {() => Promise<void>} poll
+ */
+async function repeat(pause, poll) {
+  for (;;) {
+    await poll().catch(() => {});
+    await sleep(pause);
+  }
+}

@@ -1,0 +1,118 @@
+// A simulated handset. It uses the public API, with its own user's token.
+
+/** @import {Position, Profile, SampleUser} from '../wire' */
+
+import {API, path, randomID} from '../api.js';
+import {Board} from '../board.js';
+import {Receipts} from '../receipts.js';
+import {Session} from '../signin/session.js';
+import {eventParser} from '../sse.js';
+import {result} from '../words.js';
+import {Device} from './device.js';
+import {devGrant} from './routes.js';
+
+export const ADHOC_RADIUS = 1000;
+
+export class Handset extends Device {
+  /** What it has been told. */
+  board = new Board();
+  /** @type {Profile | undefined} */
+  profile;
+  /** @type {API | undefined} */
+  #api;
+
+  /**
+   * @param {SampleUser} user
+   * @param {() => void} changed
+   */
+  constructor(user, changed) {
+    const client = `simulated-${randomID(4)}`;
+    super(user, `/dev/stream?${new URLSearchParams({user: user.id, client})}`, changed);
+    this.client = client;
+    /** @type {Position | undefined} */
+    this.position = undefined;
+    /** The name of the place that was chosen for it, or '' once it was dragged. */
+    this.place = '';
+  }
+
+  /** It gets its first token at its first request. */
+  get api() {
+    return (this.#api ??= new API(new Session({token: ''}, () => devGrant(this.user.id))));
+  }
+
+  /** The group that its group calls and its affiliation switch are about. */
+  get group() {
+    return this.profile?.emergency_group ?? this.profile?.groups[0];
+  }
+
+  /** @override */
+  connected() {
+    const receipts = new Receipts(this.api, this.client);
+    this.board.opened();
+    return eventParser((name, data) => {
+      this.board.apply(name, data);
+      receipts.note(name, data);
+      if (name === 'alert_cancelled' && data.user === this.user.id) this.#act(async () => {});
+      if (name === 'synced') this.#act(() => this.#report()).then(() => (this.ready = this.on));
+    });
+  }
+
+  /** @param {{radius_m: number}} [criteria] for an ad hoc alert */
+  press(criteria) {
+    const {position, profile} = this;
+    const group = criteria ? undefined : this.group;
+    this.#act(() => this.api.send('POST', '/v1/alerts', {group, criteria, location: position, functional_alias: profile?.active_aliases[0]}));
+  }
+
+  /** Clears each emergency state of its own. */
+  cancel() {
+    this.#act(async () => {
+      for (const {id} of this.profile?.alerts ?? []) {
+        const {alert} = await this.api.cancel(path`/v1/alerts/${id}/cancel`, {});
+        if (alert?.result === 'denied') throw new Error(result(alert).why);
+      }
+    });
+  }
+
+  call() {
+    this.#act(() => this.api.send('POST', path`/v1/groups/${this.group ?? ''}/emergency`));
+  }
+
+  /** @param {boolean} wanted */
+  affiliate(wanted) {
+    this.#act(() => this.api.send(wanted ? 'PUT' : 'DELETE', path`/v1/groups/${this.group ?? ''}/affiliation`));
+  }
+
+  /**
+   * @param {string} alias
+   * @param {boolean} wanted
+   */
+  activate(alias, wanted) {
+    this.#act(() => this.api.send(wanted ? 'PUT' : 'DELETE', path`/v1/me/aliases/${alias}`));
+  }
+
+  /**
+   * @param {Position | undefined} position
+   * @param {string} place
+   */
+  move(position, place) {
+    this.position = position;
+    this.place = place;
+    if (this.ready) this.#act(() => this.#report());
+  }
+
+  async #report() {
+    if (this.position) await this.api.send('PUT', '/v1/me/location', this.position);
+  }
+
+  /**
+   * Runs an action, and then reads back the state that it left.
+   * @param {() => Promise<unknown>} action
+   */
+  #act(action) {
+    return this.attempt(async () => {
+      if (!this.api.session.token) await this.api.session.renew();
+      await action().finally(async () => (this.profile = await this.api.get('/v1/me')));
+    });
+  }
+}

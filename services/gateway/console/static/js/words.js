@@ -1,0 +1,109 @@
+// How times, places and the API's codes read on the page.
+
+/** @import {Criteria, Position, Result} from './wire' */
+
+/** @param {number} n */
+const two = (n) => String(n).padStart(2, '0');
+
+/** @param {string} id */
+export function shortID(id) {
+  return id.startsWith('lmr:') ? `LMR ${id.slice('lmr:'.length)}` : id.replace(/^sips?:/, '');
+}
+
+/** @param {string} code */
+export function plain(code) {
+  const text = code.replaceAll('_', ' ');
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/**
+ * A running time: 0:42, 1:02:03, 2 d 3 h.
+ * @param {number} ms
+ */
+export function span(ms) {
+  const s = Math.max(0, Math.floor(ms / 1000));
+  if (s >= 86_400) return `${Math.floor(s / 86_400)} d ${Math.floor(s / 3600) % 24} h`;
+  return s >= 3600 ? `${Math.floor(s / 3600)}:${two(Math.floor(s / 60) % 60)}:${two(s % 60)}` : `${Math.floor(s / 60)}:${two(s % 60)}`;
+}
+
+/**
+ * The local time of day.
+ * @param {string | number} time
+ */
+export function timeOfDay(time) {
+  const t = new Date(time);
+  return `${two(t.getHours())}:${two(t.getMinutes())}:${two(t.getSeconds())}`;
+}
+
+/** @param {string | number} time */
+export function day(time) {
+  const t = new Date(time);
+  return `${t.getFullYear()}-${two(t.getMonth() + 1)}-${two(t.getDate())}`;
+}
+
+/** @param {number} m */
+export const distance = (m) => (m < 1000 ? `${Math.round(m)} m` : `${Number((m / 1000).toFixed(1))} km`);
+
+/**
+ * @param {number} degrees
+ * @param {'NS' | 'EW'} sides
+ * @param {number} [digits]
+ */
+export const coordinate = (degrees, sides, digits = 5) => `${Math.abs(degrees).toFixed(digits)}°${sides[degrees < 0 ? 1 : 0]}`;
+
+/** @param {Position | undefined} p */
+export function place(p) {
+  if (!p) return 'Location not available';
+  return `${coordinate(p.lat, 'NS')} ${coordinate(p.lon, 'EW')}${p.accuracy ? ` ±${distance(p.accuracy)}` : ''}`;
+}
+
+/** @param {Criteria} c */
+export function criteria(c) {
+  const parts = [
+    c.radius_m && `within ${distance(c.radius_m)}`,
+    c.polygon && 'inside a drawn area',
+    c.areas && `in ${c.areas.join(' or ')}`,
+    c.alias_pattern && `alias ${shortID(c.alias_pattern)}`,
+    c.organization && `of ${c.organization}`,
+    c.users && `${c.users.length} named`,
+  ];
+  return parts.filter(Boolean).join(', ') || 'named users';
+}
+
+/** @type {Record<string, string>} */
+const WARNINGS = {
+  location_invalid: 'The location in the last press was not valid.',
+  functional_alias_inactive: 'The alias in the last press was not active, and was left out.',
+  functional_alias_invalid: 'The alias in the last press was not valid, and was left out.',
+};
+
+/** @param {string} code */
+export const warning = (code) => WARNINGS[code] ?? `${plain(code)}.`;
+
+/** @type {Record<string, string>} */
+const REASONS = {
+  not_authorized: 'You do not have the right.',
+  not_member: 'You are not a member of the group.',
+  not_participant: 'You are not a participant.',
+  lmr_refused: 'The LMR system that defines the group refused.',
+  lmr_no_answer: 'The LMR system that defines the group has not answered. The state stays until it agrees.',
+  stale_request: 'The request took too long. Make it again.',
+};
+
+/** @type {Record<Result['result'], string>} */
+const RESULTS = {
+  accepted: 'cancelled',
+  denied: 'not cancelled',
+  not_active: 'had already ended',
+  not_supported: 'not cancelled',
+  pending: 'not cancelled yet',
+};
+
+/**
+ * One part of a cancel: what became of it, and why.
+ * @param {Result} r
+ */
+export function result({result, reason, detail}) {
+  const why = !reason || result === 'not_active' ? '' : (REASONS[reason] ?? `${plain(reason)}.`);
+  return {verdict: RESULTS[result] ?? result, why: detail ? `${why} It said: “${detail}”` : why};
+}
