@@ -88,6 +88,24 @@ func TestAnAlertAtOneGatewayReachesEveryOtherAndIsCancelledThere(t *testing.T) {
 	}
 }
 
+func TestEveryConsoleIsToldWhoHasTakenAnAlert(t *testing.T) {
+	t.Parallel()
+	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	gateways := w.Stack.GatewayURLs()
+	supervisor := w.Client("supervisor").WithURL(gateways[len(gateways)-1])
+	supervisor.Watch = true
+	console := w.Listen(supervisor, client.Listen{Silent: true})
+
+	alert := w.Raise("alice", "fire")
+	w.OK(w.Client("dispatch").Take(stacktest.Context(t), alert.ID))
+
+	if _, err := console.Await(stacktest.Context(t), func(e client.Event) bool {
+		return e.Alert().ID == alert.ID && e.Alert().TakenBy == w.ID("dispatch")
+	}); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestOneKeyAtEveryGatewayAtOnceIsOneAlertAndNeverRevivesIt(t *testing.T) {
 	t.Parallel()
 	w := stacktest.NewWorld(t, stacktest.Shared(t))

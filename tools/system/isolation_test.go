@@ -90,14 +90,14 @@ func raiseAndCancel(ctx context.Context, c client.Client, gateways []string, pre
 	return id, nil
 }
 
-// flood sends a request over several connections, as fast as it is answered, until
+// flood sends a request over many connections, as fast as it is answered, until
 // stop is called or it has sent 20,000. It returns once one has been throttled.
 func flood(t *testing.T, request func(ctx context.Context, n int64) client.Response) (stop func()) {
 	t.Helper()
 	ctx, cancel := context.WithCancel(stacktest.Context(t))
 	var sent, throttled atomic.Int64
 	var wg sync.WaitGroup
-	for range 8 {
+	for range 256 { // more than a burst, however slowly the server answers
 		wg.Go(func() {
 			for n := sent.Add(1); n <= 20_000 && ctx.Err() == nil; n = sent.Add(1) {
 				if request(ctx, n).Status == http.StatusTooManyRequests {

@@ -37,6 +37,7 @@ func TestABadTokenRaisesAndSeesNothing(t *testing.T) {
 		defer stranger.Close()
 		tokens["expired"] = p.Token(id, map[string]any{"exp": time.Now().Add(-time.Hour).Unix()})
 		tokens["for another audience"] = p.Token(id, map[string]any{"aud": "billing"})
+		tokens["without the scope"] = p.Token(id, map[string]any{"scope": "openid email"})
 		tokens["from another issuer"] = p.Token(id, map[string]any{"iss": stranger.Issuer})
 		tokens["under another's key"] = stranger.Token(id, map[string]any{"iss": p.Issuer})
 	} else {
@@ -49,10 +50,6 @@ func TestABadTokenRaisesAndSeesNothing(t *testing.T) {
 			wantProblem(t, http.StatusUnauthorized, c.Active(ctx))
 			wantProblem(t, http.StatusUnauthorized, c.Do(ctx, "GET", "/v1/stream", nil))
 		})
-	}
-	if p := w.Stack.Provider; p != nil {
-		unscoped := client.Client{URL: alice.URL, Token: p.Token(id, map[string]any{"scope": "openid email"})}
-		wantProblem(t, http.StatusForbidden, unscoped.Raise(ctx, client.Press{}))
 	}
 
 	next := w.Raise("carol", "fire")

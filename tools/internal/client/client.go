@@ -26,6 +26,8 @@ type Client struct {
 	Token string
 	// Name tells this client of the user from their others. It may be empty.
 	Name string
+	// Watch asks the stream for all that a console shows.
+	Watch bool
 	// Header is added to every request.
 	Header http.Header
 	// HTTP may be nil.

@@ -32,6 +32,7 @@ type Alert struct {
 	FunctionalAlias    string    `json:"functional_alias"`
 	Location           *Location `json:"location"`
 	Warnings           []string  `json:"warnings"`
+	TakenBy            string    `json:"taken_by"`
 	InitiatorEmergency bool      `json:"initiator_emergency"`
 }
 

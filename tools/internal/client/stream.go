@@ -35,11 +35,14 @@ type Stream struct {
 
 // Open connects a stream, which lasts until it is closed or ctx ends.
 func (c Client) Open(ctx context.Context) (*Stream, error) {
-	path := "/v1/stream"
+	query := url.Values{}
 	if c.Name != "" {
-		path += "?client=" + url.QueryEscape(c.Name)
+		query.Set("client", c.Name)
 	}
-	response, err := c.send(ctx, http.MethodGet, path, nil)
+	if c.Watch {
+		query.Set("watch", "true")
+	}
+	response, err := c.send(ctx, http.MethodGet, "/v1/stream?"+query.Encode(), nil)
 	if err != nil {
 		return nil, err
 	}
