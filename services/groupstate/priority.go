@@ -68,6 +68,13 @@ func (b *Bearers) adjust(due *events.BearerPriorityDue) proto.Message {
 	return &events.BearerPriorityChanged{Group: due.GetGroup(), EmergencyId: due.GetEmergencyId(), Priority: due.GetPriority()}
 }
 
+func (m *machine) patch(of bearer) (p Patch, owed bool) {
+	if b := m.bearers[of.group]; b != nil {
+		p, owed = b.Patches[of.session]
+	}
+	return p, owed
+}
+
 // changeBearers keeps state only for the groups that have some.
 func (m *machine) changeBearers(group string, change func(*Bearers)) {
 	b := m.bearers[group]
@@ -75,9 +82,7 @@ func (m *machine) changeBearers(group string, change func(*Bearers)) {
 		b = &Bearers{Patches: map[string]Patch{}}
 		m.bearers[group] = b
 	}
-	before := len(b.Patches)
-	change(b)
-	if before+len(b.Patches) > 0 {
+	if change(b); len(b.Patches) > 0 {
 		eventlog.Signal(m.patchesChanged)
 	}
 	if b.RaisedFor == "" && len(b.Owed)+len(b.Sessions)+len(b.Patches) == 0 {

@@ -1,0 +1,165 @@
+package groupstate
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+	"time"
+
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
+	"go.opentelemetry.io/otel/propagation"
+	semconv "go.opentelemetry.io/otel/semconv/v1.37.0"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+)
+
+// The results of a patch, as PolicySessionPatched has them.
+const (
+	applied = "applied"
+	gone    = "gone"
+	refused = "refused"
+	failed  = "failed"
+	foreign = "foreign"
+)
+
+const (
+	sessionsPath = "/npcf-policyauthorization/v1/app-sessions/"
+	answerWait   = 5 * time.Second
+	maxInFlight  = 64
+)
+
+// sessionID is one segment of a path (RFC 3986 3.3), with nothing encoded.
+var sessionID = regexp.MustCompile(`^[\w~!$&'()*+,=:@-][\w.~!$&'()*+,;=:@-]*$`)
+
+// PCF is the client of one policy control function, over N5 (TS 29.514). It speaks to no other host.
+type PCF struct {
+	root       *url.URL
+	priorities map[string]string
+	// transport follows no redirect and uses no proxy.
+	transport *http.Transport
+	inFlight  chan struct{}
+}
+
+// PCFConfig says how to reach a PCF, and what to ask of it.
+type PCFConfig struct {
+	// APIRoot is an https URL, or an http one for HTTP/2 without TLS.
+	APIRoot string
+	TLS     *tls.Config
+	// The values of resPrio, such as "PRIO_16", in and out of an emergency.
+	EmergencyPriority, NormalPriority string
+}
+
+// NewPCF returns a client. It connects when it first has something to say.
+func NewPCF(c PCFConfig) (*PCF, error) {
+	root, err := url.Parse(strings.TrimRight(c.APIRoot, "/"))
+	if err != nil || !plain(root) {
+		return nil, errors.New("want the PCF's API root, such as https://pcf.example:443, with no user or query")
+	}
+	var protocols http.Protocols // TS 29.500 5.2: HTTP/2 only
+	protocols.SetHTTP2(true)
+	protocols.SetUnencryptedHTTP2(true)
+	return &PCF{
+		root: root, priorities: map[string]string{raised: c.EmergencyPriority, normal: c.NormalPriority},
+		inFlight: make(chan struct{}, maxInFlight),
+		transport: &http.Transport{
+			Protocols: &protocols, TLSClientConfig: c.TLS, TLSHandshakeTimeout: answerWait,
+			DialContext: (&net.Dialer{Timeout: answerWait}).DialContext,
+			// Default: no pings, and every retry would go down a connection that died in silence.
+			HTTP2: &http.HTTP2Config{SendPingTimeout: 2 * answerWait, PingTimeout: answerWait},
+		},
+	}, nil
+}
+
+var defaultPorts = map[string]string{"http": "80", "https": "443"}
+
+func plain(u *url.URL) bool {
+	return defaultPorts[u.Scheme] != "" && u.Hostname() != "" && u.User == nil && u.RawQuery == "" && u.Fragment == ""
+}
+
+func origin(u *url.URL) string {
+	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), defaultPorts[u.Scheme]))
+}
+
+// resolve returns where to send a session's patch. Of the call server's URL it keeps only the session's id.
+func (p *PCF) resolve(session string) (string, error) {
+	if p == nil {
+		return "", errors.New("a call has a policy session, but --pcf is not set")
+	}
+	if u, err := url.Parse(session); err == nil && plain(u) && origin(u) == origin(p.root) {
+		if id, ok := strings.CutPrefix(u.Path, p.root.Path+sessionsPath); ok && sessionID.MatchString(id) {
+			return p.root.String() + sessionsPath + id, nil
+		}
+	}
+	return "", fmt.Errorf("a policy session's URL is not %s%s{id}", p.root, sessionsPath)
+}
+
+// setPriority modifies an application session (TS 29.514 4.2.3.2). Only the result failed is
+// worth a retry. The error names no session, whose id may hold a subscriber's.
+func (p *PCF) setPriority(ctx context.Context, session, priority string) (result string, status int, err error) {
+	target, err := p.resolve(session)
+	if err != nil {
+		return foreign, 0, err
+	}
+	select {
+	case p.inFlight <- struct{}{}:
+		defer func() { <-p.inFlight }()
+	case <-ctx.Done():
+		return failed, 0, ctx.Err()
+	}
+	ctx, span := otel.Tracer(scope).Start(ctx, "PATCH "+sessionsPath+"{appSessionId}", trace.WithSpanKind(trace.SpanKindClient),
+		trace.WithAttributes(telemetry.Emergency, semconv.HTTPRequestMethodPatch, semconv.ServerAddress(p.root.Hostname()), attribute.String("tocsin.priority", priority)))
+	defer span.End()
+
+	if status, err = p.send(ctx, target, fmt.Sprintf(`{"ascReqData":{"resPrio":%q}}`, p.priorities[priority])); err == nil {
+		span.SetAttributes(semconv.HTTPResponseStatusCode(status))
+	}
+	if result = resultOf(status); result == applied || result == gone {
+		return result, status, nil
+	}
+	err = cmp.Or(err, fmt.Errorf("the PCF answered %d", status))
+	span.SetStatus(codes.Error, err.Error())
+	return result, status, err
+}
+
+func (p *PCF) send(ctx context.Context, target, body string) (status int, err error) {
+	ctx, cancel := context.WithTimeout(ctx, answerWait)
+	defer cancel()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPatch, target, strings.NewReader(body))
+	if err != nil {
+		return 0, err
+	}
+	request.Header.Set("Content-Type", "application/merge-patch+json")
+	request.Header.Set("User-Agent", "AF-tocsin") // TS 29.500 5.2.2.2: it begins with the kind of function
+	propagation.TraceContext{}.Inject(ctx, propagation.HeaderCarrier(request.Header))
+	response, err := p.transport.RoundTrip(request)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // the status says all that matters
+	return response.StatusCode, nil
+}
+
+// resultOf judges an answer's status, which is 0 if there was none.
+func resultOf(status int) string {
+	switch {
+	case status/100 == 2:
+		return applied
+	case status == http.StatusNotFound, status == http.StatusGone:
+		return gone
+	case status == 0, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests, status >= 500:
+		return failed
+	}
+	return refused
+}
