@@ -55,16 +55,22 @@ type polygon struct{ *s2.Loop }
 // newPolygon takes corners in either direction. Its inside is the side away from the far
 // side of the Earth; unlike Loop.Normalize, that holds for an outline that crosses itself.
 func newPolygon(outline []s2.Point) polygon {
-	if len(outline) < 3 {
+	// S2 goes by the turn at the second corner, so that must be a turn, and not the tip of a spike.
+	first := 0
+	for first+2 < len(outline) && outline[first] == outline[first+2] {
+		first++
+	}
+	if first+2 >= len(outline) {
 		return polygon{s2.EmptyLoop()}
 	}
-	loop := s2.LoopFromPoints(outline)
-	if loop.ContainsPoint(s2.Point{Vector: middleOf(outline).Mul(-1)}) {
-		outline = slices.Clone(outline)
-		slices.Reverse(outline)
-		loop = s2.LoopFromPoints(outline)
+	outline = slices.Concat(outline[first:], outline[:first])
+	if loop := s2.LoopFromPoints(outline); !loop.ContainsPoint(s2.Point{Vector: middleOf(outline).Mul(-1)}) {
+		return polygon{loop}
 	}
-	return polygon{loop}
+	// The other way round, with the same second corner.
+	slices.Reverse(outline[:3])
+	slices.Reverse(outline[3:])
+	return polygon{s2.LoopFromPoints(outline)}
 }
 
 func (g polygon) within(p s2.Point, margin s1.Angle) bool {
