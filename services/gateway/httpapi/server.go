@@ -42,6 +42,7 @@ func New(ctx context.Context, g *gateway.Gateway, verifier auth.Verifier) *Serve
 	s.alertRoutes()
 	s.groupRoutes()
 	s.userRoutes()
+	s.lookupRoutes()
 	s.handle("GET /v1/stream", ordinary, http.HandlerFunc(s.stream))
 	return s
 }

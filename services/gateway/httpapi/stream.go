@@ -62,7 +62,11 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		s.fail(ctx, err, w)
 		return
 	}
-	s.gateway.Edge.Sync(ctx)
+	// From a view that may be old, the stream could revive an alert that has been cancelled.
+	if err := s.gateway.Edge.CatchUp(ctx); err != nil && !errors.Is(err, eventlog.ErrPartial) {
+		s.fail(ctx, edge.ErrOutOfTouch, w)
+		return
+	}
 
 	st := &stream{Server: s, w: w, control: http.NewResponseController(w), wake: make(chan struct{}, 1)}
 	st.session = s.gateway.Edge.Hub.Attach(delivery.Receiver{
@@ -111,8 +115,7 @@ func (s *Server) signOn(ctx context.Context, caller edge.Caller) (bool, error) {
 	return err == nil, err
 }
 
-// open sends what is active, then synced, then the cancels that are still owed. A gateway
-// that has lost the log sends what it last knew, and closes without claiming to be in sync.
+// open sends what is active, then synced, then the cancels that are still owed.
 func (st *stream) open() bool {
 	st.w.Header().Set("Content-Type", "text/event-stream")
 	st.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
@@ -133,10 +136,6 @@ func (st *stream) open() bool {
 	}
 	slices.Reverse(active)
 	slices.Reverse(ended)
-	if !st.gateway.Edge.InTouch() {
-		st.send(active, nil)
-		return false
-	}
 	return attached && st.send(active, syncedEvent) && st.send(ended, nil)
 }
 

@@ -123,6 +123,7 @@ type groupEmergency struct {
 	LMRSystem   string     `json:"lmr_system,omitempty"`
 	CancelledBy string     `json:"cancelled_by,omitempty"`
 	CancelledAt *time.Time `json:"cancelled_at,omitempty"`
+	Cause       string     `json:"cause,omitempty"`
 }
 
 func groupEmergencyOf(e *events.GroupEmergency) *groupEmergency {
@@ -132,6 +133,7 @@ func groupEmergencyOf(e *events.GroupEmergency) *groupEmergency {
 	return &groupEmergency{
 		ID: e.GetId(), Group: e.GetGroup(), State: e.GetState(), User: e.GetUser(), StartedAt: timeOf(e.GetStartedAt()),
 		ExpiresAt: timeOf(e.GetExpiresAt()), LMRSystem: e.GetLmrSystem(), CancelledBy: e.GetCancelledBy(), CancelledAt: timeOf(e.GetCancelledAt()),
+		Cause: e.GetCause(),
 	}
 }
 

@@ -59,11 +59,20 @@ func reachedAs(u *directory.User) string {
 
 // needsRoster returns the group whose members are among a notice's recipients, or nil.
 func (h *Hub) needsRoster(n *Notice) *directory.Group {
-	g := h.Directory.Current().Group(n.Group)
-	if g == nil || n.Forward != nil || h.SystemsOnly && len(g.Talkgroups) == 0 {
+	dir := h.Directory.Current()
+	g := dir.Group(n.Group)
+	if g == nil || n.Forward != nil {
 		return nil
 	}
-	return g
+	if !h.SystemsOnly || len(g.Talkgroups) > 0 {
+		return g
+	}
+	for system := range dir.Systems() {
+		if system.Link == directory.LinkSIP {
+			return g // an outside IWF knows groups by their ids, and needs no talkgroup
+		}
+	}
+	return nil
 }
 
 // audience returns who is eligible for a step's notice now.

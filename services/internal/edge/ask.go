@@ -17,6 +17,8 @@ import (
 var (
 	// ErrOutcomeUnknown means that the request may yet be decided. A retry with the same key is safe.
 	ErrOutcomeUnknown = errors.New("the outcome is unknown")
+	// ErrOutOfTouch is the unknown outcome of a question to an edge that cannot read the log.
+	ErrOutOfTouch = fmt.Errorf("%w: this gateway cannot read the log", ErrOutcomeUnknown)
 	// ErrOverloaded means that the request was not made.
 	ErrOverloaded = errors.New("too many requests are in progress")
 )

@@ -30,7 +30,7 @@ type Result struct {
 	// Result is events.Accepted, Denied, NotActive, NotSupported or Pending.
 	Result string `json:"result"`
 	Reason string `json:"reason,omitempty"`
-	// Detail is an LMR system's own words.
+	// Detail is the cause in words, such as an LMR system's own.
 	Detail string `json:"detail,omitempty"`
 }
 
@@ -113,7 +113,7 @@ func (e *Edge) Cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 func (e *Edge) result(ctx context.Context, d decision) *Result {
 	switch body := d.body.(type) {
 	case *events.Refused:
-		return &Result{Result: body.GetResult(), Reason: body.GetReason()}
+		return &Result{Result: body.GetResult(), Reason: body.GetReason(), Detail: body.GetDetail()}
 	case *events.CancelForwarded:
 		return e.awaitLMR(ctx, body)
 	}

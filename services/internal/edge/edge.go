@@ -8,6 +8,7 @@ package edge
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 
@@ -75,15 +76,23 @@ func (e *Edge) Ready() <-chan struct{} { return e.ready }
 func (e *Edge) InTouch() bool { return e.replica.InTouch() }
 
 // syncWait is the most that a read waits for a Kafka that is away.
-const syncWait = time.Second
+const syncWait = 2500 * time.Millisecond
 
-// Sync waits until what any gateway had answered before the call shows here.
-// If Kafka is away it gives up, and reads see what was last known.
-func (e *Edge) Sync(ctx context.Context) {
+// CatchUp waits until what any gateway had answered before the call shows here. It fails if Kafka
+// is away, with eventlog.ErrPartial if only a part of it is.
+func (e *Edge) CatchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, syncWait)
 	defer cancel()
-	if e.InTouch() {
-		_ = e.replica.Sync(ctx)
+	if !e.InTouch() {
+		return ErrOutOfTouch
 	}
+	err := e.replica.Sync(ctx)
 	e.Hub.Settle(ctx)
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrOutOfTouch, err)
+	}
+	return nil
 }
+
+// Sync is CatchUp for a read that is worth answering from what was last known.
+func (e *Edge) Sync(ctx context.Context) { _ = e.CatchUp(ctx) }

@@ -15,13 +15,21 @@ const (
 	tolerableSkew = 100 * time.Millisecond
 )
 
-// Now is the broker's time, as well as this process knows it. Requests and timers
-// use it, so that a host with a wrong clock neither loses presses nor escalates early.
-func (c *Conn) Now() time.Time { return time.Now().Add(time.Duration(c.skew.Load())) }
+// anchor is a reading of the local clocks, and the broker's time at that moment.
+type anchor struct{ local, broker time.Time }
+
+// Now is the broker's time, as well as this process knows it. Requests and timers use it,
+// so that a host whose clock is wrong, or is stepped, neither loses presses nor escalates early.
+func (c *Conn) Now() time.Time {
+	if a := c.anchor.Load(); a != nil {
+		return a.broker.Add(time.Since(a.local))
+	}
+	return time.Now()
+}
 
 // KeepTime compares the clocks until ctx ends, and calls checked after each try.
 func (c *Conn) KeepTime(ctx context.Context, checked func()) {
-	for {
+	for ctx.Err() == nil {
 		limited, cancel := context.WithTimeout(ctx, 2*time.Second)
 		err := c.checkClock(limited)
 		cancel()
@@ -29,8 +37,12 @@ func (c *Conn) KeepTime(ctx context.Context, checked func()) {
 			c.log.Warn("cannot compare the clock with Kafka's", "cause", err)
 		}
 		checked()
-		if !Sleep(ctx, clockCheckEvery) {
-			return
+		// The wall clock parts from the monotonic one when it is stepped, and when the host
+		// was suspended. Only the broker can say which of them is right.
+		for since := time.Now(); time.Since(since) < clockCheckEvery && Sleep(ctx, 250*time.Millisecond); {
+			if (time.Since(since) - time.Since(since.Round(0))).Abs() > prompt {
+				break
+			}
 		}
 	}
 }
@@ -62,7 +74,7 @@ func (c *Conn) checkClock(ctx context.Context) error {
 		return err // an older record bears the latest time: nothing is learnt
 	}
 	skew := measureSkew(before, time.Now(), time.UnixMilli(latest.Timestamp))
-	if previous := time.Duration(c.skew.Swap(int64(skew))); (skew - previous).Abs() > time.Second {
+	if c.anchor.Store(&anchor{before, before.Round(0).Add(skew)}); skew.Abs() > prompt {
 		c.log.Warn("this host's clock differs from Kafka's; going by Kafka's", "difference", skew)
 	}
 	return nil

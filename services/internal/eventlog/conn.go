@@ -25,7 +25,7 @@ type Conn struct {
 	urgent, bulk *kgo.Client
 	admin        *kadm.Client
 	topicIDs     map[string]string
-	skew         atomic.Int64
+	anchor       atomic.Pointer[anchor]
 }
 
 // Tune adds to seeds and credentials the settings that every client of the log shares.

@@ -93,7 +93,7 @@ func (r *Replica[S]) backlog() (b backlog) {
 	r.Read(func() {
 		b.pending = len(r.core.waiting)
 		if r.live {
-			b.unseen = time.Since(time.Unix(0, r.touched.Load()))
+			b.unseen = time.Since(*r.touched.Load())
 		}
 		for _, p := range r.core.inputs[r.core.home] {
 			if len(p.pending) > 0 {

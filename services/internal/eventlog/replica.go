@@ -59,7 +59,7 @@ type Replica[S any] struct {
 	ready   chan struct{}
 	folded  chan struct{} // wakes the reactions
 	rounds  rounds
-	touched atomic.Int64 // when the home topic was last known to be read to its end
+	touched atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
 
 	mu       sync.Mutex
 	core     *core[S]
@@ -124,7 +124,7 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 // goLive starts what waits for the replica to catch up. It joins its group only
 // now, so that it never owns a partition that it cannot decide.
 func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
-	r.touched.Store(time.Now().UnixNano())
+	r.touched.Store(new(time.Now()))
 	r.Read(func() { r.live = true })
 	tasks.Go(func() error { r.keepSnapshots(ctx); return nil })
 	tasks.Go(func() error { r.keepInTouch(ctx); return nil })

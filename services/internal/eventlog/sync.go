@@ -12,6 +12,9 @@ import (
 // outOfTouch is how long a replica may fail to reach the end of its home topic and still be trusted.
 const outOfTouch = 5 * time.Second
 
+// ErrPartial is Sync's error when some partitions have no leader, and the others were read to their ends.
+var ErrPartial = errors.New("some partitions did not answer")
+
 // rounds lets any number of callers share one question to Kafka.
 type rounds struct {
 	asked chan struct{}
@@ -55,7 +58,7 @@ func (r *Replica[S]) Sync(ctx context.Context) error {
 func (r *Replica[S]) InTouch() bool {
 	select {
 	case <-r.ready:
-		return time.Since(time.Unix(0, r.touched.Load())) < outOfTouch
+		return time.Since(*r.touched.Load()) < outOfTouch
 	default:
 		return false
 	}
@@ -99,8 +102,12 @@ func (r *Replica[S]) catchUp(ctx context.Context) error {
 	if err := r.Await(reading, func() bool { return r.reached(r.core.home, ends) }); err != nil {
 		return err
 	}
-	if answered {
-		r.touched.Store(time.Now().UnixNano())
+	if !answered {
+		return errors.Join(errors.New("no partition answered"), err)
 	}
-	return err
+	r.touched.Store(new(time.Now()))
+	if err != nil {
+		return ErrPartial
+	}
+	return nil
 }
