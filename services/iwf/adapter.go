@@ -156,6 +156,8 @@ func (a *adapter) send(x *exchange) error {
 	return a.write(f)
 }
 
+func (*adapter) flushed() {}
+
 func (a *adapter) write(f *lmrlink.Frame) error {
 	data, err := f.Encode()
 	if err != nil {

@@ -50,11 +50,18 @@ type Bridge struct {
 	mu       sync.Mutex
 	links    map[string]*link // by system
 	stopping bool
+	// holders is the newest link of each system, on any replica, as the log has it.
+	holders map[string]holder
+}
+
+type holder struct {
+	link     string
+	reported time.Time
 }
 
 // New returns a bridge without links.
 func New(e *edge.Edge, verifier auth.Verifier) *Bridge {
-	b := &Bridge{edge: e, verifier: verifier, metrics: newMetrics(), links: map[string]*link{}}
+	b := &Bridge{edge: e, verifier: verifier, metrics: newMetrics(), links: map[string]*link{}, holders: map[string]holder{}}
 	e.Observe(b.observe)
 	return b
 }
@@ -99,23 +106,28 @@ func (b *Bridge) held(stop bool) (links []*link) {
 	return links
 }
 
-// linkOf returns a system's link if it is held here, or nil.
-func (b *Bridge) linkOf(system string) *link {
+// vacant reports whether a system has no link, here or on a replica that is alive.
+func (b *Bridge) vacant(system string) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.links[system]
+	return b.links[system] == nil && b.edge.Conn.Now().Sub(b.holders[system].reported) > takeOverAfter
 }
 
-// observe ends a link when the log shows that another replica holds a newer one.
+// observe follows who holds each link, and ends one here once another replica has a newer.
 func (b *Bridge) observe(e *events.Event) {
 	report, ok := e.Data.(*events.LinkReported)
 	if !ok {
 		return
 	}
+	system, id := report.GetLmrSystem(), report.GetConnection()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	l := b.links[report.GetLmrSystem()]
-	if report.GetUp() && l != nil && report.GetConnection() > l.id {
+	if report.GetUp() {
+		b.holders[system] = holder{id, e.Appended}
+	} else if b.holders[system].link == id {
+		delete(b.holders, system)
+	}
+	if l := b.links[system]; report.GetUp() && l != nil && id > l.id {
 		l.end(errDisplaced)
 	}
 }

@@ -18,6 +18,8 @@ import (
 const (
 	// reportEvery lets a link miss two reports before it counts as down.
 	reportEvery = edge.LinkLease / 3
+	// takeOverAfter is how long a holder may be silent before another replica calls an outside IWF.
+	takeOverAfter = reportEvery * 3 / 2
 	// signOnAtOnce leaves most of the edge's room for affiliations to the radios' own.
 	signOnAtOnce = 32
 )
@@ -31,10 +33,12 @@ type link struct {
 	id  string
 	ctx context.Context
 	end context.CancelCauseFunc
+	// wake has the outbox flush.
+	wake chan struct{}
 }
 
 func (b *Bridge) newLink(system *directory.System) *link {
-	l := &link{Bridge: b, system: system, id: fmt.Sprintf("%016x-%.8s", b.edge.Conn.Now().UnixNano(), rand.Text())}
+	l := &link{Bridge: b, system: system, id: fmt.Sprintf("%016x-%.8s", b.edge.Conn.Now().UnixNano(), rand.Text()), wake: make(chan struct{}, 1)}
 	l.ctx, l.end = context.WithCancelCause(context.Background())
 	return l
 }

@@ -27,6 +27,8 @@ type transport interface {
 	// send sends an exchange's message, for the first time or again, and does not wait for its answer.
 	// An error ends the link.
 	send(x *exchange) error
+	// flushed is called after each round of sends, on the same goroutine.
+	flushed()
 	// close tells the system, where it can, why the link has ended.
 	close(cause error)
 }
@@ -62,10 +64,9 @@ func newOutbox(l *link, t transport) *outbox {
 
 // run delivers until the link ends.
 func (o *outbox) run() {
-	wake := make(chan struct{}, 1)
 	o.session = o.edge.Hub.Attach(delivery.Receiver{
 		Address: delivery.Address{User: events.SystemID(o.system.ID), Via: events.ViaLMR},
-		Wake:    func() { eventlog.Signal(wake) },
+		Wake:    func() { eventlog.Signal(o.wake) },
 	})
 	defer o.session.Close()
 	defer func() { o.forget(time.Now().Add(time.Hour)) }()
@@ -77,7 +78,7 @@ func (o *outbox) run() {
 			return
 		case now := <-sweep.C:
 			o.forget(now.Add(-forgetAfter))
-		case <-wake:
+		case <-o.wake:
 			if err := o.flush(); err != nil {
 				o.end(err)
 			}
@@ -101,6 +102,7 @@ func (o *outbox) flush() error {
 		}
 		o.session.Sent(m.notices()...)
 	}
+	o.transport.flushed()
 	return nil
 }
 

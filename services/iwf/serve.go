@@ -30,6 +30,8 @@ type request struct {
 	listing edge.Listing // of an affiliation
 	press   edge.Press   // of an alert, less its group
 	cancel  edge.Cancel  // of a cancel, less its group
+	// andEmergency says that an emergency call began with an alert.
+	andEmergency bool
 }
 
 // An answer is the outcome of a request. For a cancel, Result is that of the part which its kind names.
@@ -81,15 +83,20 @@ func (b *Bridge) serve(ctx context.Context, r *request) (a answer, err error) {
 		if omitted := a.affiliations.GetOmitted(); len(omitted) > 0 {
 			a.Result = edge.Result{Result: events.Denied, Reason: omitted[0].GetReason()}
 		}
-	case lmrlink.Alert: // TS 23.283 10.6.4.1
+	case lmrlink.Alert:
 		press := r.press
 		press.Group = r.group
 		var raised edge.Raised
 		raised, err = b.edge.Raise(ctx, c, press)
-		a.alert = raised.Alert
+		if a.alert = raised.Alert; err == nil && r.andEmergency {
+			// Its refusal takes nothing from the alert.
+			if _, stateErr := b.edge.StartEmergency(ctx, c, edge.EmergencyCall{Group: r.group}); undecided(stateErr) {
+				err = stateErr
+			}
+		}
 	case lmrlink.GroupEmergency:
 		_, err = b.edge.StartEmergency(ctx, c, edge.EmergencyCall{Group: r.group})
-	case lmrlink.AlertCancel, lmrlink.GroupEmergencyCancel: // 10.6.5.1; 10.6.2.3.1 and 10.6.2.3.3
+	case lmrlink.AlertCancel, lmrlink.GroupEmergencyCancel: // TS 23.283 10.6.2.3.1 and 10.6.2.3.3
 		cancel := r.cancel
 		cancel.Group = r.group
 		if a.parts, err = b.edge.Cancel(ctx, c, cancel); err == nil && r.kind == lmrlink.AlertCancel {
@@ -137,7 +144,7 @@ func (r *request) turn() turn {
 	if r.cancel.AlertUser != "" {
 		t.lanes = append(t.lanes, r.cancel.AlertUser)
 	}
-	if r.kind == lmrlink.GroupEmergency || r.cancel.GroupEmergency {
+	if r.kind == lmrlink.GroupEmergency || r.andEmergency || r.cancel.GroupEmergency {
 		t.lanes = append(t.lanes, stateLane(r.system, r.group))
 	}
 	return t

@@ -1,0 +1,86 @@
+package iwf
+
+import (
+	"cmp"
+	"strings"
+	"sync"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+// responseTo words an answer in SIP.
+func responseTo(a answer) sipnet.Response {
+	response := sipnet.Response{Status: 200}
+	switch a.Result.Result {
+	case events.Accepted:
+	case lmrlink.Unavailable:
+		response = sipnet.Overloaded(a.Reason)
+	default:
+		response.Status, response.Warning = refusalOf(a.Result)
+	}
+	response.Headers = append(response.Headers, resultHeaders(a)...)
+	return response
+}
+
+// refusalOf returns the status and the warning of TS 24.379, or where it has none, 403 and Tocsin's code.
+func refusalOf(r edge.Result) (status int, warning string) {
+	switch r.Reason {
+	case events.UnknownGroup:
+		return 404, mcx.WarnGroupUnknown
+	case events.NotMember:
+		return 403, mcx.WarnNotAffiliated
+	case events.PreconfiguredOnly:
+		return 403, mcx.WarnPreconfiguredGroup
+	case lmrlink.InvalidFrame:
+		return 400, r.Detail
+	}
+	return 403, strings.TrimSuffix(cmp.Or(r.Reason, r.Result)+": "+r.Detail, ": ")
+}
+
+// resultHeaders are Tocsin's own. They say what the adapter link's answer would, where SIP's status says less.
+func resultHeaders(a answer) []string {
+	result := "Tocsin-Result: " + a.Result.Result
+	if a.Reason != "" {
+		result += ";reason=" + a.Reason
+	}
+	if part := a.parts.Alert; part != nil {
+		result += ";alert=" + part.Result
+	}
+	if part := a.parts.GroupEmergency; part != nil {
+		result += ";group_emergency=" + part.Result
+	}
+	if a.traceParent == "" {
+		return []string{result}
+	}
+	return []string{result, "traceparent: " + a.traceParent}
+}
+
+// receipts are those in flight. Over UDP an old one could be retransmitted after a
+// newer one about the same state, so the newer stops it. The zero value is ready.
+type receipts struct {
+	mu     sync.Mutex
+	flying map[[4]string]*sipnet.Transaction
+}
+
+func (r *receipts) send(to route, m *sipnet.Message, subject [4]string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if old := r.flying[subject]; old != nil {
+		old.Abandon()
+	} else if r.flying == nil {
+		r.flying = map[[4]string]*sipnet.Transaction{}
+	}
+	var tx *sipnet.Transaction
+	tx = to.send(m, func(sipnet.Result) {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.flying[subject] == tx {
+			delete(r.flying, subject)
+		}
+	})
+	r.flying[subject] = tx
+}

@@ -1,0 +1,86 @@
+package iwf
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+)
+
+var errUntrusted = errors.New("the sender is not known as an outside IWF")
+
+// An origin is an outside IWF that has proved which it is.
+type origin struct {
+	system *directory.System
+	flow   sipnet.Flow
+	// expiry is its token's, or zero if its address is trusted.
+	expiry time.Time
+}
+
+// trust returns the IWF that sent a request: by its token, or else by its address. What the request
+// says of its speaker proves nothing. It only chooses among the systems that share a trusted address.
+func (s *SIP) trust(ctx context.Context, r *sipnet.Request, info *mcx.Info, speaker string) (*origin, error) {
+	dir := s.edge.Directory.Current()
+	from := &origin{flow: r.Flow}
+	bySIP := func(id string) *directory.System {
+		if system := dir.System(id); system != nil && system.Link == directory.LinkSIP {
+			return system
+		}
+		return nil
+	}
+	credentials := r.Header("Authorization") // RFC 8898
+	if info.AccessToken != "" {
+		credentials = "Bearer " + info.AccessToken
+	}
+	who, err := s.identify(ctx, credentials)
+	if id, isSystem := events.SystemOf(who.ID); err == nil && isSystem && bySIP(id) != nil {
+		from.system, from.expiry = bySIP(id), who.Expiry
+		return from, nil
+	}
+	for _, t := range s.config.Trust {
+		if system := bySIP(t.System); system != nil && sipnet.Within([]sipnet.Network{t.Network}, r.Flow.Remote.Addr()) {
+			if from.system == nil || ownUser(dir, system, speaker) != "" {
+				from.system = system
+			}
+		}
+	}
+	if from.system == nil {
+		return nil, cmp.Or(err, errUntrusted)
+	}
+	return from, nil
+}
+
+// speakerOf returns whom a request says that it is from.
+func speakerOf(r *sipnet.Request, body mcx.Body, info *mcx.Info) string {
+	named := info.CallingUser
+	if r.Method == "PUBLISH" {
+		if named = info.RequestURI; body.Presence != nil {
+			named = cmp.Or(body.Presence.User, named)
+		}
+	}
+	if asserted := sipnet.Addresses(r.Header("P-Asserted-Identity")); named == "" && len(asserted) > 0 {
+		named = sipnet.Identity(asserted[0])
+	}
+	return events.NormalizeID(cmp.Or(named, sipnet.Identity(r.From().Address)))
+}
+
+// ownUser returns the user that an id stands for, or "" if the system may not speak for them.
+func ownUser(dir *directory.Directory, system *directory.System, id string) string {
+	if id == wholeID(system) {
+		return events.SystemID(system.ID)
+	}
+	u := dir.Actor(id, system.ID)
+	if u == nil || events.CheckID(id) != nil {
+		return ""
+	}
+	// An IWF may know only the number of a radio that is listed under a name.
+	if radio, numbered := u.RadioID(system.ID); numbered && u.Unlisted {
+		u = cmp.Or(dir.Radio(system.ID, radio), u)
+	}
+	return u.ID
+}
