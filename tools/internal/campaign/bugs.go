@@ -1,0 +1,27 @@
+package campaign
+
+// Bug is a mistake that can be planted in the product, to show that the campaign notices it.
+type Bug struct {
+	Name string
+	// Promise is the one that it must be seen to break.
+	Promise int
+	// Faults are kinds of fault that bring it out.
+	Faults []string
+	edit
+}
+
+// Bugs has one for each promise.
+var Bugs = []Bug{
+	{"answer-unheard", 1, []string{"cut-gateway"}, edit{
+		"services/internal/edge/user.go", "return writeError(err)", "return nil"}},
+	{"empty-without-redis", 2, []string{"kill-redis", "flush-redis"}, edit{
+		"services/internal/delivery/audience.go", "true, slices.Clone(g.Members)", "true, nil"}},
+	{"forget-retry-keys", 3, []string{"freeze-gateway"}, edit{
+		"services/internal/eventlog/propose.go", "first != nil {", "first != nil && false {"}},
+	{"location-blocks", 4, []string{"kill-decider"}, edit{
+		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},
+	{"anyone-cancels", 5, []string{"kill-decider"}, edit{
+		"services/alert/cancel.go", " && by.ID == a.GetUser()", ""}},
+	{"last-decision-wins", 6, []string{"freeze-decider"}, edit{
+		"services/internal/eventlog/arbiter.go", "a.undecided[key]; !ok {", "a.undecided[key]; !ok && false {"}},
+}

@@ -1,0 +1,146 @@
+package campaign
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
+	"github.com/tocsin-mcx/tocsin/tools/internal/client"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
+)
+
+// checked are the topics that the checker reads.
+var checked = []string{events.Emergency, events.Affiliations, events.Locations}
+
+// inSync returns nil once every replica of every partition has caught up.
+func inSync(ctx context.Context, kafka *kgo.Client) error {
+	topics, err := kadm.NewClient(kafka).ListTopicsWithInternal(ctx)
+	topics.EachPartition(func(p kadm.PartitionDetail) {
+		if len(p.ISR) < len(p.Replicas) {
+			err = fmt.Errorf("partition %d of %s has %d replicas in sync", p.Partition, p.Topic, len(p.ISR))
+		}
+	})
+	return err
+}
+
+// logLength returns how many records some topics hold.
+func logLength(ctx context.Context, kafka *kgo.Client, topics ...string) (n int, err error) {
+	ends, err := kadm.NewClient(kafka).ListEndOffsets(ctx, topics...)
+	if err != nil {
+		return 0, err
+	}
+	ends.Each(func(end kadm.ListedOffset) { n += int(end.Offset) })
+	return n, ends.Error()
+}
+
+// readLog returns every record of the checked topics. Nobody may be writing to them.
+func readLog(ctx context.Context, brokers []string) ([]*kgo.Record, error) {
+	kafka, err := kgo.NewClient(kgo.SeedBrokers(brokers...), kgo.ConsumeTopics(checked...))
+	if err != nil {
+		return nil, err
+	}
+	defer kafka.Close()
+	var log []*kgo.Record
+	length, err := logLength(ctx, kafka, checked...)
+	for err == nil && len(log) < length {
+		fetches := kafka.PollFetches(ctx)
+		log, err = append(log, fetches.Records()...), fetches.Err()
+	}
+	return log, err
+}
+
+// observer asks one gateway for all of the state.
+type observer struct {
+	*load
+	gateway *stack.Node
+	state   checker.State
+	active  []client.Alert
+}
+
+func (o *observer) get(ctx context.Context, user, path string, into any) error {
+	r := client.Client{URL: o.gateway.URL(), Token: o.stack.Provider.Token(user, nil)}.Do(ctx, http.MethodGet, path, nil)
+	if !r.OK() {
+		return fmt.Errorf("GET %s at %s: %w", path, o.gateway.Name, r.Err())
+	}
+	var health struct{ Degraded bool }
+	if json.Unmarshal(r.Body, &health) == nil && health.Degraded {
+		return fmt.Errorf("GET %s at %s: the answer is degraded", path, o.gateway.Name)
+	}
+	return json.Unmarshal(r.Body, into)
+}
+
+func (o *observer) observe(ctx context.Context) error {
+	o.state, o.active = checker.State{}, nil
+	if err := o.alerts(ctx); err != nil {
+		return err
+	}
+	for _, s := range o.squads {
+		var group struct {
+			client.Group
+			Systems []string `json:"affiliated_systems"`
+		}
+		if err := o.get(ctx, supervisor, client.GroupPath(s.group), &group); err != nil {
+			return err
+		}
+		if group.Emergency {
+			o.state.Emergency(s.group)
+		}
+		for _, user := range group.Affiliated {
+			o.state.Affiliated(user, s.group)
+		}
+		for _, system := range group.Systems {
+			o.state.Affiliated(events.SystemID(system), s.group)
+		}
+		if err := o.aliases(ctx, s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (o *observer) alerts(ctx context.Context) error {
+	for cursor := ""; ; {
+		var page struct {
+			Alerts []struct {
+				client.Alert
+				TakenBy string `json:"taken_by"`
+			}
+			Next string
+		}
+		if err := o.get(ctx, supervisor, "/v1/alerts?state=active&cursor="+url.QueryEscape(cursor), &page); err != nil {
+			return err
+		}
+		for _, a := range page.Alerts {
+			o.state.Alert(a.ID, a.Revision, a.User, a.TakenBy)
+			o.active = append(o.active, a.Alert)
+		}
+		if cursor = page.Next; cursor == "" {
+			return nil
+		}
+	}
+}
+
+func (o *observer) aliases(ctx context.Context, s *squad) error {
+	for _, m := range s.members {
+		if m.via == events.ViaLMR {
+			continue
+		}
+		var me struct {
+			Aliases []string `json:"active_aliases"`
+		}
+		if err := o.get(ctx, m.id, "/v1/me", &me); err != nil {
+			return err
+		}
+		for _, alias := range me.Aliases {
+			o.state.Alias(m.id, alias)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package campaign
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
+	"github.com/tocsin-mcx/tocsin/tools/internal/handset"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
+)
+
+// keepAlive is how often a handset asks, with OPTIONS, whether its gateway still serves.
+const keepAlive = 3 * time.Second
+
+// phone is a SIP handset on TCP. It registers at the other gateway when its own fails to
+// answer an emergency request or an OPTIONS, and sends the same request again there.
+type phone struct {
+	user    handset.User
+	journal *journal
+	current atomic.Pointer[handset.Handset]
+}
+
+func (p *phone) listen(ctx context.Context, gateway *stack.Node) {
+	l := p.journal.dial(p.user.ID, events.ViaSIP, gateway.Name)
+	defer l.closed()
+	conn, err := handset.Dial(ctx, "tcp", gateway.SIP, handset.Options{OnRequest: func(m handset.Message) {
+		id, revision := m.AlertID()
+		l.receive(checker.Receipt{At: m.At, Kind: string(m.Kind()), AlertID: id, Revision: revision})
+	}})
+	if err != nil {
+		return
+	}
+	defer conn.Close()
+	h := conn.Handset(p.user)
+	if handset.OK(exchange(ctx, h, h.Register(time.Hour))) != nil {
+		return
+	}
+	l.opened()
+	p.current.Store(h)
+	defer p.current.Store(nil)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-conn.Done():
+			return
+		case <-time.After(keepAlive):
+		}
+		if handset.OK(exchange(ctx, h, h.Request("OPTIONS"))) != nil {
+			return
+		}
+	}
+}
+
+func exchange(ctx context.Context, h *handset.Handset, r handset.Request) (handset.Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptWait)
+	defer cancel()
+	return h.Do(ctx, r)
+}
+
+func (p *phone) try(ctx context.Context, o *order) checker.Answer {
+	h := p.current.Load()
+	if h == nil {
+		return unknown("not registered")
+	}
+	request := o.overSIP(h).With("traceparent: " + o.traceParent())
+	request.ID = o.Trace
+	m, err := exchange(ctx, h, request)
+	text := fmt.Sprint(m.Status(), " ", m.Warning())
+	unbound := m.Status() == 404 && strings.HasPrefix(m.Warning(), "141")
+	if err != nil || m.Status() >= 500 || unbound {
+		// A list waits for Redis, which is no better at the other gateway.
+		if request.Method == "MESSAGE" || unbound {
+			h.Conn.Close()
+		}
+		return unknown(fmt.Sprint(text, " ", err))
+	}
+	// A list of groups is accepted whatever was left out of it, and the warning says what was.
+	if m.Status() >= 300 || o.Op == checker.Affiliate && m.Warning() != "" {
+		return checker.Answer{Outcome: checker.Refused, Text: text}
+	}
+	answer := checker.Answer{Outcome: checker.Accepted, Text: text, RaisedIn: m.Group(), Warnings: strings.Fields(m.Warning())}
+	answer.Raised, _ = m.AlertID()
+	return answer
+}
+
+func (o *order) overSIP(h *handset.Handset) handset.Request {
+	_, adhoc := events.AdhocInitiator(o.Group)
+	switch o.Op {
+	case checker.Press:
+		return o.sipPress(h)
+	case checker.Cancel:
+		x := handset.Cancel{Target: o.Group, Adhoc: adhoc, GroupEmergency: o.Both}
+		if o.AlertUser != o.User {
+			x.Of = o.AlertUser
+		}
+		return h.Cancel(x)
+	case checker.CancelEmergency:
+		return h.Cancel(handset.Cancel{Target: o.Group, GroupEmergency: true, KeepAlert: !o.Both})
+	case checker.Affiliate:
+		return h.Affiliate(o.Group)
+	case checker.Deaffiliate:
+		return h.Affiliate()
+	case checker.Activate:
+		return h.Activate(o.alias)
+	case checker.Deactivate:
+		return h.Activate()
+	default:
+		return h.Report(handset.Location(o.at))
+	}
+}
+
+func (o *order) sipPress(h *handset.Handset) handset.Request {
+	a := handset.Alert{Target: o.Group, Alias: o.alias, Location: new(handset.Location(o.at))}
+	switch {
+	case o.adhoc && o.To != nil:
+		a.Criteria = strings.Join(o.To, ",")
+	case o.adhoc:
+		a.Criteria = fmt.Sprint("radius=", nearby)
+	case o.To != nil:
+		a.Target = o.To[0]
+	}
+	r := h.Raise(a)
+	if location := &r.Parts[len(r.Parts)-1]; o.Defect == events.LocationInvalid {
+		location.Content = location.Content[:len(location.Content)/2]
+	}
+	return r
+}

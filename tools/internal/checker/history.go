@@ -1,0 +1,143 @@
+package checker
+
+import (
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
+
+// History is all that is known of a run. Its times are of one clock, which the brokers share.
+type History struct {
+	// Began is when the load began. Those affiliated by then were told so.
+	Began time.Time
+	// CancelsAny holds the users who may cancel another's alert. Anyone may cancel their own.
+	CancelsAny map[string]bool
+	// ReachedAs maps each radio to its system's id.
+	ReachedAs map[string]string
+
+	Requests    []*Request
+	Connections []*Connection
+	// Log holds the emergency, affiliation and location topics, each partition in its order.
+	Log []*kgo.Record
+
+	// Quiet is a time at which no fault was in force and nothing was on its way.
+	// Each of Views was read while the state was as it stood then.
+	Quiet time.Time
+	Views []View
+}
+
+// Op is a procedure.
+type Op string
+
+// The procedures.
+const (
+	Press           Op = "press"
+	Cancel          Op = "cancel"
+	Take            Op = "take"
+	Affiliate       Op = "affiliate"
+	Deaffiliate     Op = "deaffiliate"
+	Activate        Op = "activate"
+	Deactivate      Op = "deactivate"
+	Locate          Op = "locate"
+	StartEmergency  Op = "start_emergency"
+	CancelEmergency Op = "cancel_emergency"
+	StartCall       Op = "start_call"
+	EndCall         Op = "end_call"
+)
+
+// Outcome is what a client was told in the end.
+type Outcome string
+
+// The outcomes.
+const (
+	Accepted Outcome = "accepted"
+	Refused  Outcome = "refused"
+	Unknown  Outcome = "unknown"
+)
+
+// Request is what a client asked under one retry key, however often it had to send it.
+type Request struct {
+	// Trace is the trace id of every attempt, by which the request is found in the log.
+	// A client that plays an old request again makes a second Request with the same Trace.
+	Trace     string
+	User, Via string
+	Op        Op
+	// Group is the group that it is about, if any.
+	Group string
+	// To is the recipient of an individual alert, or those listed for an ad hoc one.
+	To []string
+	// AlertUser and AlertID are the alert that a cancel or a take means. Only HTTP sends the id.
+	AlertUser, AlertID string
+	// Both says that a cancel is of an alert and of its group's emergency state.
+	Both bool
+	// Rightful says that the directory allows a press.
+	Rightful bool
+	// Defect is the warning that a press deserves, for an optional part that was spoilt on purpose.
+	Defect string
+
+	// Sent is when the first attempt left, and Ended when the client had its answer or gave up.
+	Sent, Ended time.Time
+	Attempts    int
+	Answer
+}
+
+// Answer is the answer to a request.
+type Answer struct {
+	Outcome Outcome
+	// Text is the status and the reason, for people.
+	Text string
+	// Raised and RaisedIn are the alert of an accepted press, and its group.
+	Raised, RaisedIn string
+	Warnings         []string
+	// Cancelled says that a cancel was told outright that it ended the alert. SIP does not say.
+	Cancelled bool
+}
+
+// Connection is one stream, SIP registration or LMR link, and what came over it.
+type Connection struct {
+	// Recipient is a user or a system. Each has one connection at a time.
+	Recipient, Via string
+	// Server is the name of the process at the other end.
+	Server string
+	// Opened is when the server confirmed it, if it ever did.
+	Opened, Closed time.Time
+	Receipts       []Receipt
+}
+
+// The kinds of receipt that promises are made about.
+const (
+	Alerted        = "alert"
+	AlertCancelled = "alert_cancelled"
+)
+
+// Receipt is something that the server sent of its own accord.
+type Receipt struct {
+	At      time.Time
+	Kind    string
+	AlertID string
+	// Revision is 0 on an LMR link.
+	Revision int
+}
+
+// View is the state as one process reports it.
+type View struct {
+	Name string
+	State
+}
+
+// State is a set of facts, each a line of text. Build it with its methods.
+type State map[string]bool
+
+// Alert notes an active alert.
+func (s State) Alert(id string, revision int, user, takenBy string) {
+	s.note("alert %s of %s is active at revision %d, taken by %q", id, user, revision, takenBy)
+}
+
+// Emergency notes a group in the in-progress emergency state.
+func (s State) Emergency(group string) { s.note("%s is in emergency", group) }
+
+// Affiliated notes a user or a system that is affiliated to a group.
+func (s State) Affiliated(user, group string) { s.note("%s is affiliated to %s", user, group) }
+
+// Alias notes an active functional alias.
+func (s State) Alias(user, alias string) { s.note("%s has the alias %s", user, alias) }
