@@ -72,7 +72,7 @@ func newSquads() []*squad {
 
 func directoryOf(all []*squad) stack.Directory {
 	d := stack.Directory{
-		"lmr_systems": {{"id": county, "link": "adapter", "default_radio_id": 9999}},
+		"lmr_systems": {{"id": county, "link": "adapter", "domain": "county.example", "default_radio_id": 9999}},
 		"groups":      {{"id": closedGroup, "members": []string{supervisor}, "talkgroups": map[string]int{county: closedTalkgroup}}},
 		"users": {
 			{"id": supervisor, "rights": []string{"dispatch", "admin"}},
