@@ -68,6 +68,10 @@ func (p *phone) try(ctx context.Context, o *order) checker.Answer {
 		return unknown("not registered")
 	}
 	request := o.overSIP(h).With("traceparent: " + o.traceParent())
+	// Each try is a retransmission, down to the p-id in a list's body.
+	for i, part := range request.Parts {
+		request.Parts[i].Content = strings.ReplaceAll(part.Content, request.ID, o.Trace)
+	}
 	request.ID = o.Trace
 	m, err := exchange(ctx, h, request)
 	text := fmt.Sprint(m.Status(), " ", m.Warning())
