@@ -21,9 +21,9 @@ func withCrew(n int) (names []string, change string) {
 	change = "users:\n"
 	for i := range n {
 		names = append(names, fmt.Sprintf("crew%d", i))
-		change += fmt.Sprintf("- {id: %s, rights: [alert, cancel_own_alert, start_group_emergency, adhoc_alert, cancel_adhoc_alert]}\n", names[i])
+		change += fmt.Sprintf("- {id: %s, rights: [alert, cancel_own_alert, adhoc_alert, cancel_adhoc_alert]}\n", names[i])
 	}
-	return names, change + fmt.Sprintf("groups: [{id: fire, members: [alice, bob, carol, dispatch, %s]}]", strings.Join(names, ", "))
+	return names, change + fmt.Sprintf("groups: [{id: fire, members: [alice, bob, carol, dispatch, \"1234\", %s]}]", strings.Join(names, ", "))
 }
 
 // narrowLink has buffers so small that a few dozen kilobytes block the server's writes.
@@ -56,7 +56,7 @@ func TestAReaderThatHasStoppedHoldsUpNobodyElse(t *testing.T) {
 		member := w.Client(name)
 		wg.Go(func() {
 			for range 20 {
-				if _, err := raiseAndCancel(ctx, member, gateway, client.Press{Group: w.ID("fire")}, bob); err != nil {
+				if err := raiseAndCancel(ctx, member, gateway, client.Press{Group: w.ID("fire")}, &bob.Inbox); err != nil {
 					t.Error(err)
 					return
 				}
@@ -71,23 +71,24 @@ func TestAReaderThatHasStoppedHoldsUpNobodyElse(t *testing.T) {
 }
 
 // raiseAndCancel takes one alert through its life, as a patient client does, and checks that a listener hears both ends.
-func raiseAndCancel(ctx context.Context, c client.Client, gateways []string, press client.Press, l *client.Listener) (id string, err error) {
+func raiseAndCancel(ctx context.Context, c client.Client, gateways []string, press client.Press, l *client.Inbox[client.Event]) error {
 	raised := c.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Raise(ctx, press) })
-	if id = raised.Alert().ID; raised.Status != http.StatusCreated {
-		return id, fmt.Errorf("a first press got %v", raised)
+	id := raised.Alert().ID
+	if raised.Status != http.StatusCreated {
+		return fmt.Errorf("a first press got %v", raised)
 	}
 	if _, err := l.Await(ctx, client.Is("alert", id)); err != nil {
-		return id, fmt.Errorf("alert %s was accepted and not delivered: %w", id, err)
+		return fmt.Errorf("alert %s was accepted and not delivered: %w", id, err)
 	}
 	cancel := client.Cancel{Note: strings.Repeat("All clear. ", 80)}
 	cancelled := c.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Cancel(ctx, id, cancel) })
 	if cancelled.Results().Alert.Result != "accepted" {
-		return id, fmt.Errorf("the cancel of %s got %v", id, cancelled)
+		return fmt.Errorf("the cancel of %s got %v", id, cancelled)
 	}
 	if _, err := l.Await(ctx, client.Is("alert_cancelled", id)); err != nil {
-		return id, fmt.Errorf("the cancel of %s was accepted and not delivered: %w", id, err)
+		return fmt.Errorf("the cancel of %s was accepted and not delivered: %w", id, err)
 	}
-	return id, nil
+	return nil
 }
 
 // flood sends a request over many connections, as fast as it is answered, until

@@ -13,9 +13,10 @@ type Proxy struct {
 	target   string
 	listener net.Listener
 
-	mu    sync.Mutex
-	cut   bool
-	conns map[net.Conn]bool
+	mu     sync.Mutex
+	cut    bool
+	healed *sync.Cond
+	conns  map[net.Conn]bool
 }
 
 // StartProxy forwards a free loopback address to target.
@@ -25,6 +26,7 @@ func StartProxy(target string) (*Proxy, error) {
 		return nil, err
 	}
 	p := &Proxy{Addr: listener.Addr().String(), target: target, listener: listener, conns: map[net.Conn]bool{}}
+	p.healed = sync.NewCond(&p.mu)
 	go func() {
 		for {
 			conn, err := listener.Accept()
@@ -39,9 +41,7 @@ func StartProxy(target string) (*Proxy, error) {
 
 func (p *Proxy) forward(near net.Conn) {
 	defer near.Close()
-	if !p.admit(near) {
-		return
-	}
+	p.admit(near)
 	defer p.forget(near)
 	far, err := net.Dial("tcp", p.target)
 	if err != nil {
@@ -54,13 +54,13 @@ func (p *Proxy) forward(near net.Conn) {
 	_, _ = io.Copy(near, far)
 }
 
-func (p *Proxy) admit(conn net.Conn) bool {
+func (p *Proxy) admit(conn net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.cut {
-		p.conns[conn] = true
+	for p.cut {
+		p.healed.Wait()
 	}
-	return !p.cut
+	p.conns[conn] = true
 }
 
 func (p *Proxy) forget(conn net.Conn) {
@@ -69,7 +69,8 @@ func (p *Proxy) forget(conn net.Conn) {
 	delete(p.conns, conn)
 }
 
-// Cut closes every connection, and each new one until Heal.
+// Cut closes every connection. New ones meet silence until Heal: closed at once,
+// they would look to a Kafka client like a wrong setting, which it does not retry.
 func (p *Proxy) Cut() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -84,10 +85,12 @@ func (p *Proxy) Heal() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.cut = false
+	p.healed.Broadcast()
 }
 
 // Close ends the proxy.
 func (p *Proxy) Close() {
 	p.listener.Close()
 	p.Cut()
+	p.Heal()
 }

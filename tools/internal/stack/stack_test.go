@@ -15,6 +15,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
@@ -76,7 +77,9 @@ func TestACutProxyPassesNothingUntilItIsHealed(t *testing.T) {
 
 	check(t, through(t.Context()))
 	proxy.Cut()
-	if through(t.Context()) == nil {
+	brief, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	if through(brief) == nil {
 		t.Error("a request passed the cut")
 	}
 	proxy.Heal()
