@@ -21,7 +21,7 @@ func withCrew(n int) (names []string, change string) {
 	change = "users:\n"
 	for i := range n {
 		names = append(names, fmt.Sprintf("crew%d", i))
-		change += fmt.Sprintf("- {id: %s, rights: [alert, cancel_own_alert, adhoc_alert, cancel_adhoc_alert]}\n", names[i])
+		change += fmt.Sprintf("- {id: %s, radio_ids: {county: %d}, rights: [alert, cancel_own_alert, adhoc_alert, cancel_adhoc_alert]}\n", names[i], 7000+i)
 	}
 	return names, change + fmt.Sprintf("groups: [{id: fire, members: [alice, bob, carol, dispatch, \"1234\", %s]}]", strings.Join(names, ", "))
 }

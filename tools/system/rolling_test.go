@@ -62,14 +62,16 @@ type load struct {
 }
 
 func startLoad(t *testing.T, procedures map[string]func(context.Context) error) *load {
-	running, cancel := context.WithCancel(t.Context())
+	running, stop := context.WithCancel(t.Context())
 	var workers sync.WaitGroup
-	l := &load{stop: func() { cancel(); workers.Wait() }}
+	l := &load{stop: func() { stop(); workers.Wait() }}
 	for name, procedure := range procedures {
 		l.names = append(l.names, name)
 		workers.Go(func() {
 			for round := 0; round < 10_000 && running.Err() == nil; round++ {
-				if err := procedure(stacktest.Context(t)); err != nil {
+				ctx, cancel := context.WithTimeout(context.Background(), stacktest.Patience)
+				err := procedure(ctx)
+				if cancel(); err != nil {
 					t.Errorf("%s: %v", name, err)
 					return
 				}
