@@ -27,6 +27,8 @@ type watch struct {
 	*rule
 	reach    s2.Cap
 	suspects map[string]struct{}
+	// unseen is who has never been judged by this rule. It may be the whole network, so it becomes suspects by degrees.
+	unseen []string
 	// due is the review that has been called for, until one is decided.
 	due *events.ParticipantsDue
 	// aged is when the participants were last suspected of having fallen silent.
@@ -89,11 +91,11 @@ func (m *machine) reviewsDue(now time.Time, dir *directory.Directory) []*events.
 	return due
 }
 
-// watch begins with everyone who could join or leave as a suspect.
+// watch begins with everyone who could join or leave.
 func (m *machine) watch(g Group, dir *directory.Directory) *watch {
 	w := &watch{rule: m.rule(g.Alert, dir), suspects: map[string]struct{}{}}
 	w.reach = w.rule.reach()
-	w.suspect(slices.AppendSeq(slices.Clone(g.Participants), w.candidates())...)
+	w.unseen = slices.AppendSeq(slices.Clone(g.Participants), w.candidates())
 	return w
 }
 
@@ -110,6 +112,13 @@ func (w *watch) judge(g Group, now time.Time, limit int) (judged int) {
 	if w.ReleaseAfter > 0 && now.Sub(w.aged) > w.ReleaseAfter/10 {
 		w.aged = now
 		w.suspect(g.Participants...)
+	}
+	if len(w.unseen) > limit {
+		w.suspect(w.unseen[:limit]...)
+		w.unseen = w.unseen[limit:]
+	} else {
+		w.suspect(w.unseen...)
+		w.unseen = nil
 	}
 	var wrong batch
 	for user := range w.suspects {

@@ -2,7 +2,6 @@ package adhoc
 
 import (
 	"iter"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -120,8 +119,19 @@ func (p Policy) fresh(fixed, now time.Time) bool { return now.Sub(fixed) <= p.Po
 // aliased reports whether a user meets the alias pattern. An alias counts only while their profile lists it.
 func (r *rule) aliased(u *directory.User) bool {
 	return r.pattern == nil || slices.ContainsFunc(r.aliases[u.ID], func(alias string) bool {
-		return matches(r.pattern, strings.ToLower(alias)) && slices.Contains(u.Aliases, alias)
+		return r.fits(alias) && slices.Contains(u.Aliases, alias)
 	})
+}
+
+func (r *rule) fits(alias string) bool { return matches(r.pattern, strings.ToLower(alias)) }
+
+// aliasHolders yields the users with an active alias that fits the pattern.
+func (r *rule) aliasHolders(yield func(string) bool) {
+	for user, aliases := range r.aliases {
+		if slices.ContainsFunc(aliases, r.fits) && !yield(user) {
+			return
+		}
+	}
 }
 
 // matches reports whether text is the parts in their order, with anything between them.
@@ -144,7 +154,7 @@ func (r *rule) candidates() iter.Seq[string] {
 	case len(r.zones) > 0:
 		others = r.atlas.around(r.zones[0].shapes)
 	case r.pattern != nil:
-		others = maps.Keys(r.aliases)
+		others = r.aliasHolders
 	case r.criteria.GetOrganization() != "":
 		others = slices.Values(r.dir.InOrganization(r.criteria.GetOrganization()))
 	}

@@ -276,3 +276,23 @@ func TestAPressThatChangesNothingIsNoNews(t *testing.T) {
 		t.Errorf("the revisions are %d, %d and %d", a.GetRevision(), same, wider)
 	}
 }
+
+func TestAFloodOfMovesIsJudgedALittleAtATimeAndNobodyIsMissed(t *testing.T) {
+	const trains = 2*judgements + 1
+	p := newPlay(t, usual, railway(trains, ""))
+	a := p.raise(within(500))
+	p.want(a)
+	var all []string
+	for n := range trains {
+		all = append(all, train(n))
+		p.locate(train(n), north(float64(n%400)))
+	}
+	if first := machinetest.As[*events.ParticipantsDue](t, p.Due()[0].Data).GetUsers(); len(first) > judgements {
+		t.Errorf("one round judged %d users", len(first))
+	}
+	p.want(a, all...)
+
+	// A watch that begins anew, with all of them unseen.
+	p.Ask(press(&events.Criteria{Users: []string{train(7)}}))
+	p.want(a, train(7))
+}

@@ -158,7 +158,7 @@ func (m *machine) applyOwn(e *events.Event) {
 		g.Trace = e.TraceParent
 		delete(m.current, g.Alert.GetUser())
 		delete(m.watches, g.Alert.GetGroup())
-		m.ended.Note(g.Alert.GetUser(), g.Alert)
+		m.ended.Note(g.Alert.GetUser(), g.Alert.GetCancelledAt().AsTime())
 	case *events.AdhocGroupRemoved:
 		g.Removed, g.Participants = true, nil
 	case *events.Refused:

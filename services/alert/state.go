@@ -86,7 +86,7 @@ func (m *machine) Apply(e *events.Event) {
 		m.active[s] = Active{a, e.TraceParent}
 	case *events.AlertCancelled:
 		delete(m.active, s)
-		m.ended.Note(s, a)
+		m.ended.Note(s, a.GetCancelledAt().AsTime())
 	default:
 		m.active[s] = Active{a, m.active[s].Trace}
 	}

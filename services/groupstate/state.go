@@ -106,11 +106,11 @@ func (m *machine) applyOwn(e *events.Event) {
 	case *events.GroupEmergencyCancelled:
 		group := d.GetEmergency().GetGroup()
 		delete(m.emergencies, group)
-		m.ended.Note(group, &events.Alert{CancelledAt: d.GetEmergency().GetCancelledAt()})
+		m.ended.Note(group, d.GetEmergency().GetCancelledAt().AsTime())
 		m.changeBearers(group, func(b *Bearers) { b.owe(e, d.GetEmergency(), normal) })
 		m.forgetAdhoc(group)
 	case *events.CommunicationChanged:
-		m.reported.Note(d.GetGroup(), &events.Alert{CancelledAt: d.GetReportedAt()})
+		m.reported.Note(d.GetGroup(), d.GetReportedAt().AsTime())
 		// adhoc may have removed the group while this was being decided.
 		if !m.removedAdhoc(d.GetGroup()) {
 			m.changeBearers(d.GetGroup(), func(b *Bearers) { b.setCall(e, d.GetPolicySessions()) })

@@ -38,9 +38,9 @@ type Endings struct {
 	kept   int // how many were left by the last sweep
 }
 
-// Note records the cancel of a subject's alert.
-func (e *Endings) Note(subject string, cancelled *events.Alert) {
-	e.put(subject, cancelled.GetCancelledAt().AsTime())
+// Note records when a subject's alert, or whatever else a late request could revive, came to an end.
+func (e *Endings) Note(subject string, at time.Time) {
+	e.put(subject, at)
 	if len(e.at) > 2*e.kept+64 {
 		e.at = e.Snapshot()
 		e.kept = len(e.at)
