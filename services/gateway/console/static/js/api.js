@@ -53,6 +53,7 @@ export class API {
 
   /**
    * Sends one request, and once more with a renewed token if the first was refused.
+   * A session whose renewal is failing tries again at its own pace.
    * @param {string} url
    * @param {RequestInit & {headers?: Record<string, string>}} init
    */
@@ -62,7 +63,7 @@ export class API {
         throw new APIError(0, {detail: 'The server did not answer.'});
       });
     let response = await send();
-    if (response.status === 401 && (await this.session.renew())) response = await send();
+    if (response.status === 401 && !this.session.failing && (await this.session.renew())) response = await send();
     if (!response.ok) throw await APIError.of(response);
     setServerTime(response.headers.get('Date'));
     return response;

@@ -66,6 +66,9 @@ export class Desk {
       opened: () => this.board.opened(),
       changed: this.changed,
       received: (name, data) => {
+        const fresh = name === 'alert' && !data.test && !this.board.get(data.id);
+        // A new alert takes the detail pane from one that has ended, but not from one that is being handled.
+        if (fresh && this.view === 'live' && !this.board.active.has(this.#chosen?.id ?? '')) this.#chosen = undefined;
         this.board.apply(name, data);
         receipts.note(name, data);
         if (name === 'synced') this.#catchUp();
@@ -107,7 +110,9 @@ export class Desk {
 
   /** The alert in the detail pane: the one that was chosen, or else the most urgent. */
   get selected() {
-    return this.#chosen ? (this.board.get(this.#chosen.id) ?? this.#chosen) : this.board.queue()[0];
+    // An ended alert may come from the history. An active one that has left the board is no longer known to be so.
+    const chosen = this.#chosen && (this.board.get(this.#chosen.id) ?? (this.#chosen.state === 'active' ? undefined : this.#chosen));
+    return chosen ?? (this.view === 'live' ? this.board.queue().find((a) => !a.test) : undefined);
   }
 
   /** @param {Alert | undefined} alert */

@@ -130,6 +130,7 @@ export interface Step {
   elapsed_ms: number;
   delta_ms: number;
   summary: string;
+  user?: string;
   trace_id?: string;
   trace_url?: string;
 }

@@ -65,14 +65,17 @@ export function criteria(c) {
     c.areas && `in ${c.areas.join(' or ')}`,
     c.alias_pattern && `alias ${shortID(c.alias_pattern)}`,
     c.organization && `of ${c.organization}`,
-    c.users && `${c.users.length} named`,
   ];
-  return parts.filter(Boolean).join(', ') || 'named users';
+  const matched = parts.filter(Boolean).join(', ');
+  return matched ? matched + (c.users ? `, and ${c.users.length} named` : '') : 'named users';
 }
 
 /** @type {Record<string, string>} */
 const WARNINGS = {
   location_invalid: 'The location in the last press was not valid.',
+  center_unknown: 'The sender’s position is not known, so the radius finds nobody.',
+  center_stale: 'The radius is around an old position of the sender.',
+  users_omitted: 'Some of the named users were left out.',
   functional_alias_inactive: 'The alias in the last press was not active, and was left out.',
   functional_alias_invalid: 'The alias in the last press was not valid, and was left out.',
 };

@@ -1,6 +1,6 @@
 // A simulated handset. It uses the public API, with its own user's token.
 
-/** @import {Position, Profile, SampleUser} from '../wire' */
+/** @import {Criteria, Position, Profile, SampleUser} from '../wire' */
 
 import {API, path, randomID} from '../api.js';
 import {Board} from '../board.js';
@@ -10,8 +10,6 @@ import {eventParser} from '../sse.js';
 import {result} from '../words.js';
 import {Device} from './device.js';
 import {devGrant} from './routes.js';
-
-export const ADHOC_RADIUS = 1000;
 
 export class Handset extends Device {
   /** What it has been told. */
@@ -57,7 +55,7 @@ export class Handset extends Device {
     });
   }
 
-  /** @param {{radius_m: number}} [criteria] for an ad hoc alert */
+  /** @param {Criteria} [criteria] for an ad hoc alert */
   press(criteria) {
     const {position, profile} = this;
     const group = criteria ? undefined : this.group;

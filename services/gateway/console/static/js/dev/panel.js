@@ -8,7 +8,8 @@
 import {h} from '../../third_party/preact/preact.js';
 import {button, icon, said} from '../views/controls.js';
 import {distance, shortID} from '../words.js';
-import {ADHOC_RADIUS} from './handset.js';
+
+const ADHOC_RADIUS = 1000;
 
 /** @param {{simulator: Simulator}} props */
 export function Devices({simulator}) {
@@ -78,7 +79,8 @@ function handset(simulator, d) {
       select('Position', d.place, [...(d.place ? [] : [['', 'As on the map']]), ...simulator.places.map((p) => [p, p])], (place) => simulator.send(d, place)),
       group && check(`Affiliated to ${desk.groupName(group)}`, affiliated, (wanted) => d.affiliate(wanted)),
       profile?.aliases.map((alias) => check(shortID(alias), profile.active_aliases.includes(alias), (wanted) => d.activate(alias, wanted))),
-      may('adhoc_alert') && button({onClick: () => d.press({radius_m: ADHOC_RADIUS})}, `Alert all within ${distance(ADHOC_RADIUS)}`),
+      // The console's user has no position, and so is named.
+      may('adhoc_alert') && button({onClick: () => d.press({radius_m: ADHOC_RADIUS, users: [desk.me.id]})}, `Alert all within ${distance(ADHOC_RADIUS)}`),
       may('start_group_emergency') && group && button({onClick: () => d.call()}, 'Emergency call'),
     ],
   });

@@ -20,8 +20,11 @@ export class Chart {
   #meridian;
   /** What the view was last fitted to. */
   #framed = '';
-  /** The user has moved the map, so it stays where it is until they select another alert. */
-  #held = false;
+  /**
+   * What the view follows. Once the user has moved it, that is nothing, until another alert is selected.
+   * @type {'selected' | 'all' | 'nothing'}
+   */
+  #follows = 'selected';
   /** @type {string | undefined} */
   #selected;
 
@@ -39,10 +42,10 @@ export class Chart {
     if (settings.tile_url) L.tileLayer(settings.tile_url).addTo(this.map);
     L.control.scale({imperial: false}).addTo(this.map);
     this.map.on('move zoom resize', () => drawGrid(this.map, grid));
-    for (const gesture of ['pointerdown', 'wheel', 'keydown']) element.addEventListener(gesture, () => (this.#held = true), {passive: true});
+    for (const gesture of ['pointerdown', 'wheel', 'keydown']) element.addEventListener(gesture, () => (this.#follows = 'nothing'), {passive: true});
     new ResizeObserver(() => {
       this.map.invalidateSize({animate: false});
-      if (!this.#held) this.fit();
+      this.#fit();
     }).observe(element);
   }
 
@@ -63,36 +66,33 @@ export class Chart {
     }
 
     const chosenAnew = selected !== this.#selected;
-    if (chosenAnew) this.#held = false;
+    if (chosenAnew) this.#follows = 'selected';
     this.#selected = selected;
     const frame = JSON.stringify(features.map((f) => [f.key, f.position]));
-    if (!this.#held && (frame !== this.#framed || chosenAnew)) this.fit();
+    if (frame !== this.#framed || chosenAnew) this.#fit();
     this.#framed = frame;
   }
 
   /** @param {number} levels */
   zoom(levels) {
-    this.#held = true;
+    this.#follows = 'nothing';
     this.map.setZoom(this.map.getZoom() + levels);
   }
 
+  fitAll() {
+    this.#follows = 'all';
+    this.#fit();
+  }
+
   /** Shows the selected alert and its reach, or everything if it has no place. */
-  fit() {
+  #fit() {
+    if (this.#follows === 'nothing') return;
     const all = [...this.#drawn.values()];
     const own = all.filter(({feature}) => feature.alert && feature.alert === this.#selected);
-    this.#frame(own.length > 0 ? own : all);
-  }
-
-  fitAll() {
-    this.#held = true;
-    this.#frame([...this.#drawn.values()]);
-  }
-
-  /** @param {{layer: Layer}[]} drawn */
-  #frame(drawn) {
+    const drawn = this.#follows === 'selected' && own.length > 0 ? own : all;
     const bounds = L.latLngBounds([]);
     for (const {layer} of drawn) bounds.extend(layer instanceof L.Marker ? layer.getLatLng().toBounds(1500) : layer.getBounds());
-    if (bounds.isValid() && this.map.getSize().y > 0) this.map.fitBounds(bounds, {padding: [36, 36], maxZoom: 16, animate: false});
+    if (bounds.isValid() && this.map.getSize().y > 0) this.map.fitBounds(bounds, {padding: [32, 32], maxZoom: 16, animate: false});
   }
 
   /** @param {Feature} feature */
@@ -106,10 +106,9 @@ export class Chart {
     if (!position) {
       const options = {className: style, interactive: false};
       const outline = (polygon ? L.polygon(points, options) : L.circle(points[0], {...options, radius})).addTo(this.map);
-      const top = L.latLng(outline.getBounds().getNorth(), outline.getBounds().getCenter().lng);
-      const caption = label && L.marker(top, {icon: L.divIcon({className: 'caption', html: text, iconSize: [0, 0]}), interactive: false, keyboard: false});
-      if (caption) outline.on('remove', () => caption.remove());
-      if (caption) caption.addTo(this.map);
+      const foot = L.latLng(outline.getBounds().getSouth(), outline.getBounds().getCenter().lng);
+      const caption = label && L.marker(foot, {icon: L.divIcon({className: 'caption', html: text, iconSize: [0, 0]}), interactive: false, keyboard: false});
+      if (caption) outline.on('remove', caption.addTo(this.map).remove, caption);
       return outline;
     }
     // The lists do for the keyboard all that a marker does for the pointer.

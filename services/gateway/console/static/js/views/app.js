@@ -17,13 +17,13 @@ import {Queue} from './queue.js';
 /** @param {{desk: Desk, door: Door, simulator?: Simulator}} props */
 export function App({desk, door, simulator}) {
   const {cancelling} = desk;
-  const devices = simulator?.devices.length ? simulator : undefined;
+  const devices = desk.view === 'live' && simulator?.devices.length ? simulator : undefined;
   return h('div', {class: `app ${desk.view} connection-${desk.connection.state}`},
     h(Header, {desk, door, simulator: devices}),
     h(Banners, {desk, door}),
     h('main', null,
       desk.view === 'live' ? h(Queue, {desk}) : h(History, {desk}),
-      h('div', {class: 'stage'}, h(MapPane, {desk, simulator}), h(Detail, {desk})),
+      h('div', {class: 'stage'}, h(MapPane, {desk, simulator: devices}), h(Detail, {desk})),
       devices?.shown && h(Devices, {simulator: devices})),
     cancelling && h(CancelDialog, {desk, ...cancelling}));
 }

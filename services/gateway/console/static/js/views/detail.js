@@ -48,7 +48,7 @@ function facts(desk, a) {
     ['Organisation', a.organization],
     ['Sent to', audience(desk, a)],
     ['Location', [place(a.location), fix && h('div', {class: 'dim'}, fix)]],
-    ['Raised', when(a.raised_at) + (a.pressed_at > a.raised_at ? `, last pressed ${when(a.pressed_at)}` : '')],
+    ['Raised', when(a.raised_at) + (a.pressed_at !== a.raised_at ? `, last pressed ${when(a.pressed_at)}` : '')],
     ['Escalated', a.escalated_at && `${when(a.escalated_at)} to ${(a.escalated_to ?? []).map((id) => person(desk, id)).join(', ')}`],
     ['Taken', a.taken_at && `${when(a.taken_at)} by ${person(desk, a.taken_by ?? '')}`],
     ['Cancelled', a.cancelled_at && `${when(a.cancelled_at)} by ${person(desk, a.cancelled_by ?? '')}`],

@@ -87,9 +87,12 @@ function progress(desk, d) {
  */
 function emergency(desk, e) {
   const by = e.user ? ` by ${person(desk, e.user)}` : '';
-  const limit = e.expires_at ? `, ends in ${span(Date.parse(e.expires_at) - now())}` : '';
+  const limit = e.expires_at ? `Time limit in ${span(Date.parse(e.expires_at) - now())}` : '';
   return h('li', {key: e.group, class: 'entry emergency'},
-    h('div', null, h('h3', null, icon('alert'), said(desk.groupName(e.group))), h('p', {class: 'dim'}, `Since ${timeOfDay(e.started_at)}${by}${limit}`)),
+    h('div', null,
+      h('h3', null, icon('alert'), said(desk.groupName(e.group))),
+      h('p', {class: 'dim'}, `Since ${timeOfDay(e.started_at)}${by}`),
+      h('p', {class: 'dim'}, limit)),
     button({onClick: () => desk.offerCancel({group: e.group})}, 'Cancel…'));
 }
 

@@ -61,17 +61,20 @@ export class StoryPane extends Component {
     return h('div', {class: 'story', tabIndex: 0},
       h('h2', null, 'Timeline', story?.trace_id && h('span', {class: 'count'}, 'Trace ', trace(story, story.trace_id))),
       failure && h('p', {class: 'notice'}, `The timeline could not be read. ${failure} `, button({onClick: retry}, 'Try again')),
-      story ? told(story) : !failure && h('p', {class: 'dim'}, 'Reading the log…'));
+      story ? told(this.props.desk, story) : !failure && h('p', {class: 'dim'}, 'Reading the log…'));
   }
 }
 
-/** @param {Story} story */
-function told(story) {
+/**
+ * @param {Desk} desk
+ * @param {Story} story
+ */
+function told(desk, story) {
   const missed = story.missed ?? [];
   return [
     h('table', null,
       h('thead', null, h('tr', null, h('th', null, 'Time'), h('th', {class: 'number'}, 'After press'), h('th', {class: 'number gap'}, 'Gap'), h('th', null, 'Step'))),
-      h('tbody', null, story.steps.map((step, i) => row(step, step.trace_id !== (story.steps[i - 1] ?? story).trace_id && step.trace_id !== story.trace_id)))),
+      h('tbody', null, story.steps.map((step, i) => row(desk, step, step.trace_id !== (story.steps[i - 1] ?? story).trace_id && step.trace_id !== story.trace_id)))),
     !!story.omitted_steps && h('p', {class: 'dim'}, `${story.omitted_steps} more steps are left out.`),
     Object.entries(story.missed_counts ?? {}).map(([reason, count]) => {
       const listed = missed.filter((m) => m.reason === reason).map((m) => (m.name || shortID(m.user)) + (m.detail ? ` (${m.detail})` : ''));
@@ -83,16 +86,18 @@ function told(story) {
 }
 
 /**
+ * @param {Desk} desk
  * @param {Step} step
  * @param {boolean} opensTrace
  */
-function row(step, opensTrace) {
+function row(desk, step, opensTrace) {
+  const {user, summary} = step;
   const milliseconds = String(new Date(step.at).getMilliseconds()).padStart(3, '0');
   return h('tr', {'data-step': step.step},
     h('td', {class: 'time'}, timeOfDay(step.at), h('span', {class: 'dim'}, `.${milliseconds}`)),
     h('td', {class: 'number'}, duration(step.elapsed_ms)),
     h('td', {class: 'number gap dim'}, `${step.delta_ms < 0 ? '' : '+'}${duration(step.delta_ms)}`),
-    h('td', null, step.summary, opensTrace && step.trace_url && [' ', trace(step, 'trace')]));
+    h('td', {title: user}, user ? summary.replace(user, () => desk.names.of(user)) : summary, opensTrace && step.trace_url && [' ', trace(step, 'trace')]));
 }
 
 /** @param {number} ms */

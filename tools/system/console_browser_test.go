@@ -1,0 +1,200 @@
+package system
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
+
+	"github.com/tocsin-mcx/tocsin/tools/internal/client"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
+)
+
+// eavesdrop runs before the console does. It keeps the looped sounds that are playing.
+const eavesdrop = `{
+	const playing = new Set(), {start, stop} = AudioBufferSourceNode.prototype;
+	AudioBufferSourceNode.prototype.start = function () { if (this.loop) playing.add(this); start.call(this); };
+	AudioBufferSourceNode.prototype.stop = function () { playing.delete(this); stop.call(this); };
+	window.audible = () => [...playing].some((s) => s.context.state === 'running' && s.buffer.getChannelData(0).some((v) => v > 0.1));
+}`
+
+// consolePage is a Chromium of its own, whose methods fail the test on an error.
+// So does an uncaught exception, or a breach of the content security policy.
+type consolePage struct {
+	t   *testing.T
+	ctx context.Context
+
+	mu     sync.Mutex
+	faults []string
+}
+
+func openPage(t *testing.T, url string) *consolePage {
+	t.Helper()
+	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
+		chromedp.ExecPath(stacktest.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*stacktest.Patience),
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("mute-audio", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), // the console needs no other host
+		chromedp.Flag("autoplay-policy", "document-user-activation-required"),      // as on a desktop
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0))                             // Chromium refuses root otherwise
+	allocator, release := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, cancel := chromedp.NewContext(allocator)
+	p, messages := &consolePage{t: t, ctx: ctx}, chromedp.Console(ctx)
+	go func() {
+		for m, err := range messages {
+			if err != nil {
+				return
+			}
+			if m.IsException() || m.Source == "security" {
+				p.mu.Lock()
+				p.faults = append(p.faults, fmt.Sprintf("%s (%s:%d)", m.Text, m.URL, m.Line+1))
+				p.mu.Unlock()
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		if t.Failed() {
+			p.shoot("failed-" + t.Name())
+		}
+		for _, fault := range p.takeFaults() {
+			t.Error("in the page:", fault)
+		}
+		cancel()
+		release()
+	})
+	if _, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: eavesdrop}); err != nil {
+		t.Fatal(err)
+	}
+	p.do(chromedp.EmulateViewport(1600, 900), chromedp.Navigate(url))
+	return p
+}
+
+// openConsole signs in with a client's token, which works on either back end.
+func openConsole(t *testing.T, c client.Client) *consolePage {
+	t.Helper()
+	p := openPage(t, c.URL)
+	p.shows("summary", "Sign in with a token")
+	p.await("the token's field", `(document.querySelector('details').open = true, document.querySelector('[name=token]').value = %s, true)`, c.Token)
+	p.click("button", "Use token")
+	p.shows(".links", "Connected")
+	return p
+}
+
+func (p *consolePage) takeFaults() []string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	faults := p.faults
+	p.faults = nil
+	return faults
+}
+
+func (p *consolePage) do(steps ...chromedp.Action[chromedp.Void]) {
+	p.t.Helper()
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	defer cancel()
+	if err := chromedp.Do(ctx, steps...); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
+// evaluate returns the value of JavaScript in which each %s stands for an argument.
+func evaluate[T any](p *consolePage, script string, args ...any) (T, error) {
+	literals := make([]any, len(args))
+	for i, arg := range args {
+		literals[i], _ = json.Marshal(arg)
+	}
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	defer cancel()
+	return chromedp.Run(ctx, chromedp.Evaluate[T](fmt.Sprintf(script, literals...), chromedp.EvalAwaitPromise))
+}
+
+// await waits until a script is true. Unlike chromedp.Poll, it does not count as the user's gesture.
+func (p *consolePage) await(what, script string, args ...any) {
+	p.t.Helper()
+	err := stack.Await(stacktest.Context(p.t), func(context.Context) error {
+		if holds, err := evaluate[bool](p, script, args...); !holds {
+			return fmt.Errorf("waiting for %s (error: %w)", what, err)
+		}
+		return nil
+	})
+	if err != nil {
+		text, _ := evaluate[string](p, "document.body.innerText")
+		p.t.Fatalf("%v\nthe page reads: %s", err, strings.Join(strings.Fields(text), " "))
+	}
+}
+
+// matching finds the first element that matches a selector and has all of some texts.
+const matching = `[...document.querySelectorAll(%s)].find((e) => e.checkVisibility() && (%s ?? []).every((text) => e.textContent.includes(text)))`
+
+func (p *consolePage) shows(selector string, texts ...string) {
+	p.t.Helper()
+	p.await(fmt.Sprintf("%s with %q", selector, texts), "!!"+matching, selector, texts)
+}
+
+func (p *consolePage) lacks(selector string, texts ...string) {
+	p.t.Helper()
+	p.await(fmt.Sprintf("no %s with %q", selector, texts), "!"+matching, selector, texts)
+}
+
+// click uses the mouse, and so misses where something lies over the element.
+func (p *consolePage) click(selector string, texts ...string) {
+	p.t.Helper()
+	at := p.middleOf(selector, texts...)
+	p.do(chromedp.MouseClickXY(at[0], at[1]))
+}
+
+func (p *consolePage) middleOf(selector string, texts ...string) [2]float64 {
+	p.t.Helper()
+	p.await(fmt.Sprintf("an enabled %s with %q", selector, texts), "("+matching+"?.matches(':not(:disabled)') ?? false)", selector, texts)
+	// Like a person, it waits for the element to stand still.
+	at, err := evaluate[[2]float64](p, `(async (find) => {
+		for (let last; ; await new Promise((resolve) => setTimeout(resolve, 60))) {
+			find()?.scrollIntoView({block: 'nearest'});
+			const r = find()?.getBoundingClientRect();
+			if (r && r.x === last?.x && r.y === last?.y) return [r.x + r.width / 2, r.y + r.height / 2];
+			last = r;
+		}
+	})(() => `+matching+`)`, selector, texts)
+	if err != nil {
+		p.t.Fatal(err)
+	}
+	return at
+}
+
+func (p *consolePage) keys(keys string, modifiers ...chromedp.Modifier) {
+	p.t.Helper()
+	p.do(chromedp.KeyEvent(keys, chromedp.KeyModifiers(modifiers...)))
+}
+
+func (p *consolePage) sounds(want bool) {
+	p.t.Helper()
+	p.await(fmt.Sprint("the alarm's being audible to be ", want), "audible() === %s", want)
+}
+
+// shoot saves a screenshot if TOCSIN_TEST_SCREENSHOTS names a folder.
+func (p *consolePage) shoot(name string) {
+	dir := os.Getenv("TOCSIN_TEST_SCREENSHOTS")
+	if dir == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	defer cancel()
+	picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
+	if err == nil {
+		err = os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o600)
+	}
+	if err != nil {
+		p.t.Error(err)
+	}
+}
+
+// rowOf selects an alert's row, in whichever list it is.
+func rowOf(a client.Alert) string { return fmt.Sprintf("[data-alert=%q]", a.ID) }
