@@ -27,6 +27,7 @@ type cli struct {
 	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`
 	Doctor    doctorCmd    `cmd:"" help:"Check Kafka, Redis, the identity provider and the collector, and say what to fix."`
+	Sim       simCmd       `cmd:"" help:"Run a simulator, for trials and tests."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
