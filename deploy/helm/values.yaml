@@ -54,6 +54,40 @@ tls:
   cert: {secret: "", key: tls.crt}
   key: {secret: "", key: tls.key}
 
+# Handsets and the IMS core.
+sip:
+  plain: true # UDP and TCP. With tls.cert there is TLS too
+  advertise: "" # the host in Via and Contact; by default the pod's address
+  trustedCores: [] # CIDRs whose P-Asserted-Identity is believed
+  outboundProxy: "" # such as sip:scscf.example;transport=tcp
+
+# Outside IWFs: LMR systems that have `link: sip` in the directory.
+lmrSIP:
+  enabled: false
+  plain: true
+  advertise: ""
+  trust: [] # SYSTEM=CIDR. Without one, an IWF sends a token
+
+# Bearer priority, over N5.
+pcf:
+  url: ""
+  ca: {secret: "", key: ca.crt}
+  cert: {secret: "", key: tls.crt}
+  key: {secret: "", key: tls.key}
+
+# `tocsin probe`: a test alert through the whole path. The directory needs its group
+# and two users, and something of yours must keep their tokens fresh in the Secrets.
+probe:
+  enabled: false
+  server: "" # the HTTP Service by default. The public URL tests more
+  ca: {secret: "", key: ca.crt}
+  group: ""
+  every: 30s
+  token: {secret: "", key: token}
+  receiverToken: {secret: "", key: token}
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+
 # A Job that creates the topics and applies the directory, at each install and upgrade.
 setup:
   enabled: true
@@ -115,9 +149,10 @@ services:
 # The Services. externalTrafficPolicy applies to NodePort and LoadBalancer only.
 expose:
   http: {type: ClusterIP, port: 8080, annotations: {}, externalTrafficPolicy: Cluster}
-  # Local keeps the source address, by which a SIP core is trusted.
+  # Local keeps the source address, by which a SIP core or an IWF is trusted.
   sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local}
   lmr: {type: ClusterIP, port: 8081, annotations: {}, externalTrafficPolicy: Cluster}
+  lmr-sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local}
 
 # One host for the API, the console and, under /v1/lmr/, the adapter link. The
 # controller must not buffer responses, or time out an idle stream.
@@ -135,8 +170,10 @@ networkPolicy:
     http: []
     sip: []
     lmr: []
+    lmr-sip: []
     ops: [{namespaceSelector: {}}]
-  # Egress rules. With any, all else but DNS is refused.
+  # Egress rules. With any, all else but DNS is refused: remember Kafka, Redis, the
+  # identity provider, the collector, the PCF, and the SIP peers that Tocsin dials.
   egress: []
 
 tracing:

@@ -77,7 +77,6 @@ spec:
       - {resource: {type: topic, name: tocsin.delivery.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read, Write]}
-      - {resource: {type: group, name: tocsin.iwf., patternType: prefix}, operations: [Read]}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaUser

@@ -129,10 +129,10 @@ func (l *lab) start(c *container) {
 	l.running = append(l.running, c)
 }
 
-// url turns ":PORT/PATH" into its place on this machine.
-func (c *container) url(target string) string {
+// get asks for ":PORT/PATH" as the container knows it.
+func (c *container) get(ctx context.Context, target string) client.Response {
 	port, path, _ := strings.Cut(target, "/")
-	return "http://" + c.addrs[port] + "/" + path
+	return client.Client{URL: "http://" + c.addrs[port]}.Do(ctx, http.MethodGet, "/"+path, nil)
 }
 
 // await waits for 200 from a target of the container's.
@@ -142,7 +142,7 @@ func (l *lab) await(c *container, target string) {
 		if !c.process.Running() {
 			l.t.Fatalf("%s has ended", c.name)
 		}
-		if err := stack.Serving(c.url(target))(ctx); err != nil {
+		if err := c.get(ctx, target).Err(); err != nil {
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
 		return nil

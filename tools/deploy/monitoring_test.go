@@ -3,7 +3,6 @@ package deploy
 import (
 	"encoding/json"
 	"fmt"
-	"net/http"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -12,8 +11,6 @@ import (
 	monitoringv1 "github.com/prometheus-operator/prometheus-operator/pkg/apis/monitoring/v1"
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/yaml"
-
-	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 )
 
 func rules() (all []monitoringv1.Rule) {
@@ -86,7 +83,7 @@ func (l *lab) wantMonitoredMetrics() {
 	l.t.Helper()
 	var exported string
 	for _, pod := range l.running {
-		exported += string(client.Client{URL: pod.url(":9090/metrics")}.Do(l.t.Context(), http.MethodGet, "", nil).Body)
+		exported += string(pod.get(l.t.Context(), ":9090/metrics").Body)
 	}
 	queries := panelQueries(read(chart, "files/dashboard.json"))
 	for _, rule := range rules() {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -17,10 +18,10 @@ import (
 )
 
 // secret is the cluster's Secrets, as Strimzi and the operator would have made them.
-func secret(name string) map[string]string {
+func (l *lab) secret(name string) map[string]string {
 	id := issue(name, &authority)
 	return map[string]string{
-		"ca.crt": authority.cert, "password": name + secretMark,
+		"ca.crt": authority.cert, "password": name + secretMark, "token": l.provider.Token("sip:"+name+"@mcx.example", nil),
 		"tls.crt": id.cert, "tls.key": id.key, "user.crt": id.cert, "user.key": id.key,
 	}
 }
@@ -39,7 +40,7 @@ func (l *lab) kubelet(m manifests, name string, pod corev1.PodSpec, claims []cor
 			for _, source := range v.Projected.Sources {
 				s := source.Secret
 				if secrets[s.Name] == nil {
-					secrets[s.Name] = secret(s.Name)
+					secrets[s.Name] = l.secret(s.Name)
 				}
 				files[s.Items[0].Path] = secrets[s.Name][s.Items[0].Key]
 			}
@@ -51,6 +52,10 @@ func (l *lab) kubelet(m manifests, name string, pod corev1.PodSpec, claims []cor
 		for _, v := range spec.Env {
 			switch from := v.ValueFrom; {
 			case from == nil:
+				for _, earlier := range c.env {
+					name, value, _ := strings.Cut(earlier, "=")
+					v.Value = strings.ReplaceAll(v.Value, "$("+name+")", value)
+				}
 			case from.ResourceFieldRef != nil && from.ResourceFieldRef.Resource == "limits.memory":
 				v.Value = fmt.Sprint(spec.Resources.Limits.Memory().Value())
 			case from.FieldRef != nil && from.FieldRef.FieldPath == "status.podIP":
@@ -90,24 +95,28 @@ func (l *lab) install(values string) map[string]*container {
 	// Without topics a pod is alive, or it would be restarted, and is not ready.
 	for name, pod := range pods {
 		l.await(pod, ":9090/healthz")
-		if r := (client.Client{URL: pod.url(pod.ready)}).Do(l.t.Context(), "GET", "", nil); r.Status != 503 {
+		if r := pod.get(l.t.Context(), pod.ready); r.Status != http.StatusServiceUnavailable {
 			l.t.Errorf("before the topics exist, %s answers %v", name, r)
 		}
 	}
 	for _, job := range each[*batchv1.Job](m) {
 		for _, step := range l.kubelet(m, "setup", job.Spec.Template.Spec, nil) {
 			l.complete(step)
-			pods["setup"] = step
+			l.complete(step) // as at an upgrade
 		}
 	}
 	l.awaitReady()
+	l.rename("alerts.mcx.example", pods["tocsin-gateway"].addrs[":8080"])
+	for name, deployment := range each[*appsv1.Deployment](m) {
+		pods[name] = l.kubelet(m, name, deployment.Spec.Template.Spec, nil)[0]
+	}
 	return pods
 }
 
 // uninstall drains every pod, and looks through what it logged.
 func (l *lab) uninstall() {
 	l.t.Helper()
-	for _, pod := range l.running {
+	for _, pod := range slices.Backward(l.running) { // the probe first
 		check(l.t, pod.process.Stop(stacktest.Context(l.t)))
 		for line := range strings.Lines(pod.process.Output()) {
 			if !strings.HasPrefix(line, "{") || strings.Contains(line, secretMark) || strings.Contains(line, "eyJ") || strings.Contains(line, "alice") {
@@ -155,9 +164,17 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 		t.Errorf("applying a directory as the gateway: %v: %s", err, apply.process.Output())
 	}
 
+	probe := pods["tocsin-probe"]
+	l.start(probe)
+	stacktest.Await(t, func(ctx context.Context) error {
+		if r := probe.get(ctx, ":9090/metrics"); !strings.Contains(string(r.Body), "\ntocsin_probe_success 1") {
+			return fmt.Errorf("the probe has not succeeded: %v", r)
+		}
+		return nil
+	})
 	l.wantMonitoredMetrics()
 	l.renewCertificate(gateway, ":8080", ":5061")
-	l.renewCertificate(iwf, ":8081")
+	l.renewCertificate(iwf, ":8081", ":5061")
 
 	// An alert goes out while Redis fails over, and the new master is then used.
 	l.awaitReply(sentinels[0], "OK 3 usable", "sentinel", "ckquorum", "mcx")

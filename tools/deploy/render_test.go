@@ -69,6 +69,9 @@ func (m manifests) pods() map[string]corev1.PodTemplateSpec {
 	for name, set := range each[*appsv1.StatefulSet](m) {
 		found[name] = set.Spec.Template
 	}
+	for name, deployment := range each[*appsv1.Deployment](m) {
+		found[name] = deployment.Spec.Template
+	}
 	for name, job := range each[*batchv1.Job](m) {
 		found[name] = job.Spec.Template
 	}

@@ -24,6 +24,17 @@ tls:
   cert: {secret: tocsin-tls}
   key: {secret: tocsin-tls}
 
+lmrSIP:
+  enabled: true
+
+probe:
+  enabled: true
+  server: https://alerts.mcx.example
+  ca: {secret: tocsin-tls}
+  group: sip:probe@mcx.example
+  token: {secret: probe-sender}
+  receiverToken: {secret: probe-receiver}
+
 tracing:
   endpoint: http://otel-collector.monitoring:4318
 

@@ -65,6 +65,20 @@ groups:
         annotations:
           summary: A replica of {{ $labels.service }} is too old for events in the log.
 
+      - alert: TocsinProbeFailing
+        expr: min by (namespace) (tocsin_probe_success{job="tocsin"}) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A test alert is not getting through.
+
+      - alert: TocsinLMRLinkDown
+        expr: max by (namespace, system) (tocsin_lmr_link_up{job="tocsin"}) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: There is no link to the LMR system {{ $labels.system }}.
+
       - alert: TocsinIdentityProviderDown
         expr: min by (namespace) (tocsin_oidc_up{job="tocsin"}) == 0
         for: 2m
@@ -74,6 +88,13 @@ groups:
 
   - name: tocsin-margin-lost
     rules:
+      - alert: TocsinProbeGone
+        expr: max by (namespace) (last_over_time(tocsin_probe_success{job="tocsin"}[1d])) unless on (namespace) tocsin_probe_success{job="tocsin"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The probe has stopped reporting.
+
       - alert: TocsinLastReplica
         expr: sum by (namespace, service) (tocsin_ready{job="tocsin"}) == 1
         for: 10m

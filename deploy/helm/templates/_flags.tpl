@@ -26,6 +26,16 @@ less what is unset. Takes root and service.
 {{- $files = merge $files (dict "oidc-ca" $v.oidc.ca "tls-cert" $v.tls.cert "tls-key" $v.tls.key) -}}
 {{- end -}}
 
+{{- if eq .service "gateway" -}}
+{{- $values = merge $values (dict "sip-advertise" ($v.sip.advertise | default "$(POD_IP)")
+  "sip-trusted-core" (join "," $v.sip.trustedCores) "sip-outbound-proxy" $v.sip.outboundProxy) -}}
+{{- else if and (eq .service "iwf") $v.lmrSIP.enabled -}}
+{{- $values = merge $values (dict "lmr-sip-advertise" ($v.lmrSIP.advertise | default "$(POD_IP)") "lmr-sip-trust" (join "," $v.lmrSIP.trust)) -}}
+{{- else if eq .service "groupstate" -}}
+{{- $values = merge $values (dict "pcf" $v.pcf.url) -}}
+{{- $files = merge $files (dict "pcf-ca" $v.pcf.ca "pcf-cert" $v.pcf.cert "pcf-key" $v.pcf.key) -}}
+{{- end -}}
+
 {{- $set := dict "values" dict "files" dict -}}
 {{- range $flag, $value := $values -}}
 {{- if $value }}{{ $_ := set $set.values $flag (toString $value | replace "{service}" $.service) }}{{ end -}}

@@ -1,3 +1,14 @@
+{{/* The metadata of a pod. Takes selector and settings. */}}
+{{- define "tocsin.podMetadata" -}}
+metadata:
+  labels:
+    {{- merge (deepCopy .selector) .settings.podLabels | toYaml | nindent 4 }}
+  {{- with .settings.podAnnotations }}
+  annotations:
+    {{- toYaml . | nindent 4 }}
+  {{- end }}
+{{- end }}
+
 {{/* What every pod's spec has. Takes root and settings. */}}
 {{- define "tocsin.pod" -}}
 serviceAccountName: {{ include "tocsin.name" .root }}
@@ -47,23 +58,4 @@ securityContext:
   {{- else }}
   emptyDir: {}
   {{- end }}
-{{- end }}
-
-{{/*
-The ports of a service, as {LISTENER: [{name, port, protocol}]}. LISTENER is a key of
-expose and of networkPolicy.from. Takes root and service.
-*/}}
-{{- define "tocsin.listeners" -}}
-ops: [{name: ops, port: 9090, protocol: TCP}]
-{{- if eq .service "gateway" }}
-http: [{name: http, port: 8080, protocol: TCP}]
-sip:
-  - {name: sip-udp, port: 5060, protocol: UDP}
-  - {name: sip-tcp, port: 5060, protocol: TCP}
-  {{- if .root.Values.tls.cert.secret }}
-  - {name: sip-tls, port: 5061, protocol: TCP}
-  {{- end }}
-{{- else if eq .service "iwf" }}
-lmr: [{name: lmr, port: 8081, protocol: TCP}]
-{{- end }}
 {{- end }}

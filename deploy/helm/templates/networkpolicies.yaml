@@ -16,7 +16,7 @@ spec:
   {{- else }}
   policyTypes: [Ingress]
   {{- end }}
-{{- range $service, $_ := $.Values.services }}
+{{- range $service := keys $.Values.services | sortAlpha | concat (ternary (list "probe") list $.Values.probe.enabled) }}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -36,6 +36,12 @@ spec:
       {{- with get $.Values.networkPolicy.from $listener }}
       from:
         {{- toYaml . | nindent 8 }}
+        {{- if and (eq $listener "http") $.Values.probe.enabled }}
+        - podSelector:
+            matchLabels:
+              {{- include "tocsin.selector" $ | nindent 14 }}
+              app.kubernetes.io/component: probe
+        {{- end }}
       {{- end }}
     {{- end }}
 {{- end }}

@@ -27,7 +27,7 @@ spec:
   ports:
     {{- range $ports }}
     - name: {{ .name }}
-      port: {{ ternary $expose.tlsPort $expose.port (eq .name "sip-tls") }}
+      port: {{ ternary $expose.tlsPort $expose.port (hasSuffix "-tls" .name) }}
       targetPort: {{ .name }}
       protocol: {{ .protocol }}
       {{- if has .name (list "http" "lmr") }}

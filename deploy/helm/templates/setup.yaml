@@ -6,13 +6,8 @@
 {{- $topics := dict "name" "topics" "args" (list "topics" "create"
   (printf "--replication=%v" $setup.replication) (printf "--min-insync=%v" $setup.minInSync)) -}}
 {{- $directory := dict "name" "directory" "args" (list "directory" "apply" (printf "/etc/tocsin/directory/%s" $setup.directory.key)) -}}
-metadata:
-  labels:
-    {{- merge (include "tocsin.selector" . | fromYaml) (dict "app.kubernetes.io/component" "setup") $settings.podLabels | toYaml | nindent 4 }}
-  {{- with $settings.podAnnotations }}
-  annotations:
-    {{- toYaml . | nindent 4 }}
-  {{- end }}
+{{- $selector := merge (include "tocsin.selector" . | fromYaml) (dict "app.kubernetes.io/component" "setup") -}}
+{{ include "tocsin.podMetadata" (dict "selector" $selector "settings" $settings) }}
 spec:
   {{- include "tocsin.pod" (dict "root" . "settings" $settings) | nindent 2 }}
   restartPolicy: OnFailure

@@ -2,6 +2,7 @@
 {{- $settings := mergeOverwrite (deepCopy $.Values.defaults) $own }}
 {{- $of := dict "root" $ "service" $service }}
 {{- $connections := include "tocsin.connections" $of | fromYaml }}
+{{- $listeners := include "tocsin.listeners" $of | fromYaml }}
 {{- $component := dict "app.kubernetes.io/component" $service }}
 {{- $peers := merge (include "tocsin.selector" $ | fromYaml) $component }}
 {{- range $role, $replicas := dict "primary" $settings.replicas "standby" $settings.standbys }}
@@ -23,13 +24,7 @@ spec:
     matchLabels:
       {{- toYaml $selector | nindent 6 }}
   template:
-    metadata:
-      labels:
-        {{- merge (deepCopy $selector) $settings.podLabels | toYaml | nindent 8 }}
-      {{- with $settings.podAnnotations }}
-      annotations:
-        {{- toYaml . | nindent 8 }}
-      {{- end }}
+    {{- include "tocsin.podMetadata" (dict "selector" $selector "settings" $settings) | nindent 4 }}
     spec:
       {{- include "tocsin.pod" (dict "root" $ "settings" $settings) | nindent 6 }}
       terminationGracePeriodSeconds: 60
@@ -51,20 +46,22 @@ spec:
             - {{ $service }}
             - --role={{ $role }}
             - --snapshots=/var/lib/tocsin
-            - --ops=:9090
+            {{- range $listeners }}
+            {{- range . }}
+            {{- if .flag }}
+            - --{{ .flag }}=:{{ .port }}
+            {{- end }}
+            {{- end }}
+            {{- end }}
+            {{- if and (eq $service "gateway") (not $.Values.sip.plain) }}
+            - --sip=
+            {{- end }}
             {{- if has $service (list "gateway" "iwf") }}
             - --drain=5s # until the load balancers have dropped this pod
             {{- end }}
-            {{- if eq $service "gateway" }}
-            - --http=:8080
-            - --sip=:5060
-            {{- if $.Values.tls.cert.secret }}
-            - --sip-tls=:5061
-            {{- end }}
-            {{- else if eq $service "iwf" }}
-            - --lmr=:8081
-            {{- end }}
           env:
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
             {{- include "tocsin.env" (dict "root" $ "connections" $connections "env" $settings.env) | trim | nindent 12 }}
             {{- if and (($settings.resources).limits).memory (not (hasKey $settings.env "GOMEMLIMIT")) }}
             - name: GOMEMLIMIT
@@ -75,7 +72,7 @@ spec:
             {{- toYaml . | nindent 12 }}
           {{- end }}
           ports:
-            {{- range include "tocsin.listeners" $of | fromYaml }}
+            {{- range $listeners }}
             {{- range . }}
             - {name: {{ .name }}, containerPort: {{ .port }}, protocol: {{ .protocol }}}
             {{- end }}

@@ -3,6 +3,10 @@ fullnameOverride: an-emergency-alert-server-with-a-very-long-name-indeed
 image: {digest: "sha256:0000000000000000000000000000000000000000000000000000000000000000", pullSecrets: ["007"]}
 kafka: {tls: true, sasl: plain}
 oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}}
+sip: {plain: false, advertise: sip.mcx.example, trustedCores: [192.0.2.0/25, 192.0.2.128/25], outboundProxy: "sips:scscf.example"}
+lmrSIP: {trust: [county=192.0.2.1/32]}
+pcf: {url: "https://pcf.example", ca: {secret: pcf}, cert: {secret: pcf}, key: {secret: pcf}}
+probe: {server: ""}
 setup:
   directory: {configMap: mine}
 defaults:
@@ -30,6 +34,7 @@ expose:
 ingress: {enabled: true, className: edge, host: alerts.mcx.example, tlsSecret: edge}
 networkPolicy:
   from:
+    http: [{namespaceSelector: {matchLabels: {name: edge}}}]
     sip: [{ipBlock: {cidr: 192.0.2.0/24}}]
   egress:
     - to: [{namespaceSelector: {matchLabels: {name: data}}}]

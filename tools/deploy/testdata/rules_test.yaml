@@ -189,3 +189,34 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, service: alert}
             exp_annotations: {summary: "A replica of alert cannot write its snapshots."}
+
+  - name: the probe fails once, fails for good, and then dies
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_probe_success{job="tocsin"}', values: 1 0 1 1 0x5 stale}
+    alert_rule_test:
+      - {alertname: TocsinProbeFailing, eval_time: 2m}
+      - alertname: TocsinProbeFailing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: A test alert is not getting through.}
+      - {alertname: TocsinProbeGone, eval_time: 12m}
+      - alertname: TocsinProbeGone
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: The probe has stopped reporting.}
+
+  - name: a link is down only if no replica knows of it
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_lmr_link_up{job="tocsin", system="county", instance="i0"}', values: 0x9}
+      - {series: 'tocsin_lmr_link_up{job="tocsin", system="county", instance="i1"}', values: 1x4 0x4}
+    alert_rule_test:
+      - {alertname: TocsinLMRLinkDown, eval_time: 5m}
+      - alertname: TocsinLMRLinkDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, system: county}
+            exp_annotations: {summary: There is no link to the LMR system county.}
