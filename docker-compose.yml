@@ -53,7 +53,7 @@ x-edge: &edge
 services:
   gateway:
     <<: *edge
-    command: [serve, gateway, --http=:8080, --sip=:5060]
+    command: [serve, gateway, --http=:8080, --sip=:5060, --sip-advertise=127.0.0.1, "--trace-url=http://localhost:16686/trace/{trace_id}"]
     ports: ["127.0.0.1:8080:8080", "127.0.0.1:5060:5060/tcp", "127.0.0.1:5060:5060/udp"]
     volumes: [gateway:/var/lib/tocsin]
   iwf:

@@ -131,7 +131,8 @@ defaults:
     fsGroup: 65532
     fsGroupChangePolicy: OnRootMismatch
     seccompProfile: {type: RuntimeDefault}
-  # Any other flag, as its variable: {TOCSIN_LOG_LEVEL: debug}. Also OTEL_*.
+  # Any other flag of `tocsin serve`, as its variable, and OTEL_*. For example
+  # TOCSIN_RATE_LIMIT, TOCSIN_SIP_URI, TOCSIN_ADHOC_DISABLED, TOCSIN_CONSOLE_TILE_URL.
   env: {}
   envFrom: []
   volumes: []
@@ -179,6 +180,7 @@ networkPolicy:
 tracing:
   endpoint: "" # OTLP, such as http://otel-collector.monitoring:4318
   protocol: http/protobuf # or grpc
+  viewerURL: "" # for links from an alert's story, such as https://jaeger.example/trace/{trace_id}
 
 # The first two need the Prometheus Operator. The labels are those that your
 # Prometheus and Grafana select by.

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -17,6 +18,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
@@ -186,6 +188,19 @@ func TestWrongValuesAreRefusedByName(t *testing.T) {
 		output, err := exec.CommandContext(t.Context(), helm, "template", chart, example("minimal"), "--set="+set).CombinedOutput()
 		if err == nil || !strings.Contains(string(output), want) {
 			t.Errorf("--set %s: want %q, got %v: %.300s", set, want, err, output)
+		}
+	}
+}
+
+// A wrong argument stops a process, but a wrong variable is ignored.
+func TestEveryVariableInTheChartAndTheComposeFileBelongsToAFlag(t *testing.T) {
+	help := tool(t, must(stack.Binary()), "serve", "--help")
+	text := read(root, "docker-compose.yml") + read(chart, "values.yaml") +
+		tool(t, "helm", append([]string{"template", chart, "--set=redis.cluster=true,redis.tls=true,redis.sentinel.user=u"}, everything...)...) +
+		tool(t, "helm", "template", chart, example("strimzi-mtls"))
+	for _, variable := range regexp.MustCompile(`(?m)(?:name: |^  |, )(TOCSIN_\w+)`).FindAllStringSubmatch(text, -1) {
+		if !strings.Contains(help, "($"+variable[1]+")") {
+			t.Errorf("tocsin serve does not read %s", variable[1])
 		}
 	}
 }

@@ -86,6 +86,7 @@ func (l *lab) composeUp(redis *stack.Redis) map[string]*container {
 	l.rename("http://localhost:8180/realms/tocsin", l.provider.Issuer)
 	l.rename("http://keycloak:8080/realms/tocsin/protocol/openid-connect/certs", l.keysURL())
 	l.rename("http://jaeger:4318", l.collectorURL())
+	l.rename("http://localhost:16686", l.collectorURL())
 
 	containers := map[string]*container{}
 	for name, service := range project.Services {

@@ -14,6 +14,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
@@ -131,6 +132,7 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 	auditFrom := len(l.kafka.Brokers[0].Output())
 	master, replica, sentinels := l.startSentinels()
 	l.rename("mcx-kafka-bootstrap:9093", l.kafka.Addrs("SCRAM")[0])
+	l.rename("pcf.core:443", stack.FreeAddr()) // No call in the story has a policy session.
 	for i, sentinel := range sentinels {
 		l.rename(fmt.Sprintf("sentinel-%d.sentinel:26379", i), sentinel.addr)
 	}

@@ -27,6 +27,10 @@ tls:
 lmrSIP:
   enabled: true
 
+pcf:
+  url: https://pcf.core:443
+  ca: {secret: pcf-ca}
+
 probe:
   enabled: true
   server: https://alerts.mcx.example

@@ -131,6 +131,12 @@ groups:
         annotations:
           summary: An alert went to every configured member, affiliated or not.
 
+      - alert: TocsinPriorityNotApplied
+        expr: sum by (namespace, result) (increase(tocsin_pcf_attempts_total{job="tocsin", result=~"refused|failed|foreign"}[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A change of bearer priority was not applied ({{ $labels.result }}).
+
       - alert: TocsinGarbageInLog
         expr: max by (namespace, topic) (increase(tocsin_garbage_records_total{job="tocsin"}[15m]) and on (instance) tocsin_ready{job="tocsin"} offset 15m == 1) > 0
         labels: {severity: warning}

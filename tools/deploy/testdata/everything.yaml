@@ -40,3 +40,4 @@ networkPolicy:
     - to: [{namespaceSelector: {matchLabels: {name: data}}}]
 monitoring:
   serviceMonitor: {labels: {release: prometheus}}
+tracing: {viewerURL: "https://traces.example/{trace_id}"}

@@ -220,3 +220,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, system: county}
             exp_annotations: {summary: There is no link to the LMR system county.}
+
+  - name: a call that has ended is no fault, and a PCF that refuses is
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_pcf_attempts_total{job="tocsin", result="gone"}', values: 0+1x9}
+      - {series: 'tocsin_pcf_attempts_total{job="tocsin", result="refused"}', values: 0x5 1x3}
+    alert_rule_test:
+      - {alertname: TocsinPriorityNotApplied, eval_time: 5m}
+      - alertname: TocsinPriorityNotApplied
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, result: refused}
+            exp_annotations: {summary: A change of bearer priority was not applied (refused).}
