@@ -99,7 +99,7 @@ func (g *Gateway) acknowledge(ctx context.Context, c edge.Caller, ack Acknowledg
 		return None{}, err
 	case past == nil:
 	case a.GetState() == events.Active:
-		return None{}, fmt.Errorf("%w: this gateway is behind the log", edge.ErrOutcomeUnknown)
+		return None{}, errBehind
 	case !g.maySeePast(g.user(c), past):
 		return None{}, hubError(delivery.ErrHidden)
 	case ack.Revision < 0 || ack.Revision > a.GetRevision():
@@ -130,6 +130,8 @@ func (g *Gateway) alert(ctx context.Context, c edge.Caller, id string) (delivery
 	switch a, past, err := g.find(ctx, c, id); {
 	case err != nil:
 		return delivery.Status{}, err
+	case past != nil && a.GetState() == events.Active:
+		return delivery.Status{}, errBehind
 	case past != nil && g.maySeePast(g.user(c), past):
 		return delivery.Status{Alert: a}, nil
 	case past != nil:

@@ -14,7 +14,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/story"
 )
 
-var errNoLog = fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
+var (
+	errNoLog = fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
+	// errBehind is for an alert that is active in the log, and not yet in the hub, which alone knows its recipients.
+	errBehind = fmt.Errorf("%w: this gateway is behind the log", edge.ErrOutcomeUnknown)
+)
 
 // reportWait is how long a story waits for this gateway's latest deliveries to be logged.
 const reportWait = time.Second

@@ -78,8 +78,24 @@ func (d *deliveries) note(key waveKey, report *events.DeliveryReported) {
 		w = &wave{first: first, reason: report.GetReason()}
 		d.waves[key] = w
 	}
-	if first.Before(w.first) {
-		w.first = first
+	w.first, w.last, w.count = earlier(w.first, first), later(w.last, last), w.count+1
+}
+
+// timed returns a wave. A send is timed once the write has returned, which on
+// a busy gateway can be after its acknowledgement came. It cannot have been later than that.
+func (d *deliveries) timed(key waveKey) wave {
+	w := *d.waves[key]
+	if receipts := d.waves[waveKey{revision: key.revision, status: events.Acknowledged}]; key.status == events.Sent && receipts != nil {
+		if w.first = earlier(w.first, receipts.first); receipts.count >= w.count {
+			w.last = earlier(w.last, receipts.last)
+		}
 	}
-	w.last, w.count = later(w.last, last), w.count+1
+	return w
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
 }

@@ -56,10 +56,14 @@ func NewLog(options []kgo.Opt, partitions int) *Log {
 	return l
 }
 
+func (l *Log) lane(caller string) chan struct{} {
+	return l.lanes[maphash.String(l.seed, caller)%uint64(len(l.lanes))]
+}
+
 // scan runs read in the caller's turn.
 func (l *Log) scan(ctx context.Context, caller string, read func(context.Context) error) error {
 	timeout := time.After(turnWait)
-	for _, turn := range []chan struct{}{l.lanes[maphash.String(l.seed, caller)%uint64(len(l.lanes))], l.scans} {
+	for _, turn := range []chan struct{}{l.lane(caller), l.scans} {
 		select {
 		case turn <- struct{}{}:
 			defer func() { <-turn }()

@@ -108,7 +108,7 @@ func decisionStep(e *events.Event) Step {
 }
 
 // waveSteps tells the first and the last of one revision's deliveries or acknowledgements.
-func waveSteps(key waveKey, w *wave, what string) []Step {
+func waveSteps(key waveKey, w wave, what string) []Step {
 	if key.system != "" {
 		s := Step{Step: "lmr_answer", At: w.first, User: key.system, Revision: key.revision, Result: events.Accepted}
 		if s.Summary = key.system + " accepted " + what; key.status == events.Failed {

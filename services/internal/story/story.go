@@ -101,7 +101,7 @@ func (r *Record) timeline() (steps []Step, omitted int) {
 		} else if key.revision > 1 {
 			what = fmt.Sprint("revision ", key.revision)
 		}
-		for _, step := range waveSteps(key, r.deliveries.waves[key], what) {
+		for _, step := range waveSteps(key, r.deliveries.timed(key), what) {
 			if decision == nil || key.revision > revisionsTold && key.revision <= r.Alert.GetRevision()-revisionsTold {
 				omitted++
 				continue
