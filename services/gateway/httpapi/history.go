@@ -22,11 +22,14 @@ const (
 	maxSearch   = 256
 )
 
+// storyBody is a story on the wire.
+type storyBody struct {
+	Alert alert `json:"alert"`
+	story.Story
+}
+
 func encodeStory(s story.Story) (reply, error) {
-	return ok(struct {
-		Alert alert `json:"alert"`
-		story.Story
-	}{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
+	return ok(storyBody{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
 }
 
 func decodeSearch(r *http.Request) (story.Search, error) {

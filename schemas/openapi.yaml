@@ -1,0 +1,841 @@
+openapi: 3.0.3
+info:
+  title: Tocsin
+  version: "1"
+  description: |
+    The HTTP API of Tocsin, the emergency alert server for 3GPP mission-critical networks.
+
+    Ids in paths are percent-encoded. Errors are RFC 9457 problems with a stable `code`. Kinds, states, reasons and
+    codes are open vocabularies, and members may be added to any object: pass over what you do not know.
+  license: {name: Apache-2.0}
+servers:
+  - url: /
+security:
+  - bearer: []
+tags:
+  - {name: alerts, description: "Raise, follow and end emergency alerts."}
+  - {name: history, description: "Past alerts, read from the log."}
+  - {name: groups, description: Affiliation and the in-progress emergency state.}
+  - {name: me, description: The caller's own state and deliveries.}
+  - {name: system, description: What the directory and the links hold.}
+
+paths:
+  /v1/alerts:
+    post:
+      operationId: raiseAlert
+      tags: [alerts]
+      summary: Press the button
+      description: |
+        Give at most one of `group`, `to` and `criteria`. With none, the alert goes to the user's emergency group, or
+        else their emergency contact. A defect in an optional part never stops the alert: see `warnings`.
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Press"}}}
+      responses:
+        "201":
+          description: The alert has begun, and is in the log.
+          headers:
+            Location: {required: true, schema: {type: string}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "200":
+          description: The alert was active already. Its location is updated.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    get:
+      operationId: listAlerts
+      tags: [alerts]
+      summary: List the alerts that the caller may see
+      parameters:
+        - name: state
+          in: query
+          description: "`cancelled` is the same as /v1/history. With no state: the active alerts and those that have lately ended."
+          schema: {type: string, enum: [active, cancelled]}
+        - {$ref: "#/components/parameters/Cursor"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: A page, newest first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AlertPage"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    get:
+      operationId: getAlert
+      tags: [alerts]
+      summary: Get an alert, of any age
+      responses:
+        "200":
+          description: The alert.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}/ack:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    post:
+      operationId: acknowledgeAlert
+      tags: [alerts]
+      summary: Say that this client has a revision, a cancel included
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Acknowledgement"}}}
+      responses:
+        "204": {description: It will not be sent to this client again.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}/take:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    post:
+      operationId: takeAlert
+      tags: [alerts]
+      summary: Handle an alert, as a dispatcher
+      description: Stops its escalation. A dispatcher may take over from another.
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      responses:
+        "200":
+          description: The alert, with `taken_by`.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}/cancel:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    post:
+      operationId: cancelAlert
+      tags: [alerts]
+      summary: Cancel an alert, and the group's emergency state if asked
+      description: Each part is granted or denied on its own. A 403 has the results in its problem.
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/AlertCancel"}}}
+      responses:
+        "200":
+          description: A part was accepted, or there was nothing to end.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}
+        "202":
+          description: A part awaits an LMR system.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}/story:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    get:
+      operationId: getStory
+      tags: [history]
+      summary: Tell an alert's whole story
+      description: For administrators, and for dispatchers who may see the alert.
+      responses:
+        "200":
+          description: The story, as far as the log has got.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Story"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/history:
+    get:
+      operationId: searchHistory
+      tags: [history]
+      summary: Search the ended alerts that the caller may see
+      description: The work for one page is bounded, so a page may be short, or empty, and still have a `next`.
+      parameters:
+        - name: q
+          in: query
+          description: Words that must all occur, in any case, in the alert's ids, name, organisation, alias, note or information.
+          schema: {type: string, maxLength: 256}
+        - {name: group, in: query, schema: {type: string}}
+        - {name: user, in: query, description: The sender., schema: {type: string}}
+        - name: outcome
+          in: query
+          schema: {type: string, enum: [real, false_alarm, test, none]}
+        - {name: since, in: query, description: Ended at or after this., schema: {type: string, format: date-time}}
+        - {name: until, in: query, description: Ended before this., schema: {type: string, format: date-time}}
+        - {$ref: "#/components/parameters/Cursor"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: A page, the latest to end first.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AlertPage"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups:
+    get:
+      operationId: listGroups
+      tags: [groups]
+      summary: List the caller's groups, and any other that they may see and that is in emergency
+      responses:
+        "200":
+          description: The groups, without who is affiliated.
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupList"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}:
+    parameters: [{$ref: "#/components/parameters/GroupID"}]
+    get:
+      operationId: getGroup
+      tags: [groups]
+      summary: Get a group's state
+      description: An ad hoc group is 404 once it has been removed.
+      responses:
+        "200":
+          description: The group.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/affiliation:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    put:
+      operationId: affiliate
+      tags: [groups]
+      summary: Affiliate to a group
+      responses:
+        "204": {description: It is in force.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: deaffiliate
+      tags: [groups]
+      summary: De-affiliate from a group
+      responses:
+        "204": {description: It is in force.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/emergency:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    post:
+      operationId: startGroupEmergency
+      tags: [groups]
+      summary: Say that an emergency call began
+      description: The caller of the call needs `start_group_emergency`.
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/EmergencyCall"}}}
+      responses:
+        "200":
+          description: The group is in the in-progress emergency state.
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEmergency"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/emergency/cancel:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    post:
+      operationId: cancelGroupEmergency
+      tags: [groups]
+      summary: End a group's emergency state, and the caller's alert if asked
+      description: Each part is granted or denied on its own. A 403 has the results in its problem.
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/GroupCancel"}}}
+      responses:
+        "200":
+          description: A part was accepted, or there was nothing to end.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}
+        "202":
+          description: A part awaits an LMR system.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/communication:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    put:
+      operationId: startCommunication
+      tags: [groups]
+      summary: Say that a call began, as a call server
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Communication"}}}
+      responses:
+        "204": {description: It is in the log.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: endCommunication
+      tags: [groups]
+      summary: Say that a call ended, as a call server
+      description: That does not end the group's emergency state.
+      responses:
+        "204": {description: It is in the log.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/me:
+    get:
+      operationId: getProfile
+      tags: [me]
+      summary: Get the caller's profile and state
+      responses:
+        "200":
+          description: The profile.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Profile"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/me/location:
+    put:
+      operationId: reportLocation
+      tags: [me]
+      summary: Report where the caller is
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Location"}}}
+      responses:
+        "204": {description: It is in the log.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/me/aliases/{alias}:
+    parameters:
+      - {name: alias, in: path, required: true, schema: {type: string}}
+      - {$ref: "#/components/parameters/IdempotencyKey"}
+    put:
+      operationId: activateAlias
+      tags: [me]
+      summary: Activate a functional alias
+      responses:
+        "204": {description: It is in force.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: deactivateAlias
+      tags: [me]
+      summary: Deactivate a functional alias
+      responses:
+        "204": {description: It is in force.}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/stream:
+    get:
+      operationId: openStream
+      tags: [me]
+      summary: Sign on, and receive alerts as server-sent events
+      description: |
+        The stream opens with what is active now, acknowledged or not, and then `synced`: whatever was absent has
+        ended. `x-events` gives the data of each event. A comment comes at least every 5 seconds. The stream closes
+        when the token expires or the gateway loses the log: connect again.
+      parameters:
+        - name: client
+          in: query
+          description: Tells this client from the user's others.
+          schema: {type: string, maxLength: 128}
+        - name: watch
+          in: query
+          description: Also send all that the user may see without being its recipient, and `alert_status`.
+          schema: {type: boolean, default: false}
+      x-events:
+        alert: {$ref: "#/components/schemas/Alert"}
+        alert_cancelled: {$ref: "#/components/schemas/Alert"}
+        alert_status: {$ref: "#/components/schemas/Alert"}
+        group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
+        group_emergency_cancelled: {$ref: "#/components/schemas/GroupEmergency"}
+        synced: {$ref: "#/components/schemas/Synced"}
+      responses:
+        "200":
+          description: The stream.
+          content: {text/event-stream: {schema: {type: string}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/lmr-systems:
+    get:
+      operationId: listLMRSystems
+      tags: [system]
+      summary: List the LMR systems and their links, for dispatchers and administrators
+      responses:
+        "200":
+          description: The systems.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SystemList"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/areas:
+    get:
+      operationId: listAreas
+      tags: [system]
+      summary: List the named areas, for dispatchers, administrators and holders of adhoc_alert
+      responses:
+        "200":
+          description: The areas.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AreaList"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/names:
+    get:
+      operationId: getNames
+      tags: [system]
+      summary: Get the names of users and groups, for dispatchers and administrators
+      parameters:
+        - name: id
+          in: query
+          required: true
+          schema: {type: array, minItems: 1, maxItems: 100, items: {type: string}}
+      responses:
+        "200":
+          description: The names. An id that is unknown, or has no name, is left out.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Names"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/openapi.yaml:
+    get:
+      operationId: getDescription
+      tags: [system]
+      summary: Get this description
+      security: []
+      responses:
+        "200":
+          description: This description.
+          content: {application/yaml: {schema: {type: object}}}
+
+components:
+  securitySchemes:
+    bearer:
+      type: http
+      scheme: bearer
+      description: An access token from the operator's OpenID provider, or from `tocsin token` for `tocsin dev`.
+
+  parameters:
+    AlertID: {name: id, in: path, required: true, schema: {type: string}}
+    GroupID: {name: id, in: path, required: true, schema: {type: string}, example: "sip:fire@mcx.example"}
+    IdempotencyKey:
+      name: Idempotency-Key
+      in: header
+      description: A repeat within 5 minutes, at any gateway, gets the first request's answer and changes nothing.
+      schema: {type: string}
+    Cursor: {name: cursor, in: query, description: The `next` of the page before., schema: {type: string}}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+
+  responses:
+    Invalid:
+      description: "The request cannot be made as it stands: `invalid_json`, `invalid_request`, `invalid_criteria` or `no_target`."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unauthenticated:
+      description: "`missing_token`, `invalid_token`, `expired_token` or `insufficient_scope`."
+      headers:
+        WWW-Authenticate: {required: true, schema: {type: string}}
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Denied:
+      description: The caller lacks a right, or the directory forbids it. The code is the reason, such as `not_authorized`.
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unknown:
+      description: "`unknown_alert`, `unknown_group` or `unknown_user`."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Conflict:
+      description: "`not_active`, or `stale_request` for one that took too long to reach the log."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    TooLarge:
+      description: "`too_large`: a body has at most 65,536 bytes."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Limited:
+      description: "`rate_limited`. A user's first press never is."
+      headers:
+        Retry-After: {required: true, schema: {type: integer}}
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unavailable:
+      description: "`outcome_unknown`, `overloaded` or `identity_provider_unavailable`. Retry with the same key."
+      headers:
+        Retry-After: {required: true, schema: {type: integer}}
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+
+  schemas:
+    Location:
+      type: object
+      description: A WGS 84 position.
+      required: [lat, lon]
+      properties:
+        lat: {type: number, minimum: -90, maximum: 90}
+        lon: {type: number, minimum: -180, maximum: 180}
+        accuracy: {type: number, minimum: 0, description: Metres.}
+        altitude: {type: number, description: Metres.}
+        time: {type: string, format: date-time, description: When the position was fixed.}
+
+    Criteria:
+      type: object
+      description: |
+        Choose the participants of an ad hoc alert. Listed users always take part. Anyone else must meet each of the
+        other criteria that is given. An unknown criterion is refused.
+      properties:
+        radius_m: {type: number, description: "Within this many metres of `center`, which is by default the sender's position."}
+        center: {$ref: "#/components/schemas/Location"}
+        polygon: {type: array, items: {$ref: "#/components/schemas/Location"}}
+        areas: {type: array, items: {type: string}, description: Inside any of these areas of the directory.}
+        alias_pattern: {type: string, description: "With an active alias that matches, where * is any text."}
+        organization: {type: string}
+        users: {type: array, items: {type: string}, description: "In an answer, only for those who may see the participants."}
+
+    Press:
+      type: object
+      properties:
+        group: {type: string}
+        to: {type: string, description: "A user, for an individual alert."}
+        criteria: {$ref: "#/components/schemas/Criteria"}
+        location: {$ref: "#/components/schemas/Location"}
+        functional_alias: {type: string, description: One that the user has activated.}
+        information: {type: string, maxLength: 2000, description: What has happened.}
+
+    Alert:
+      type: object
+      required: [id, revision, kind, state, user, raised_at, pressed_at]
+      properties:
+        id: {type: string}
+        revision: {type: integer, minimum: 1, description: Rises whenever recipients have something new to hear.}
+        kind: {type: string, description: "`group`, `individual` or `adhoc`."}
+        state: {type: string, description: "`active` or `cancelled`."}
+        user: {type: string, description: Who is in an emergency.}
+        name: {type: string}
+        group: {type: string}
+        to: {type: string, description: The recipient that an individual alert's latest press added.}
+        organization: {type: string}
+        functional_alias: {type: string}
+        location: {$ref: "#/components/schemas/Location"}
+        warnings: {type: array, items: {type: string}, description: "A code for each optional part that the latest press lost, such as `location_invalid`."}
+        raised_at: {type: string, format: date-time, description: The first press.}
+        pressed_at: {type: string, format: date-time, description: The latest press.}
+        lmr_system: {type: string, description: The LMR system that it came from.}
+        unlisted: {type: boolean, description: The user is a radio that the directory does not list.}
+        test: {type: boolean, description: A probe's alert.}
+        degraded: {type: boolean, description: "Affiliations were not to be had, so every member was addressed."}
+        taken_by: {type: string}
+        taken_at: {type: string, format: date-time}
+        escalate_at: {type: string, format: date-time, description: "When it will be escalated, unless it is taken."}
+        escalated_to: {type: array, items: {type: string}}
+        escalated_at: {type: string, format: date-time}
+        cancelled_by: {type: string}
+        cancelled_at: {type: string, format: date-time}
+        outcome: {type: string, description: "`real`, `false_alarm` or `test`, if the canceller said."}
+        note: {type: string}
+        criteria: {$ref: "#/components/schemas/Criteria"}
+        information: {type: string}
+        initiator_emergency: {type: boolean, description: "In an ad hoc alert, true until the initiator's own cancel."}
+        released: {type: boolean, description: "In `alert_cancelled`: the ad hoc alert goes on without this user."}
+        participants: {type: array, items: {type: string}, description: "Of an ad hoc alert, for holders of `adhoc_participants`. Absent some minutes after the end."}
+        delivery: {$ref: "#/components/schemas/Delivery"}
+
+    Delivery:
+      type: object
+      description: |
+        How far delivery has got. A user counts once, and so does an LMR system. In an alert it is about the current
+        revision, is for dispatchers and the sender, and is absent some minutes after the end. In a story it is about
+        any revision before the cancel.
+      required: [recipients, sent, acknowledged, awaited]
+      properties:
+        recipients: {type: integer}
+        sent: {type: integer}
+        acknowledged: {type: integer}
+        awaited: {type: boolean, description: False in a group without acknowledgements.}
+        unacknowledged: {type: array, items: {type: string}, description: For dispatchers.}
+
+    AlertPage:
+      type: object
+      required: [alerts]
+      properties:
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        next: {type: string, description: The cursor of the next page. Absent on the last.}
+
+    Acknowledgement:
+      type: object
+      properties:
+        client: {type: string, maxLength: 128, description: As given to the stream.}
+        revision: {type: integer, minimum: 0, description: By default the current one.}
+
+    Outcome: {type: string, enum: [real, false_alarm, test]}
+
+    AlertCancel:
+      type: object
+      properties:
+        cancel_group_emergency: {type: boolean}
+        outcome: {$ref: "#/components/schemas/Outcome"}
+        note: {type: string, maxLength: 2000}
+
+    GroupCancel:
+      type: object
+      properties:
+        cancel_alert: {type: boolean, description: Also cancel the caller's own alert in the group.}
+        outcome: {$ref: "#/components/schemas/Outcome"}
+        note: {type: string, maxLength: 2000}
+
+    Results:
+      type: object
+      description: A result for each part that was asked.
+      properties:
+        alert: {$ref: "#/components/schemas/Result"}
+        group_emergency: {$ref: "#/components/schemas/Result"}
+
+    Result:
+      type: object
+      required: [result]
+      properties:
+        result: {type: string, description: "`accepted`, `denied`, `not_active`, `not_supported` or `pending`."}
+        reason: {type: string}
+        detail: {type: string, description: An LMR system's own words.}
+
+    Story:
+      type: object
+      required: [alert, steps, delivery, missed, missed_counts]
+      properties:
+        alert: {$ref: "#/components/schemas/Alert"}
+        trace_id: {type: string, description: The trace of the first press.}
+        trace_url: {type: string, description: "Where to view it, if the operator has set `--trace-url`."}
+        steps: {type: array, items: {$ref: "#/components/schemas/Step"}}
+        omitted_steps: {type: integer, description: How many were left out of the middle of a very long story.}
+        delivery: {$ref: "#/components/schemas/Delivery"}
+        missed:
+          type: array
+          description: The gravest first. Empty in an ad hoc alert, for a caller who may not see its participants.
+          maxItems: 1000
+          items: {$ref: "#/components/schemas/Miss"}
+        missed_counts: {type: object, additionalProperties: {type: integer}, description: "All who were missed, by reason."}
+        directory_changed: {type: boolean, description: Those missed as `not_affiliated` may not have been members at the time.}
+
+    Step:
+      type: object
+      required: [step, at, elapsed_ms, delta_ms, summary]
+      properties:
+        step:
+          type: string
+          description: |
+            A request: `requested`, `pressed_again`, `take_requested`, `cancel_requested`.
+            A decision: `raised`, `updated`, `taken`, `escalated`, `cancelled`, `refused`, `repeated`,
+            `participants_changed`, `initiator_cleared`, `group_removed`, `group_emergency_cancelled`,
+            `cancel_forwarded`, `cancel_rejected`, or `decided` for any other.
+            A delivery: `first_delivery`, `last_delivery`, `first_acknowledgement`, `last_acknowledgement`,
+            `lmr_answer`, `lmr_failed`.
+        at: {type: string, format: date-time}
+        elapsed_ms: {type: integer, minimum: 0, description: Since the first press.}
+        delta_ms: {type: integer, minimum: 0, description: Since the step before.}
+        summary: {type: string, description: For people. It may change.}
+        user: {type: string, description: "Who acted: a user, or `lmr:SYSTEM`."}
+        via: {type: string, description: "`http`, `sip` or `lmr`."}
+        revision: {type: integer}
+        count: {type: integer, description: How many recipients the step is about.}
+        result: {type: string}
+        reason: {type: string}
+        decided_by: {type: string, description: "`primary`, `standby` or `backstop`."}
+        trace_id: {type: string}
+        trace_url: {type: string}
+
+    Miss:
+      type: object
+      required: [user, reason]
+      properties:
+        user: {type: string}
+        name: {type: string}
+        reason: {type: string, description: "`send_failed`, `not_connected`, `not_acknowledged` or `not_affiliated`."}
+        detail: {type: string, description: Why the send failed.}
+
+    Group:
+      type: object
+      required: [id, emergency]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        home: {type: string, description: The LMR system in which the group is defined.}
+        test: {type: boolean, description: The group is kept for probes.}
+        alert_id: {type: string, description: The alert of an ad hoc group.}
+        emergency: {type: boolean}
+        group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
+        affiliated: {type: array, items: {type: string}}
+        affiliated_systems: {type: array, items: {type: string}, description: LMR systems that affiliated as a whole.}
+        degraded: {type: boolean, description: "Affiliations are not to be had, and these are all the members."}
+
+    GroupList:
+      type: object
+      required: [groups]
+      properties:
+        groups: {type: array, items: {$ref: "#/components/schemas/Group"}}
+
+    GroupEmergency:
+      type: object
+      description: One spell of a group's in-progress emergency state.
+      required: [id, group, state, started_at]
+      properties:
+        id: {type: string}
+        group: {type: string}
+        state: {type: string, description: "`active` or `cancelled`."}
+        user: {type: string, description: Whose emergency call began it.}
+        started_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time, description: When the group's time limit ends it.}
+        lmr_system: {type: string, description: The LMR system that it came from.}
+        cancelled_by: {type: string, description: Absent if no user ended it.}
+        cause: {type: string, description: "Why it ended, if no user ended it: `time_limit` or `group_removed`."}
+        cancelled_at: {type: string, format: date-time}
+
+    EmergencyCall:
+      type: object
+      properties:
+        user: {type: string, description: The caller. Only a call server names one; others speak for themselves.}
+
+    Communication:
+      type: object
+      properties:
+        policy_sessions: {type: array, items: {type: string}, description: The URLs of the call's application sessions at the PCF.}
+
+    Profile:
+      type: object
+      required: [id, rights, groups, affiliated, aliases, active_aliases, alerts]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        organization: {type: string}
+        rights: {type: array, items: {type: string}}
+        emergency_group: {type: string}
+        emergency_contact: {type: string}
+        groups: {type: array, items: {type: string}, description: Those that the user is a member of.}
+        affiliated: {type: array, items: {type: string}}
+        aliases: {type: array, items: {type: string}, description: Those that the user may activate.}
+        active_aliases: {type: array, items: {type: string}}
+        location: {$ref: "#/components/schemas/Location"}
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}, description: Those that keep the user in an emergency state.}
+        degraded: {type: boolean, description: Affiliations and active aliases are not known just now.}
+
+    Synced: {type: object}
+
+    SystemList:
+      type: object
+      required: [lmr_systems]
+      properties:
+        lmr_systems: {type: array, items: {$ref: "#/components/schemas/System"}}
+
+    System:
+      type: object
+      required: [id, link, up]
+      properties:
+        id: {type: string}
+        link: {type: string, description: "`adapter` or `sip`."}
+        up: {type: boolean}
+
+    AreaList:
+      type: object
+      required: [areas]
+      properties:
+        areas: {type: array, items: {$ref: "#/components/schemas/Area"}}
+
+    Area:
+      type: object
+      description: A polygon, or else a circle.
+      required: [name]
+      properties:
+        name: {type: string}
+        polygon: {type: array, items: {$ref: "#/components/schemas/Location"}}
+        center: {$ref: "#/components/schemas/Location"}
+        radius_m: {type: number}
+
+    Names:
+      type: object
+      required: [names]
+      properties:
+        names: {type: object, additionalProperties: {type: string}, description: By id.}
+
+    Problem:
+      type: object
+      description: RFC 9457. Programs go by `code`. A refused cancel also has the result of each part.
+      required: [type, title, status, code, detail]
+      properties:
+        type: {type: string}
+        title: {type: string}
+        status: {type: integer}
+        code: {type: string}
+        detail: {type: string}
+        alert: {$ref: "#/components/schemas/Result"}
+        group_emergency: {$ref: "#/components/schemas/Result"}
