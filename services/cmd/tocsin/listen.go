@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/http/pprof"
 	"sync/atomic"
 	"time"
 
@@ -85,6 +86,11 @@ func (p *process) startOps() error {
 	mux := http.NewServeMux()
 	p.probes(mux)
 	mux.Handle("GET /metrics", p.telemetry.Metrics)
+	if p.Pprof {
+		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+	}
 	_, err := p.listen("ops", p.Ops, nil, mux)
 	return err
 }

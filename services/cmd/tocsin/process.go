@@ -29,6 +29,7 @@ type serverFlags struct {
 	Telemetry  telemetry.Config  `embed:""`
 	Partitions int               `default:"12" help:"The partition count that the topics are created with. It can never change."`
 	Ops        string            `placeholder:"ADDR" help:"Where to serve /healthz, /readyz and /metrics, without TLS or tokens."`
+	Pprof      bool              `help:"Also serve Go's profiles there, under /debug/pprof/."`
 
 	Gateway    gatewayFlags    `embed:""`
 	SIP        sipFlags        `embed:""`

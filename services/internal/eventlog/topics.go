@@ -1,6 +1,7 @@
 package eventlog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/tocsin-mcx/tocsin/events"
 )
@@ -58,11 +60,12 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 	if layout.Partitions < 1 {
 		return nil, fmt.Errorf("%w: a topic needs at least one partition", ErrPartitionCount)
 	}
-	admin, err := kadm.NewOptClient(Tune(options)...)
+	client, err := kgo.NewClient(Tune(options)...)
 	if err != nil {
 		return nil, err
 	}
-	defer admin.Close()
+	defer client.Close()
+	admin := kadm.NewClient(client)
 	if _, err := checkTopics(ctx, admin, layout.Partitions); err == nil || errors.Is(err, ErrPartitionCount) {
 		return nil, err
 	}
@@ -92,12 +95,36 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 			return created, fmt.Errorf("create %s: %w %s", t.Name, err, answer.ErrMessage)
 		}
 	}
-	// The brokers learn of a topic a moment after the controller.
+	// Each broker learns of a topic a moment after the controller, and the next command may ask any of them.
 	for {
-		if _, err = checkTopics(ctx, admin, layout.Partitions); err == nil || errors.Is(err, ErrPartitionCount) || !Sleep(ctx, 50*time.Millisecond) {
+		_, err = checkTopics(ctx, admin, layout.Partitions)
+		for _, broker := range brokers {
+			if err == nil {
+				err = knowsTopics(ctx, client.Broker(int(broker.NodeID)))
+			}
+		}
+		if err == nil || errors.Is(err, ErrPartitionCount) || !Sleep(ctx, 50*time.Millisecond) {
 			return created, err
 		}
 	}
+}
+
+func knowsTopics(ctx context.Context, broker *kgo.Broker) error {
+	request := kmsg.NewPtrMetadataRequest()
+	for _, t := range events.Topics() {
+		request.Topics = append(request.Topics, kmsg.MetadataRequestTopic{Topic: &t.Name})
+	}
+	response, err := request.RequestWith(ctx, broker)
+	if err != nil {
+		return err
+	}
+	for _, t := range response.Topics {
+		err = cmp.Or(err, kerr.ErrorForCode(t.ErrorCode))
+		for _, p := range t.Partitions {
+			err = cmp.Or(err, kerr.ErrorForCode(p.ErrorCode))
+		}
+	}
+	return err
 }
 
 // checkTopics returns the id of each topic. A wrong partition count is reported before a missing topic.

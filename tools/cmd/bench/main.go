@@ -1,0 +1,92 @@
+// Command bench measures Tocsin on Apache Kafka and Redis, each service its own
+// process, beside peers that run in the same run with the same clients.
+// docs/performance.md has the method and the figures.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+)
+
+// bench is one run.
+type bench struct {
+	standbys bool
+	profiles string
+	busyRate int
+	soakTime time.Duration
+	// site is shared by the measures that can follow one another on one stack.
+	site *site
+}
+
+// measures are in the order in which they run.
+var measures = []struct {
+	name string
+	run  func(*bench, context.Context) error
+}{
+	{"fanout", (*bench).fanOut},
+	{"relay", (*bench).relay},
+	{"throughput", (*bench).throughput},
+	{"idle", (*bench).idle},
+	{"busy", (*bench).busy},
+	{"streams", (*bench).streams},
+	{"soak", (*bench).soak},
+	{"scale", (*bench).scale},
+	{"restart", (*bench).restart},
+}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	var names []string
+	for _, m := range measures {
+		names = append(names, m.name)
+	}
+	b := new(bench)
+	only := flag.String("only", "fanout,relay,throughput", "the `measures` to take: all, or some of "+strings.Join(names, ","))
+	flag.BoolVar(&b.standbys, "standbys", false, "also run a standby of each deciding service")
+	flag.StringVar(&b.profiles, "profiles", "", "write CPU and heap profiles to this `folder`")
+	flag.IntVar(&b.busyRate, "busy-rate", 500, "users a second who affiliate and report a location in the busy measure")
+	flag.DurationVar(&b.soakTime, "soak", 20*time.Minute, "how long the soak lasts")
+	flag.Parse()
+
+	wanted := strings.Split(*only, ",")
+	if *only == "all" {
+		wanted = names
+	}
+	for _, name := range wanted {
+		if !slices.Contains(names, name) {
+			log.Fatalf("there is no measure %q: choose from %s", name, strings.Join(names, ","))
+		}
+	}
+	if err := b.run(wanted); err != nil {
+		log.Fatal(err)
+	}
+}
+
+// run fails if a measure cannot be taken. A figure that is missed is reported, and is no failure.
+func (b *bench) run(wanted []string) (err error) {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stop()
+	defer func() { b.leave(err != nil) }()
+
+	load, _ := os.ReadFile("/proc/loadavg")
+	fmt.Printf("%d cores, %s, load average %.14s\n\n| Measure | Tocsin | Beside | Ratio | Reach | |\n| --- | --- | --- | --- | --- | --- |\n", runtime.NumCPU(), runtime.Version(), load)
+	for _, m := range measures {
+		if slices.Contains(wanted, m.name) && ctx.Err() == nil {
+			log.Println("measuring", m.name)
+			if failure := m.run(b, ctx); failure != nil {
+				err = errors.Join(err, fmt.Errorf("%s: %w", m.name, failure))
+				b.leave(true)
+			}
+		}
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/events"
+)
+
+// relay sets a press's answer beside the least that two hops through the broker can take:
+// one client writes a record, a second reads it and writes another, and the first reads that.
+func (b *bench) relay(ctx context.Context) error {
+	const (
+		there, back = "bench.there", "bench.back"
+		presses     = 400
+		interval    = 25 * time.Millisecond
+	)
+	s, err := b.shared(ctx)
+	if err != nil {
+		return err
+	}
+	c, err := s.crowd(ctx, tiny)
+	if err != nil {
+		return err
+	}
+	admin, err := kadm.NewOptClient(kgo.SeedBrokers(s.KafkaAddrs...))
+	if err != nil {
+		return err
+	}
+	defer admin.Close()
+	if _, err := admin.CreateTopics(ctx, events.DefaultPartitions, -1, nil, there, back); err != nil {
+		return err
+	}
+	reading := func(topic string) (*kgo.Client, error) {
+		return kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.ConsumeTopics(topic), kgo.MetadataMinAge(100*time.Millisecond),
+			kgo.ProducerLinger(0), kgo.DisableIdempotentWrite(), kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.FetchMaxWait(100*time.Millisecond))
+	}
+	asker, askerErr := reading(back)
+	relay, relayErr := reading(there)
+	if err := errors.Join(askerErr, relayErr); err != nil {
+		return err
+	}
+	defer asker.Close()
+	defer relay.Close()
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	go func() {
+		for ctx.Err() == nil {
+			relay.PollFetches(ctx).EachRecord(func(r *kgo.Record) { relay.Produce(ctx, &kgo.Record{Topic: back, Key: r.Key, Value: r.Value}, nil) })
+		}
+	}()
+	trip := func() (time.Duration, error) {
+		began := time.Now()
+		asker.Produce(ctx, &kgo.Record{Topic: there, Key: []byte("group"), Value: make([]byte, 800)}, nil)
+		err := asker.PollFetches(ctx).Err()
+		return time.Since(began), err
+	}
+
+	var (
+		ours   series
+		theirs times
+	)
+	for range 500 {
+		if _, err := trip(); err != nil {
+			return err
+		}
+	}
+	for range rounds {
+		if err := c.open(ctx, &ours, presses/rounds, interval); err != nil {
+			return err
+		}
+		for range presses / rounds {
+			pause(ctx, interval/2) // the time between a cancel and the next press
+			took, err := trip()
+			if err != nil {
+				return err
+			}
+			theirs = append(theirs, took)
+		}
+	}
+	atMost("Press to answer, p50", ours.answer.at(50), "two-hop relay", theirs.at(50), 2)
+	return nil
+}
