@@ -28,6 +28,7 @@ type cli struct {
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`
 	Doctor    doctorCmd    `cmd:"" help:"Check Kafka, Redis, the identity provider and the collector, and say what to fix."`
 	Sim       simCmd       `cmd:"" help:"Run a simulator, for trials and tests."`
+	Log       logCmd       `cmd:"" help:"Follow or export the event log."`
 }
 
 // output is where a command prints: results to Stdout, all else to Stderr.
