@@ -100,7 +100,8 @@ func (l *ledger) ask(e *events.Event) {
 	}
 	a := &asking{e, map[string]*events.Event{}}
 	l.asked[e.ID] = a
-	if actorOf(e) != nil {
+	// An LMR system's answer to a forwarded cancel continues that cancel's trace, and is no attempt of it.
+	if _, answer := e.Data.(*events.CancelAnswered); actorOf(e) != nil && !answer {
 		l.byTrace[e.TraceID()] = append(l.byTrace[e.TraceID()], a)
 	}
 }
