@@ -55,6 +55,14 @@ func (c *client) renewedBy(b *events.Binding) bool {
 	return b.GetClient() == c.id() && b.GetService() == c.service.String() && originOf(b) == originOf(c.binding.Load())
 }
 
+// displacedIn reports whether the log has bound the client on another connection than its own. That does
+// not show which one it listens on: a gateway that was frozen logs a REGISTER long after its sender gave up.
+func (c *client) displacedIn(bindings []*events.Binding) bool {
+	return c.binding.Load().GetConnection() != "" && slices.ContainsFunc(bindings, func(b *events.Binding) bool {
+		return b.GetClient() == c.id() && b.GetService() == c.service.String() && b.GetConnection() != ""
+	})
+}
+
 func (c *client) bound() bool {
 	return !c.ended.Load() && c.binding.Load().GetExpiresAt().AsTime().After(c.server.edge.Conn.Now())
 }

@@ -75,7 +75,11 @@ func (g *registry) update(user string, bindings []*events.Binding) {
 		}
 	}
 	for _, c := range before {
-		if !slices.Contains(after, c) {
+		switch {
+		case slices.Contains(after, c):
+		case c.displacedIn(bindings):
+			after = slices.Insert(after, 0, c) // until its connection closes
+		default:
 			g.remove(c)
 		}
 	}
