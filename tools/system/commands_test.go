@@ -107,3 +107,12 @@ func TestTheProbeSendsAMarkedAlertThroughItsOwnGroupAndNoOther(t *testing.T) {
 	reported("tocsin_probe_success 0")
 	c.prints("No active alerts", "dispatch", "alert", "list")
 }
+
+func TestTheDemoPlaysEveryProcedure(t *testing.T) {
+	stacktest.NeedEmbedded(t)
+	t.Parallel()
+	out, err := stacktest.Shared(t).Tocsin(stacktest.Context(t), "demo")
+	if err != nil || !strings.Contains(out, "driver2 <- released") {
+		t.Errorf("the demo ended with %v, after:\n%s", err, out)
+	}
+}
