@@ -15,6 +15,7 @@ import (
 type cli struct {
 	Dev       devCmd       `cmd:"" help:"Run every service in one process, with Kafka and Redis embedded."`
 	Serve     serveCmd     `cmd:"" help:"Run one service, for production."`
+	Demo      demoCmd      `cmd:"" help:"Play every procedure against a fresh tocsin dev."`
 	Topics    topicsCmd    `cmd:"" help:"Manage the Kafka topics."`
 	Alert     alertCmd     `cmd:"" help:"Raise, cancel, take and look at alerts."`
 	Watch     watchCmd     `cmd:"" help:"Receive alerts, as a client would."`
