@@ -2,6 +2,7 @@ package sipapi
 
 import (
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 
