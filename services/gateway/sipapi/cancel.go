@@ -13,7 +13,10 @@ import (
 
 // cancel answers a request to end an alert, a group's emergency state, or both (TS 24.379 12.1.3.2, 12.1.3.3).
 func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
-	x := s.readCancel(ctx, r)
+	x, err := s.readCancel(ctx, r)
+	if err != nil {
+		return failure(err)
+	}
 	_, adhoc := events.AdhocInitiator(x.Group)
 	if r.info.AdhocAlert == mcx.False && !adhoc {
 		return unknownGroup
@@ -56,7 +59,7 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 
 func ended(part *edge.Result) bool { return part.Is(events.Accepted, events.NotActive) }
 
-func (s *Server) readCancel(ctx context.Context, r *request) edge.Cancel {
+func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error) {
 	x := edge.Cancel{Group: s.target(r), GroupEmergency: r.info.Emergency == mcx.False}
 	if cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.False {
 		initiator, _ := events.AdhocInitiator(x.Group)
@@ -65,13 +68,16 @@ func (s *Server) readCancel(ctx context.Context, r *request) edge.Cancel {
 	dir := s.edge.Directory.Current()
 	if dir.User(x.Group) != nil {
 		x.Group = ""
-	} else if u := dir.User(x.AlertUser); x.Group == "" && u != nil && u.EmergencyContact == "" {
+	} else if u := dir.User(x.AlertUser); x.Group == "" && u != nil && u.EmergencyContact == "" && u.EmergencyGroup != "" {
 		// With no target, as with none in the alert: the emergency group, unless there is an individual alert.
-		if s.edge.Sync(ctx); !s.active("", u.ID) {
+		if err := s.edge.CatchUp(ctx); err != nil {
+			return x, err
+		}
+		if !s.active("", u.ID) {
 			x.Group = u.EmergencyGroup
 		}
 	}
-	return x
+	return x, nil
 }
 
 // active reports whether a user's alert in a group is, or with no user the group's emergency state.

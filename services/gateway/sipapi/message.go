@@ -11,8 +11,8 @@ import (
 
 // receive answers a MESSAGE: an alert, a cancel or a location report.
 func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
-	if !s.identify(ctx, r) {
-		return unbound
+	if err := s.identify(ctx, r); err != nil {
+		return failure(err)
 	}
 	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
 	case r.contradicts():

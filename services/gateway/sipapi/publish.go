@@ -46,8 +46,8 @@ func (s *Server) publish(ctx context.Context, r *request) sipnet.Response {
 
 // publishList takes a client's whole list of groups or of aliases (TS 24.379 9.2.2.2.3, 9A.2.2.2.3).
 func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
-	if !s.identify(ctx, r) {
-		return unbound
+	if err := s.identify(ctx, r); err != nil {
+		return failure(err)
 	}
 	lifetime, given := seconds(r.Header("Expires"))
 	if !given || lifetime != 0 && lifetime != forever {

@@ -13,8 +13,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
 )
 
+var errUnbound = errors.New("the sender has not signed on")
+
 var (
-	unbound       = sipnet.Response{Status: 404, Warning: mcx.WarnUserUnknown}
 	unknownGroup  = sipnet.Response{Status: 404, Warning: mcx.WarnGroupUnknown}
 	unauthorised  = sipnet.Response{Status: 403, Warning: mcx.WarnAuthorisationFailed}
 	contradictory = sipnet.Response{Status: 403, Warning: mcx.WarnContradictory}
@@ -48,8 +49,8 @@ func failure(err error) sipnet.Response {
 		return sipnet.Response{Status: 400, Warning: invalid.Error()}
 	}
 	switch {
-	case errors.Is(err, gateway.ErrUnlisted):
-		return unbound
+	case errors.Is(err, errUnbound), errors.Is(err, gateway.ErrUnlisted):
+		return sipnet.Response{Status: 404, Warning: mcx.WarnUserUnknown}
 	case errors.Is(err, auth.ErrInvalid), errors.Is(err, auth.ErrExpired), errors.Is(err, auth.ErrScope):
 		return unauthorised
 	case errors.Is(err, ratelimit.ErrLimited):

@@ -56,13 +56,16 @@ func (s *Server) lifetime(r *request, asked string) time.Duration {
 	return s.config.MaxExpiry
 }
 
-// contact returns the URI and the parameters of the request's first Contact.
+// contact returns the URI and the parameters of the request's first Contact. A client is
+// reached on its flow, so a URI that could not be written into a request is only left out.
 func (r *request) contact() (uri string, params sip.HeaderParams) {
-	if c := r.Contact(); c != nil && !c.Address.Wildcard {
+	if c := r.Contact(); c != nil {
 		c.Address.Headers = nil
-		return c.Address.String(), c.Params
+		if uri, params = c.Address.String(), c.Params; c.Address.Wildcard || events.CheckID(uri) != nil {
+			uri = ""
+		}
 	}
-	return "", nil
+	return uri, params
 }
 
 // register answers a client's REGISTER, or a core's third-party one.
@@ -107,11 +110,12 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 		on.contact, _ = r.contact()
 	}
 	if on.lifetime > 0 && len(on.services) == 0 {
-		switch refresh := len(r.Body()) == 0 && r.Header("SIP-If-Match") != ""; {
-		case refresh && (!r.core || !s.identify(ctx, r)):
+		refresh := len(r.Body()) == 0 && r.Header("SIP-If-Match") != ""
+		switch err := s.identify(ctx, r); {
+		case refresh && (!r.core || errors.Is(err, errUnbound)):
 			return sipnet.Response{Status: 412} // the client then publishes afresh, with its token (RFC 3903 6)
-		case !refresh && !s.identify(ctx, r):
-			return unauthorised
+		case err != nil:
+			return signOnFailure(err)
 		case !refresh:
 			return published("s", on.lifetime) // settings are for the call server
 		}
@@ -123,7 +127,7 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 }
 
 func signOnFailure(err error) sipnet.Response {
-	if _, refused := errors.AsType[*edge.Refusal](err); refused || errors.Is(err, gateway.ErrUnlisted) {
+	if _, refused := errors.AsType[*edge.Refusal](err); refused || errors.Is(err, gateway.ErrUnlisted) || errors.Is(err, errUnbound) {
 		return unauthorised
 	}
 	return failure(err)
@@ -143,7 +147,9 @@ func (s *Server) signOn(ctx context.Context, r *request, on signOn, body mcx.Bod
 
 // prolong renews or ends the bindings that the sender has already, for which it needs no token.
 func (s *Server) prolong(ctx context.Context, r *request, on signOn, body mcx.Body) error {
-	s.edge.Sync(ctx)
+	if err := s.edge.CatchUp(ctx); err != nil {
+		return err
+	}
 	for _, c := range s.boundAs(r, on.publicID) {
 		if !c.namedIn(body) {
 			continue
@@ -212,10 +218,8 @@ func checkBinding(b *events.Binding) error {
 	if len(b.GetClient()) > events.MaxIDLength || strings.ContainsAny(b.GetClient(), "\r\n\t") {
 		return &edge.InvalidError{Field: "client id", Problem: "it is one short line"}
 	}
-	for field, uri := range map[string]string{"public identity": b.GetPublicId(), "Contact": b.GetContact()} {
-		if err := events.CheckID(uri); err != nil {
-			return &edge.InvalidError{Field: field, Problem: err.Error()}
-		}
+	if err := events.CheckID(b.GetPublicId()); err != nil {
+		return &edge.InvalidError{Field: "public identity", Problem: err.Error()}
 	}
 	return nil
 }

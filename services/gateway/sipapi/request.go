@@ -164,11 +164,13 @@ func (s *Server) options(context.Context, *request) sipnet.Response {
 
 // identify finds the binding that a request comes from. A trusted core vouches for the public
 // identity. Otherwise the identity only chooses among those that registered on the same flow.
-func (s *Server) identify(ctx context.Context, r *request) bool {
+func (s *Server) identify(ctx context.Context, r *request) error {
 	candidates := s.clientsOf(r)
 	if len(candidates) == 0 && (r.core || r.Flow.Transport == sipnet.UDP) {
-		s.edge.Sync(ctx) // another gateway may have answered the registration a moment ago
-		candidates = s.clientsOf(r)
+		err := s.edge.CatchUp(ctx) // another gateway may have answered the registration a moment ago
+		if candidates = s.clientsOf(r); len(candidates) == 0 && err != nil {
+			return err
+		}
 	}
 	best := -1
 	for _, c := range candidates {
@@ -184,10 +186,10 @@ func (s *Server) identify(ctx context.Context, r *request) bool {
 		}
 	}
 	if r.client == nil {
-		return false
+		return errUnbound
 	}
 	r.caller = edge.Caller{Actor: r.client.actor(), Key: r.RetryKey()}
-	return true
+	return nil
 }
 
 func (c *client) actor() *events.Actor {

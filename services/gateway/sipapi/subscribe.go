@@ -53,10 +53,10 @@ func (sub *subscription) reachedBy(r *request) bool {
 }
 
 func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*subscription, sipnet.Response) {
-	switch {
-	case !s.identify(ctx, r):
-		return nil, unbound
-	case !r.aboutSender(r.info.RequestURI):
+	if err := s.identify(ctx, r); err != nil {
+		return nil, failure(err)
+	}
+	if !r.aboutSender(r.info.RequestURI) {
 		return nil, aboutAnother(groups)
 	}
 	target, _ := r.contact()
