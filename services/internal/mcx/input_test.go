@@ -110,6 +110,15 @@ func TestABrokenLocationLeavesTheAlert(t *testing.T) {
 	}
 }
 
+func TestTheInfoPartsOfSeveralServicesStayApart(t *testing.T) {
+	video := "--b\r\nc: " + mcx.MCVideo.InfoType() + "\r\n\r\n" + params("<mcvideo-access-token>v</mcvideo-access-token>") + "\r\n"
+	got, err := mcx.Decode(mixed, []byte(alertPart+video+end), mcx.MCData)
+	want := mcx.Body{Info: &alert, Others: map[mcx.Service]*mcx.Info{mcx.MCVideo: {AccessToken: "v"}}}
+	if diff := cmp.Diff(want, got); err != nil || diff != "" {
+		t.Errorf("error %v, difference:\n%s", err, diff)
+	}
+}
+
 func TestAReportOfOnlyACellHasNoPoint(t *testing.T) {
 	const cell = `<location-info><Report ReportType="NonEmergency"><CurrentLocation><CurrentServingEcgi><Ecgi>1</Ecgi></CurrentServingEcgi></CurrentLocation></Report></location-info>`
 	got, err := mcx.Decode(locationType, []byte(cell), mcx.MCPTT)

@@ -38,6 +38,7 @@ type conn struct {
 	peer      Peer          // of a dialled connection
 	stranger  *list.Element // guarded by the stack's mutex
 	heldUntil atomic.Int64  // Unix nanoseconds
+	speaksSIP atomic.Bool   // a response has come
 
 	life context.Context
 	end  context.CancelCauseFunc
@@ -142,6 +143,7 @@ func (c *conn) answered(data []byte) {
 		return
 	}
 	if tx := c.remove(id); tx != nil {
+		c.speaksSIP.Store(true)
 		tx.finish(Result{Status: status, raw: data})
 	}
 }
@@ -165,7 +167,11 @@ func (c *conn) start(tx *Transaction) {
 		c.pending = map[uint64]*Transaction{}
 	}
 	c.pending[tx.id] = tx
-	tx.after(tx.timeout(), func() {
+	timeout := tx.timeout()
+	if tx.fallback != nil && !c.speaksSIP.Load() {
+		timeout = min(timeout, upgradeAnswer)
+	}
+	tx.after(timeout, func() {
 		if c.remove(tx.id) != nil {
 			tx.fail(ErrTimeout)
 		}

@@ -1,6 +1,7 @@
 package sipnet
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"runtime/debug"
@@ -13,7 +14,7 @@ import (
 
 // Limits on requests in progress. Past one, a request gets Overloaded.
 const (
-	maxPerLane = 32
+	maxPerLane = 256
 	maxPerFlow = 4096
 	maxInAll   = 16384
 
@@ -37,7 +38,7 @@ type lane struct {
 }
 
 type queue struct {
-	length int
+	length int           // of the requests that have not yielded
 	last   chan struct{} // closed when the latest request yields
 }
 
@@ -144,7 +145,7 @@ func (d *dispatcher) remember(r *Request, status int, answer []byte) {
 }
 
 func (d *dispatcher) admit(r *Request) (refusal Response, admitted bool) {
-	key := lane{r.Flow, Identity(r.From().Address), string(r.Method)}
+	key := lane{r.Flow, cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), string(r.Method)}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	q := d.lanes[key]
@@ -158,12 +159,12 @@ func (d *dispatcher) admit(r *Request) (refusal Response, admitted bool) {
 		d.lanes[key] = q
 	}
 	handler, before, yielded := d.handler, q.last, make(chan struct{})
-	q.last, r.yield = yielded, sync.OnceFunc(func() { close(yielded) })
+	q.last, r.yield = yielded, sync.OnceFunc(func() { d.leaveLane(key, q); close(yielded) })
 	q.length++
 	d.flows[r.Flow]++
 	d.total++
 	d.running.Go(func() {
-		defer d.leave(key, q)
+		defer d.leave(r.Flow)
 		d.handle(handler, r, before)
 	})
 	return Response{}, true
@@ -187,14 +188,19 @@ func (d *dispatcher) handle(h Handler, r *Request, before <-chan struct{}) {
 	h(d.stack.life, r)
 }
 
-func (d *dispatcher) leave(key lane, q *queue) {
+func (d *dispatcher) leaveLane(key lane, q *queue) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if q.length--; q.length == 0 {
 		delete(d.lanes, key)
 	}
-	if d.flows[key.flow]--; d.flows[key.flow] == 0 {
-		delete(d.flows, key.flow)
+}
+
+func (d *dispatcher) leave(flow Flow) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.flows[flow]--; d.flows[flow] == 0 {
+		delete(d.flows, flow)
 	}
 	d.total--
 }

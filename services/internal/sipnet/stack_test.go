@@ -156,6 +156,20 @@ func TestALargeRequestReachesAUDPOnlyPeerAndIsRetransmitted(t *testing.T) {
 	}
 }
 
+func TestALargeRequestFallsBackToUDPWhenTCPAcceptsAndSaysNothing(t *testing.T) {
+	mute := must(sipnet.Listen(sipnet.Config{Addr: "127.0.0.1:0"})) // finds a port that is free for both
+	addr := mute.Addr(sipnet.TCP)
+	mute.Close()
+	stream, packets := must(net.Listen("tcp", addr)), must(net.ListenPacket("udp", addr))
+	defer stream.Close()
+	defer packets.Close()
+	must(0, packets.SetDeadline(time.Now().Add(patience)))
+	send(serve(t, sipnet.Config{}, accept), sipnet.Peer{Transport: sipnet.UDP, Addr: addr}, 3000)
+	if n, _, err := packets.ReadFrom(make([]byte, 1<<16)); n < 3000 {
+		t.Errorf("got %d bytes, %v", n, err)
+	}
+}
+
 func TestARetransmissionIsAnsweredAgainButHandledOnce(t *testing.T) {
 	var calls atomic.Int32
 	w := dial(t, "udp", serve(t, sipnet.Config{}, func(_ context.Context, r *sipnet.Request) {
@@ -190,7 +204,7 @@ func TestOneSendersFloodIsRefusedAndDelaysNobodyElse(t *testing.T) {
 		accept(ctx, r)
 	}))
 	var flood string
-	for i := range 33 {
+	for i := range 257 {
 		flood += request("flood", i, "")
 	}
 	if got := w.ask(flood); got != "500 too many requests in progress" {

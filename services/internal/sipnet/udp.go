@@ -20,6 +20,8 @@ const (
 	maxDatagram = 1300
 	// upgradeTimeout is all that an alert may lose to a firewall that drops the attempt.
 	upgradeTimeout = 250 * time.Millisecond
+	// upgradeAnswer is the same for something that accepts the connection, and has never answered on it.
+	upgradeAnswer = time.Second
 )
 
 var errNoUDP = errors.New("no UDP listener to send from")

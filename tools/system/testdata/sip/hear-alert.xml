@@ -1,0 +1,25 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- A member is told of alice's alert, and where she is (TS 24.379 12.1.1.3). -->
+<scenario name="hear-alert">
+  <recv request="MESSAGE">
+    <action>
+      <ereg regexp="alert-ind type=.Normal...mcpttBoolean.true" search_in="body" check_it="true" assign_to="seen"/>
+      <ereg regexp="calling-user-id type=.Normal...mcpttURI.sip:alice@" search_in="body" check_it="true" assign_to="seen"/>
+      <ereg regexp="mc-org.City Fire" search_in="body" check_it="true" assign_to="seen"/>
+      <ereg regexp="threebytes.93206.*threebytes.4473924" search_in="body" check_it="true" assign_to="seen"/>
+    </action>
+  </recv>
+  <send>
+    <![CDATA[
+      SIP/2.0 200 OK
+      [last_Via:]
+      [last_From:]
+      [last_To:];tag=[pid]
+      [last_Call-ID:]
+      [last_CSeq:]
+      Content-Length: 0
+
+    ]]>
+  </send>
+  <Reference variables="seen"/>
+</scenario>
