@@ -179,6 +179,8 @@ func TestAGatewayThatHasLostTheLogLetsItsSIPClientsGo(t *testing.T) {
 		t.Fatal("the connection stayed open")
 	}
 	probe.want("503", probe.Request("OPTIONS"))
+	probe.PublicID = "sip:new@ims.example" // who may have signed on at another gateway
+	probe.want("500", probe.Raise(handset.Alert{Target: w.ID("fire")}))
 }
 
 func TestManySIPUsersShareOneConnection(t *testing.T) {

@@ -71,6 +71,21 @@ func TestSIPSignOnNeedsAGoodTokenAndEndsWithExpiry(t *testing.T) {
 	})
 }
 
+func TestAnUnusableContactDoesNotKeepAClientFromItsAlerts(t *testing.T) {
+	t.Parallel()
+	w := newSIPWorld(t, stacktest.Shared(t))
+	for _, contact := range []string{"<sip:broken", "<sip:a b@c>", "<sip:a@b;push=" + strings.Repeat("x", 600) + ">"} {
+		bob := w.phoneOn(w.dial("tcp", handset.Options{}), "bob", "mcptt")
+		bob.Client = bob.Conn.Addr()
+		register := bob.Register(time.Hour)
+		register.Headers[0] = "Contact: " + contact
+		bob.want("200", register)
+		if m := bob.hearsOf(handset.Alerted, w.phone("alice").press("fire")); !strings.HasPrefix(m.Raw, "MESSAGE "+bob.PublicID+" ") {
+			t.Errorf("got\n%s", m.Raw)
+		}
+	}
+}
+
 func TestASIPClientNeedsTheScopeOfItsService(t *testing.T) {
 	t.Parallel()
 	stacktest.NeedReal(t) // a development token has every scope
