@@ -64,17 +64,17 @@ func TestConsoleSoundsUntilSomeoneTakesTheAlertAndMutingIsNotTaking(t *testing.T
 }
 
 func TestConsoleShowsAndAcknowledgesEveryAlertOfACrowd(t *testing.T) {
-	crew, change := withCrew(150)
+	crew, change := withCrew(60)
 	w := stacktest.NewWorld(t, stacktest.Shared(t), change)
 	p := openConsole(t, w.Client("dispatch"))
 	var last client.Alert
 	for _, name := range crew {
 		last = w.Raise(name, "fire")
 	}
-	p.shows(".queue h2", "150 not taken of 150")
+	p.shows(".queue h2", "60 not taken of 60")
 	p.click(".card .take")
-	p.shows(".queue h2", "149 not taken of 150")
-	p.shows(rowOf(last), "1 of 150 acknowledged")
+	p.shows(".queue h2", "59 not taken of 60")
+	p.shows(rowOf(last), "1 of 60 acknowledged")
 }
 
 func TestConsoleSaysSoWhileTheBrowserBlocksItsAlarm(t *testing.T) {

@@ -41,6 +41,11 @@ export class Alarm {
     return this.#audio.state !== 'running';
   }
 
+  /** The tune for an alert is playing. */
+  get sounding() {
+    return this.#playing?.tune === TUNES.alert;
+  }
+
   /** There is a reason to sound, whether or not it can be heard. */
   get wanted() {
     return this.#causes.length > 0;

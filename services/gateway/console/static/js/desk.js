@@ -16,6 +16,7 @@ const LINK_POLL = 3000;
 const DIRECTORY_POLL = 60_000;
 /** How many alerts are checked in each round of that, for a right that was withdrawn. */
 const RECHECKED = 20;
+const DRAW_PAUSE = 250;
 
 export class Desk {
   board = new Board();
@@ -42,6 +43,8 @@ export class Desk {
   /** @type {Alert | undefined} */
   #chosen;
   #scheduled = false;
+  #pausing = false;
+  #behind = false;
 
   /**
    * @param {Settings} settings
@@ -66,13 +69,14 @@ export class Desk {
       opened: () => this.board.opened(),
       changed: this.changed,
       received: (name, data) => {
-        const fresh = name === 'alert' && !data.test && !this.board.get(data.id);
+        const fresh = name.startsWith('alert') && data.state === 'active' && !data.test && !this.board.get(data.id);
         // A new alert takes the detail pane from one that has ended, but not from one that is being handled.
         if (fresh && this.view === 'live' && !this.board.active.has(this.#chosen?.id ?? '')) this.#chosen = undefined;
         this.board.apply(name, data);
         receipts.note(name, data);
         if (name === 'synced') this.#catchUp();
-        this.changed();
+        if (fresh && !this.alarm.sounding) this.#sound(); // not even a pause's wait
+        this.#paced();
       },
     });
   }
@@ -91,12 +95,31 @@ export class Desk {
     this.#scheduled = true;
     queueMicrotask(() => {
       this.#scheduled = false;
-      // An escalation is a new cause, and so ends a mute.
-      const causes = this.untaken().map((a) => `${a.id} ${a.escalated_at ?? ''}`);
-      this.alarm.update(this.connection.state === 'lost' ? [...causes, LOST] : causes);
+      this.#sound();
       this.draw();
     });
   };
+
+  /** The first event of a flood is drawn at once, and the rest a few times a second, which leaves time for clicks. */
+  #paced() {
+    if (this.#pausing) {
+      this.#behind = true;
+      return;
+    }
+    this.changed();
+    this.#pausing = true;
+    this.#behind = false;
+    setTimeout(() => {
+      this.#pausing = false;
+      if (this.#behind) this.#paced();
+    }, DRAW_PAUSE);
+  }
+
+  #sound() {
+    // An escalation is a new cause, and so ends a mute.
+    const causes = this.untaken().map((a) => `${a.id} ${a.escalated_at ?? ''}`);
+    this.alarm.update(this.connection.state === 'lost' ? [...causes, LOST] : causes);
+  }
 
   /** The alerts that sound. One's own does not: its sender may be under duress. */
   untaken() {
