@@ -37,6 +37,16 @@ type output struct {
 	Stdout, Stderr io.Writer
 }
 
+func options() []kong.Option {
+	return []kong.Option{
+		kong.Name("tocsin"),
+		kong.Description("The emergency alert server for 3GPP mission-critical networks."),
+		kong.DefaultEnvars("TOCSIN"),
+		kong.ShortUsageOnError(),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+	}
+}
+
 func main() { os.Exit(run()) }
 
 func run() int {
@@ -45,15 +55,8 @@ func run() int {
 	// The first signal drains. A second one is not caught, and so ends the process.
 	context.AfterFunc(ctx, stop)
 
-	command := kong.Parse(new(cli),
-		kong.Name("tocsin"),
-		kong.Description("The emergency alert server for 3GPP mission-critical networks."),
-		kong.DefaultEnvars("TOCSIN"),
-		kong.ShortUsageOnError(),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
-		kong.BindTo(ctx, (*context.Context)(nil)),
-		kong.Bind(&output{Stdout: os.Stdout, Stderr: os.Stderr}),
-	)
+	command := kong.Parse(new(cli), append(options(),
+		kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(&output{Stdout: os.Stdout, Stderr: os.Stderr}))...)
 	if err := command.Run(); err != nil {
 		fmt.Fprintln(os.Stderr, "tocsin:", err)
 		return 1

@@ -84,17 +84,20 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	defer ticker.Stop()
 	expired := time.NewTimer(time.Until(expiryOf(ctx)))
 	defer expired.Stop()
+	lost := s.gateway.Edge.Lost()
 	for alive := true; alive; {
 		select {
 		case <-st.wake:
 			notices, attached := st.session.Take()
 			alive = attached && st.send(notices, nil)
 		case <-ticker.C:
-			alive = s.gateway.Edge.InTouch() && s.gateway.Edge.Directory.Current().User(st.session.User) != nil && st.send(nil, heartbeatEvent)
+			alive = s.gateway.Edge.Directory.Current().User(st.session.User) != nil && st.send(nil, heartbeatEvent)
 			if alive && !signedOn {
 				signedOn, _ = s.signOn(ctx, caller)
 			}
 		case <-expired.C:
+			return
+		case <-lost:
 			return
 		case <-s.closing:
 			return

@@ -33,6 +33,7 @@ type Edge struct {
 
 	mu      sync.Mutex
 	waiters map[string]chan *events.Event // by request id
+	lost    chan struct{}
 }
 
 // New returns the edge of the service that cfg.Conn is named for: the gateway, or the bridge.
@@ -40,7 +41,7 @@ func New(cfg eventlog.Config, store *projection.Store) *Edge {
 	e := &Edge{
 		Config: cfg, Projection: projection.NewReader(store, cfg.Log),
 		urgent: make(gate, maxUrgent), bulk: make(gate, maxBulk),
-		ready: make(chan struct{}), waiters: map[string]chan *events.Event{},
+		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
 	bridge := cfg.Conn.Service() == events.IWFService
 	e.Hub = delivery.NewHub(delivery.Config{Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: bridge})
@@ -56,6 +57,7 @@ func New(cfg eventlog.Config, store *projection.Store) *Edge {
 func (e *Edge) Run(ctx context.Context) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return e.replica.Run(ctx) })
+	tasks.Go(func() error { e.watchTouch(ctx); return nil })
 	tasks.Go(func() error { e.Projection.Run(ctx); return nil })
 	tasks.Go(func() error {
 		select {
@@ -74,6 +76,24 @@ func (e *Edge) Ready() <-chan struct{} { return e.ready }
 // InTouch reports whether the edge has lately read the log to its end. One that
 // has not must let go of its clients, or they would take silence for calm.
 func (e *Edge) InTouch() bool { return e.replica.InTouch() }
+
+// Lost returns a channel that is closed once the edge is no longer InTouch.
+func (e *Edge) Lost() <-chan struct{} {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.lost
+}
+
+func (e *Edge) watchTouch(ctx context.Context) {
+	for eventlog.Sleep(ctx, 250*time.Millisecond) {
+		if !e.InTouch() {
+			e.mu.Lock()
+			close(e.lost)
+			e.lost = make(chan struct{})
+			e.mu.Unlock()
+		}
+	}
+}
 
 // syncWait is the most that a read waits for a Kafka that is away.
 const syncWait = 2500 * time.Millisecond
