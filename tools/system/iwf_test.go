@@ -287,7 +287,7 @@ func TestAProcedureIsOneTraceThroughTheLMRAnswer(t *testing.T) {
 	county.ask(`{"id": "2", "type": "group_emergency", "radio": 1234, "talkgroup": 202}`, "accepted")
 	pending := w.Want(http.StatusAccepted, w.Client("dispatch").CancelEmergency(stacktest.Context(t), w.ID("mutual-aid"), false))
 	county.send(`{"re": %q, "result": "accepted"}`, county.next("type").Text("id"))
-	wantTrace(pending.Header.Get("traceparent"), "LMR group_emergency_cancel", "acknowledge cancel_forwarded", "deliver group_emergency_cancelled")
+	wantTrace(pending.Header.Get("traceparent"), "deliver cancel_forwarded", "LMR group_emergency_cancel", "deliver group_emergency_cancelled")
 }
 
 func TestABridgeThatCannotReadTheLogLetsGoOfItsLinks(t *testing.T) {
