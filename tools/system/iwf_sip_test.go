@@ -236,7 +236,7 @@ func TestOneOfTwoBridgesSendsToAnIWFAndTheOtherTakesOver(t *testing.T) {
 	o.Listen(o.Client("bob"), client.Listen{})
 	alert := o.Raise("alice", "fire")
 	awaitLMRAnswer(t, o.World, alert.ID)
-	o.Stack.Node(events.IWFService).Kill()
+	stacktest.Disturbed(t).Node(events.IWFService).Kill()
 	o.OK(o.Client("alice").Cancel(stacktest.Context(t), alert.ID, client.Cancel{}))
 	o.await(1, handset.AlertCancelled, "1234")
 	if got := len(o.got(handset.Alerted, "1234")); got != 1 {
