@@ -25,6 +25,9 @@ const (
 	maxSilence = 15 * time.Second
 	// maxStall is how long a system may leave a frame unread, once the network's buffers are full.
 	maxStall = 10 * time.Second
+	// maxFreeze is how long this process may stand still and keep its links. A frame that waited longer may
+	// have been sent again on another link, under another id, and would now undo what its radio did since.
+	maxFreeze = 3 * time.Second
 	// maxMeant is how many cancels of the default radio id are remembered, for their repeats.
 	maxMeant = 1024
 )
@@ -35,6 +38,8 @@ type adapter struct {
 	socket *websocket.Conn
 	// heard says that a frame has come since the last ping.
 	heard atomic.Bool
+	// awake is when this process was last seen to run.
+	awake atomic.Pointer[time.Time]
 	// meant keeps a repeated cancel of the default radio id from ending somebody else's alert.
 	meant *lru.Cache[string, alertRef]
 
@@ -50,6 +55,8 @@ func serveAdapter(l *link, socket *websocket.Conn) {
 	a := &adapter{link: l, socket: socket, asked: map[string]*exchange{}}
 	a.meant, _ = lru.New[string, alertRef](maxMeant) // fails only for a size below 1
 	socket.SetReadLimit(lmrlink.MaxFrame)
+	a.awake.Store(new(time.Now()))
+	go a.stayAwake()
 	go a.read()
 	go a.ping()
 	l.run(a)
@@ -76,6 +83,9 @@ func (a *adapter) read() {
 			a.end(fmt.Errorf("the connection ended: %w", withoutPeerText(err)))
 			return
 		}
+		if a.endIfFrozen() {
+			return
+		}
 		a.heard.Store(true)
 		f, err := lmrlink.Parse(data)
 		switch {
@@ -87,6 +97,24 @@ func (a *adapter) read() {
 			a.requested(f)
 		}
 	}
+}
+
+func (a *adapter) stayAwake() {
+	for eventlog.Sleep(a.ctx, maxFreeze/6) {
+		now := time.Now() // first, so that a freeze just after the check is not passed over
+		if a.endIfFrozen() {
+			return
+		}
+		a.awake.Store(&now)
+	}
+}
+
+func (a *adapter) endIfFrozen() bool {
+	frozen := time.Since(*a.awake.Load()) > maxFreeze
+	if frozen {
+		a.end(errFrozen)
+	}
+	return frozen
 }
 
 // withoutPeerText keeps the system's own words, which could be anything, out of the log.
@@ -186,6 +214,7 @@ var closeCodes = map[error]websocket.StatusCode{
 	errStopping:   websocket.StatusServiceRestart,
 	errOutOfTouch: websocket.StatusTryAgainLater,
 	errBehind:     websocket.StatusTryAgainLater,
+	errFrozen:     websocket.StatusTryAgainLater,
 	errDisplaced:  lmrlink.Displaced,
 	errRemoved:    websocket.StatusPolicyViolation,
 	errExpired:    websocket.StatusPolicyViolation,

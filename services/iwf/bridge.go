@@ -36,6 +36,7 @@ var (
 	errRemoved    = errors.New("the directory no longer has this link")
 	errExpired    = errors.New("the token has expired")
 	errSilent     = errors.New("the system does not answer")
+	errFrozen     = errors.New("this bridge stood still, and has not read what came meanwhile")
 	errBehind     = errors.New("the system has fallen too far behind")
 )
 
