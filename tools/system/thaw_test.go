@@ -45,7 +45,7 @@ func TestABridgeThatThawsDropsItsLinkWithTheFramesThatWaited(t *testing.T) {
 	w, ctx := stacktest.NewWorld(t, s), stacktest.Context(t)
 	var link *client.Link
 	stacktest.Await(t, func(ctx context.Context) (err error) {
-		link, err = s.Link(ctx, w.ID("county"), func(*client.Link, client.Frame) {})
+		link, err = s.Link(ctx, w.System("county"), func(*client.Link, client.Frame) {})
 		return err
 	})
 	defer link.Close()

@@ -53,7 +53,12 @@ func run() error {
 		shorten(&c)
 	}
 
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first interrupt ends the load and goes on to the check. A second ends the program.
+	interrupted, stopNoticing := signal.NotifyContext(context.Background(), os.Interrupt)
+	defer stopNoticing()
+	context.AfterFunc(interrupted, stopNoticing)
+	c.Enough = interrupted.Done()
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGTERM)
 	defer stop()
 	report, err := campaign.Run(ctx, c)
 	if err != nil {

@@ -39,6 +39,8 @@ type Config struct {
 	Requests, Faults int
 	// Rate is the requests a second while all is well.
 	Rate float64
+	// Enough, once closed, ends the load and the faults early. What happened until then is still checked.
+	Enough <-chan struct{}
 	// Only names the kinds of fault to cause. By default, all.
 	Only []string
 	// Bug, if set, is planted in the product.
@@ -167,7 +169,7 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	stopped := make(chan struct{})
 	go func() {
 		defer close(stopped)
-		c.load.run(ctx, c.Rate, func() bool { return !struck.Load() || c.load.tally().requests < c.Requests })
+		c.load.run(ctx, c.Rate, func() bool { return !struck.Load() || c.load.tally().requests < c.Requests && !c.enough() })
 	}()
 	defer func() { cancel(); <-stopped }()
 
@@ -181,6 +183,9 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	s := &saboteur{stack: c.stack, load: c.load, kafka: c.kafka, rand: c.rand}
 	turns := map[string]int{}
 	for i, k := range plan {
+		if c.enough() {
+			break
+		}
 		s.turn = turns[k.name]
 		turns[k.name]++
 		f, err := s.cause(ctx, k)
@@ -194,6 +199,15 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	struck.Store(true)
 	<-stopped
 	return ctx.Err()
+}
+
+func (c *campaign) enough() bool {
+	select {
+	case <-c.Enough:
+		return true
+	default:
+		return false
+	}
 }
 
 // cause takes one fault from its strike until all is well again.
