@@ -22,7 +22,6 @@ func (s *Server) alertRoutes() {
 	route(s, "POST /v1/alerts/{id}/cancel", emergency, g.CancelAlert, decodeAlertCancel, encodeCancelled)
 	route(s, "GET /v1/alerts/{id}/story", ordinary, g.Story, pathID, encodeStory)
 	route(s, "GET /v1/history", ordinary, g.History, decodeSearch, encodeAlertPage)
-	s.descriptionRoute()
 }
 
 func decodePress(r *http.Request) (edge.Press, error) {

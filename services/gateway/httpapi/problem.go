@@ -124,7 +124,7 @@ func (s *Server) fail(ctx context.Context, err error, w http.ResponseWriter) {
 	if p.Status >= http.StatusInternalServerError {
 		span.SetStatus(codes.Error, p.Code)
 	}
-	if p.Code == "outcome_unknown" {
+	if p.Code == "outcome_unknown" && ctx.Err() == nil { // a client that hangs up is no news
 		s.gateway.Edge.Log.WarnContext(ctx, "a request got no decision", "cause", err)
 	}
 	p.ServeHTTP(w, nil)

@@ -43,6 +43,7 @@ func New(ctx context.Context, g *gateway.Gateway, verifier auth.Verifier) *Serve
 	s.groupRoutes()
 	s.userRoutes()
 	s.lookupRoutes()
+	s.descriptionRoute()
 	s.handle("GET /v1/stream", ordinary, http.HandlerFunc(s.stream))
 	return s
 }

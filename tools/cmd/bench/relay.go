@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"log"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -35,8 +36,8 @@ func (b *bench) relay(ctx context.Context) error {
 	if _, err := admin.CreateTopics(ctx, events.DefaultPartitions, -1, nil, there, back); err != nil {
 		return err
 	}
-	reading := func(topic string) (*kgo.Client, error) {
-		return kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.ConsumeTopics(topic), kgo.MetadataMinAge(100*time.Millisecond),
+	reading := func(topics ...string) (*kgo.Client, error) {
+		return kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.ConsumeTopics(topics...), kgo.MetadataMinAge(100*time.Millisecond),
 			kgo.ProducerLinger(0), kgo.DisableIdempotentWrite(), kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.FetchMaxWait(100*time.Millisecond))
 	}
 	asker, askerErr := reading(back)
@@ -60,28 +61,48 @@ func (b *bench) relay(ctx context.Context) error {
 		return time.Since(began), err
 	}
 
-	var (
-		ours   series
-		theirs times
-	)
-	for range 500 {
-		if _, err := trip(); err != nil {
-			return err
-		}
-	}
-	for range rounds {
-		if err := c.open(ctx, &ours, presses/rounds, interval); err != nil {
-			return err
-		}
-		for range presses / rounds {
-			pause(ctx, interval/2) // the time between a cancel and the next press
+	trips := func(t *times, n int, gap time.Duration) error {
+		for range n {
+			pause(ctx, gap)
 			took, err := trip()
-			if err != nil {
+			if *t = append(*t, took); err != nil {
 				return err
 			}
-			theirs = append(theirs, took)
+		}
+		return nil
+	}
+
+	var (
+		ours          series
+		bare, watched times
+	)
+	if err := trips(new(times), 500, 0); err != nil {
+		return err
+	}
+	for range rounds {
+		// Between a cancel and the next press lies half an interval.
+		if err := errors.Join(c.open(ctx, &ours, presses/rounds, interval), trips(&bare, presses/rounds, interval/2)); err != nil {
+			return err
 		}
 	}
-	atMost("Press to answer, p50", ours.answer.at(50), "two-hop relay", theirs.at(50), 2)
+	atMost("Press to answer, p50", ours.answer.at(50), "two-hop relay", bare.at(50), 2)
+
+	// Every service reads both of Tocsin's records. This shows what that alone costs on the machine.
+	for range len(s.Nodes) - 1 {
+		onlooker, err := reading(there, back)
+		if err != nil {
+			return err
+		}
+		defer onlooker.Close()
+		go func() {
+			for ctx.Err() == nil {
+				onlooker.PollFetches(ctx)
+			}
+		}()
+	}
+	if err := errors.Join(trips(new(times), 500, 0), trips(&watched, presses, interval/2)); err != nil {
+		return err
+	}
+	log.Printf("with as many readers as Tocsin has, the relay's p50 is %.2f ms", watched.at(50))
 	return nil
 }
