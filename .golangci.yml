@@ -20,6 +20,8 @@ linters:
     - unconvert
     - wastedassign
   settings:
+    misspell:
+      ignore-rules: [criterias] # TS 24.379 spells an element so
     govet:
       enable: [nilness, unusedwrite]
     nolintlint:
