@@ -1,6 +1,7 @@
 package affiliation
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -47,12 +48,14 @@ type machine struct {
 	// members indexes users: for each partition and group, the sorted ids.
 	members []map[string][]string
 	owed    map[string]Reaction
+	// plain holds one affiliation for each group and kind, which users share unless theirs says more.
+	plain map[[2]string]*events.Affiliation
 	// changed wakes the projector.
 	changed chan struct{}
 }
 
 func newMachine(partitions int) *machine {
-	m := &machine{owed: map[string]Reaction{}, changed: make(chan struct{}, 1)}
+	m := &machine{owed: map[string]Reaction{}, plain: map[[2]string]*events.Affiliation{}, changed: make(chan struct{}, 1)}
 	for range partitions {
 		m.users = append(m.users, shard[*User]{Part: Part[*User]{ByID: map[string]*User{}}})
 		m.places = append(m.places, shard[*events.Location]{Part: Part[*events.Location]{ByID: map[string]*events.Location{}}})
@@ -112,7 +115,7 @@ func (m *machine) applyDecision(e *events.Event) {
 	u := m.user(e.Key)
 	switch d := e.Data.(type) {
 	case *events.AffiliationsChanged:
-		u.Affiliations = d.GetAffiliations()
+		u.Affiliations = m.shared(d.GetAffiliations())
 		m.noteReaction(&u, d.GetReaction())
 		for _, group := range d.GetJoined() {
 			m.index(e.Partition, group, e.Key, true)
@@ -137,6 +140,18 @@ func (m *machine) applyDecision(e *events.Event) {
 	} else {
 		s.ByID[e.Key] = &u
 	}
+}
+
+// shared returns equal affiliations that take less memory.
+func (m *machine) shared(affiliations []*events.Affiliation) []*events.Affiliation {
+	shared := slices.Clone(affiliations)
+	for i, a := range shared {
+		if key := [2]string{a.GetGroup(), a.GetKind()}; a.GetAlertId() == "" && len(a.GetClients()) == 0 {
+			shared[i] = cmp.Or(m.plain[key], a)
+			m.plain[key] = shared[i]
+		}
+	}
+	return shared
 }
 
 func (m *machine) index(partition int32, group, user string, in bool) {
@@ -169,6 +184,7 @@ func (m *machine) Restore(s Snapshot) {
 		m.users[p] = shard[*User]{s.Users[p], changes{base: s.Users[p].Next}}
 		m.places[p] = shard[*events.Location]{s.Places[p], changes{base: s.Places[p].Next}}
 		for id, u := range s.Users[p].ByID {
+			u.Affiliations = m.shared(u.Affiliations)
 			for _, a := range u.Affiliations {
 				m.index(int32(p), a.GetGroup(), id, true)
 			}

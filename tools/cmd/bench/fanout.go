@@ -105,14 +105,26 @@ func (b *bench) throughput(ctx context.Context) error {
 	return nil
 }
 
-// idle measures the first alert after ten minutes with none.
+// idle measures the first alert after ten minutes with none, and then warm ones.
 func (b *bench) idle(ctx context.Context) error {
-	c, warm, err := b.quiet(ctx)
+	s, err := b.shared(ctx)
 	if err != nil {
 		return err
 	}
+	c, err := s.crowd(ctx, small)
+	if err != nil {
+		return err
+	}
+	if _, err := c.flat(ctx, 1, 2*time.Second); err != nil {
+		return err
+	}
+	log.Println("idle for ten minutes")
 	pause(ctx, 10*time.Minute+5*time.Second)
 	first, err := c.alert(ctx, 0)
+	if err != nil {
+		return err
+	}
+	_, warm, err := b.quiet(ctx)
 	if err == nil {
 		atMost("First alert after 10 idle minutes", times{first.last}.at(50), "warm p50", warm.last.at(50), 3)
 	}

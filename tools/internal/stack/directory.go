@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -101,16 +100,5 @@ func (s *Stack) writeDirectory() error {
 
 func (s *Stack) applyDirectory(ctx context.Context) error {
 	_, err := s.Tocsin(ctx, "directory", "apply", "--kafka", s.KafkaFlag(), s.DirectoryFile())
-	return err
-}
-
-// applyFirstDirectory allows for a broker that has yet to hear of the new topics.
-func (s *Stack) applyFirstDirectory(ctx context.Context) (err error) {
-	_ = Await(ctx, func(ctx context.Context) error { // err has what it would return
-		if err = s.applyDirectory(ctx); err != nil && strings.Contains(err.Error(), "does not exist") {
-			return err
-		}
-		return nil
-	})
 	return err
 }

@@ -145,7 +145,7 @@ func (s *Stack) startReal(ctx context.Context) (err error) {
 		"--replication", strconv.Itoa(brokers), "--min-insync", strconv.Itoa(brokers/2+1)); err != nil {
 		return err
 	}
-	if err := s.applyFirstDirectory(ctx); err != nil {
+	if err := s.applyDirectory(ctx); err != nil {
 		return err
 	}
 	var processes []*Process
