@@ -22,10 +22,10 @@ func (m *machine) locate(e *events.Event) {
 	s.ByID[e.Key] = l
 	s.touch(field{projection.LocationOf, e.Key}, s.Next)
 
-	// Once for as many reports as there are users, so that it costs each report little.
-	if s.Next%int64(len(s.ByID)) != 0 {
+	if e.Appended.Sub(s.swept) < time.Hour {
 		return
 	}
+	s.swept = e.Appended
 	for user, l := range s.ByID {
 		if e.Appended.Sub(l.GetTime().AsTime()) > placeKept {
 			delete(s.ByID, user)

@@ -20,6 +20,8 @@ import (
 // checkEvery is how soon a flushed Redis is noticed. A change is written at once.
 const checkEvery = 125 * time.Millisecond
 
+const maxRest = 20 * time.Millisecond
+
 // Service is a replica, and the writer of the projection.
 type Service struct {
 	replica *eventlog.Replica[Snapshot]
@@ -66,12 +68,15 @@ func (s *Service) keepProjecting(ctx context.Context) {
 	defer ticker.Stop()
 	tried, failing := sync.OnceFunc(func() { close(s.ready) }), false
 	for ctx.Err() == nil {
+		began := time.Now()
 		err := s.project(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
 			s.log.Error("cannot write the projection; will keep trying", "cause", err)
 		}
 		failing = err != nil
 		tried()
+		// Under load, changes gather for a moment, which leaves the processor to alerts.
+		eventlog.Sleep(ctx, min(3*time.Since(began), maxRest))
 
 		changed := s.machine.changed
 		if failing || !s.replica.Leads() {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -40,6 +41,8 @@ type User struct {
 type shard[T any] struct {
 	Part[T]
 	changes
+	// swept is when old positions were last looked for, in log time.
+	swept time.Time
 }
 
 type machine struct {
@@ -181,8 +184,8 @@ func (m *machine) Snapshot() Snapshot {
 func (m *machine) Restore(s Snapshot) {
 	maps.Copy(m.owed, s.Owed)
 	for p := range m.users {
-		m.users[p] = shard[*User]{s.Users[p], changes{base: s.Users[p].Next}}
-		m.places[p] = shard[*events.Location]{s.Places[p], changes{base: s.Places[p].Next}}
+		m.users[p] = shard[*User]{Part: s.Users[p], changes: changes{base: s.Users[p].Next}}
+		m.places[p] = shard[*events.Location]{Part: s.Places[p], changes: changes{base: s.Places[p].Next}}
 		for id, u := range s.Users[p].ByID {
 			u.Affiliations = m.shared(u.Affiliations)
 			for _, a := range u.Affiliations {

@@ -23,6 +23,7 @@ type Conn struct {
 
 	// Emergency events have a producer of their own, so that they never queue behind bulk.
 	urgent, bulk *kgo.Client
+	pace         pace // of bulk
 	admin        *kadm.Client
 	topicIDs     map[string]string
 	anchor       atomic.Pointer[anchor]
@@ -46,10 +47,10 @@ func Tune(options []kgo.Opt) []kgo.Opt {
 	)
 }
 
-func producer(options []kgo.Opt, codec kgo.CompressionCodec) (*kgo.Client, error) {
+func producer(options []kgo.Opt, codec kgo.CompressionCodec, linger time.Duration) (*kgo.Client, error) {
 	return kgo.NewClient(append(slices.Clone(options),
-		// Default 10 ms, paid on each of an alert's two hops.
-		kgo.ProducerLinger(0),
+		// Default 10 ms, which an alert would pay on each of its two hops.
+		kgo.ProducerLinger(linger),
 		kgo.RequiredAcks(kgo.AllISRAcks()),
 		// Readers drop copies by id. Without sequence numbers a record can be given up
 		// on in flight; with one request in flight, the default then, order holds.
@@ -71,10 +72,10 @@ func producer(options []kgo.Opt, codec kgo.CompressionCodec) (*kgo.Client, error
 func Open(ctx context.Context, service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
 	c := &Conn{service: service, options: Tune(options), partitions: partitions, log: log}
 	var err error
-	if c.urgent, err = producer(c.options, kgo.NoCompression()); err != nil {
+	if c.urgent, err = producer(c.options, kgo.NoCompression(), 0); err != nil {
 		return nil, err
 	}
-	if c.bulk, err = producer(c.options, kgo.SnappyCompression()); err != nil {
+	if c.bulk, err = producer(c.options, kgo.SnappyCompression(), bulkLinger); err != nil {
 		c.urgent.Close()
 		return nil, err
 	}

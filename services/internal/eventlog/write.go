@@ -4,6 +4,8 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"sync"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -13,11 +15,12 @@ import (
 // ErrFull means that the event was not sent, because too much awaits Kafka already.
 var ErrFull = errors.New("too many events await Kafka")
 
-var murmur2 = kgo.StickyKeyPartitioner(nil)
+// murmur2 is costly to make, and keeps no state for a record that has a key.
+var murmur2 = kgo.StickyKeyPartitioner(nil).ForTopic("")
 
 // PartitionOf is Kafka's standard partitioner.
 func PartitionOf(key string, partitions int) int32 {
-	return int32(murmur2.ForTopic("").Partition(&kgo.Record{Key: append([]byte{}, key...)}, partitions))
+	return int32(murmur2.Partition(&kgo.Record{Key: append([]byte{}, key...)}, partitions))
 }
 
 // NewID returns a random event id.
@@ -89,4 +92,39 @@ func (c *Conn) produce(e *events.Event, done func(error)) {
 		}
 		done(err)
 	})
+	if e.Topic != events.Emergency && c.pace.calm(time.Now()) {
+		go func() {
+			ctx, cancel := context.WithTimeout(context.Background(), bulkLinger)
+			defer cancel()
+			_ = c.bulk.Flush(ctx) // only to cut the linger short; done hears of a failure
+		}()
+	}
+}
+
+const (
+	// bulkLinger gathers affiliations, locations and reports into batches, which saves
+	// every reader work. It applies only past busyPace records in one paceWindow.
+	bulkLinger = 20 * time.Millisecond
+	busyPace   = 100
+	paceWindow = 500 * time.Millisecond
+)
+
+// pace counts the records of this window and the last.
+type pace struct {
+	mu            sync.Mutex
+	since         time.Time
+	count, before int
+}
+
+// calm counts a record, and reports whether they are few.
+func (p *pace) calm(now time.Time) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if elapsed := now.Sub(p.since); elapsed >= 2*paceWindow {
+		p.since, p.count, p.before = now, 0, 0
+	} else if elapsed >= paceWindow {
+		p.since, p.count, p.before = now, 0, p.count
+	}
+	p.count++
+	return max(p.count, p.before) <= busyPace
 }

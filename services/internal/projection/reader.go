@@ -49,10 +49,13 @@ func (r *Reader) Run(ctx context.Context) {
 	ticker := time.NewTicker(checkEvery)
 	defer ticker.Stop()
 	for ctx.Err() == nil {
+		began := time.Now()
 		limited, cancel := context.WithTimeout(ctx, patience)
 		offsets, err := r.store.Offsets(limited)
 		cancel()
 		r.note(ctx, err)
+		// A millisecond is about what the writer needs. Under load it needs more, and so does this.
+		rest := min(time.Millisecond+4*time.Since(began), 20*time.Millisecond)
 
 		r.mu.Lock()
 		r.offsets = offsets
@@ -64,7 +67,7 @@ func (r *Reader) Run(ctx context.Context) {
 		case <-ctx.Done():
 		case <-ticker.C:
 		case <-r.asked:
-			eventlog.Sleep(ctx, time.Millisecond) // about what the writer needs
+			eventlog.Sleep(ctx, rest)
 		}
 	}
 }

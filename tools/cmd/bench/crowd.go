@@ -93,10 +93,10 @@ func (c *crowd) receive(m handset.Message) {
 	}
 	f.has[member] = true
 	if f.missing--; f.missing == 0 {
-		f.done <- m.At
 		if key.alert {
 			c.sample = m
 		}
+		f.done <- m.At
 	}
 }
 
