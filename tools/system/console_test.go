@@ -1,6 +1,8 @@
 package system
 
 import (
+	"context"
+	"errors"
 	"net/http"
 	"net/http/httptest"
 	"strconv"
@@ -149,7 +151,17 @@ func TestConsoleShowsWhichPartOfACancelWasDeniedAndFindsTheAlertInTheHistory(t *
 
 	// Were a view ever to treat text as markup, the browser would refuse.
 	p.await("the policy's refusal", `(() => { try { document.createElement('p').innerHTML = %s } catch { return true } })()`, "<i>")
-	p.takeFaults()
+	// The browser reports that refusal a moment later. It must be the page's only fault.
+	var faults []string
+	stacktest.Await(t, func(context.Context) error {
+		if faults = append(faults, p.takeFaults()...); len(faults) == 0 {
+			return errors.New("the refusal has not been reported")
+		}
+		return nil
+	})
+	if len(faults) != 1 || !strings.Contains(faults[0], "TrustedHTML") {
+		t.Errorf("in the page: %q", faults)
+	}
 }
 
 func TestConsoleFollowsAnAdhocAlertAcrossThe180thMeridian(t *testing.T) {
