@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 )
@@ -122,7 +123,7 @@ func (w *watch) judge(g Group, now time.Time, limit int) (judged int) {
 	}
 	var wrong batch
 	for user := range w.suspects {
-		in := contains(g.Participants, user)
+		in := alerting.Among(g.Participants, user)
 		if judged == limit || w.takes(user, in, now) != in && !wrong.add(user) {
 			break
 		}
@@ -151,7 +152,7 @@ func (m *machine) review(g Group, r eventlog.Request, due *events.ParticipantsDu
 	}
 	rule := m.rule(d.Alert, r.Dir)
 	for _, user := range users {
-		switch in := contains(g.Participants, user); {
+		switch in := alerting.Among(g.Participants, user); {
 		case rule.takes(user, in, r.Made) == in:
 		case in:
 			d.Left = append(d.Left, user)

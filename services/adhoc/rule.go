@@ -10,6 +10,7 @@ import (
 	"github.com/golang/geo/s2"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 )
 
@@ -82,7 +83,7 @@ func (r *rule) takes(user string, in bool, now time.Time) bool {
 	switch {
 	case user == r.initiator:
 		return false
-	case contains(r.criteria.GetUsers(), user):
+	case alerting.Among(r.criteria.GetUsers(), user):
 		return reachable(r.dir.User(user))
 	case !selective(r.criteria) || !r.placed(r.atlas.positions[user], in, now):
 		return false

@@ -57,12 +57,7 @@ type Group struct {
 func (g Group) active() bool { return g.Alert.GetState() == events.Active }
 
 func (g Group) includes(user string) bool {
-	return user == g.Alert.GetUser() || contains(g.Participants, user)
-}
-
-func contains(sorted []string, id string) bool {
-	_, found := slices.BinarySearch(sorted, id)
-	return found
+	return user == g.Alert.GetUser() || alerting.Among(g.Participants, user)
 }
 
 type machine struct {
@@ -149,11 +144,8 @@ func (m *machine) applyOwn(e *events.Event) {
 	case *events.AlertUpdated:
 		g.Trace = e.TraceParent
 	case *events.ParticipantsChanged:
-		left := slices.Sorted(slices.Values(d.GetLeft()))
-		all := slices.Concat(g.Participants, d.GetJoined())
-		slices.Sort(all)
-		g.Participants = slices.DeleteFunc(slices.Compact(all), func(user string) bool { return contains(left, user) })
-		m.noteReaction(&g, e, slices.Concat(d.GetJoined(), left))
+		g.Participants = alerting.Regroup(g.Participants, d.GetJoined(), d.GetLeft())
+		m.noteReaction(&g, e, slices.Concat(d.GetJoined(), d.GetLeft()))
 	case *events.AlertCancelled:
 		g.Trace = e.TraceParent
 		delete(m.current, g.Alert.GetUser())

@@ -15,6 +15,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // checkEvery is how soon a flushed Redis is noticed. A change is written at once.
@@ -76,10 +77,10 @@ func (s *Service) keepProjecting(ctx context.Context) {
 		failing = err != nil
 		tried()
 		// Under load, changes gather for a moment, which leaves the processor to alerts.
-		eventlog.Sleep(ctx, min(3*time.Since(began), maxRest))
+		wake.After(ctx, min(3*time.Since(began), maxRest))
 
 		changed := s.machine.changed
-		if failing || !s.replica.Leads() {
+		if failing || !s.replica.Leads() && !s.replica.StandingIn() {
 			changed = nil // Redis is away, or another replica writes
 		}
 		select {
@@ -114,7 +115,11 @@ func (s *Service) project(ctx context.Context) error {
 }
 
 func (s *Service) next(shard projection.Shard, stored int64) (change projection.Change, due bool) {
-	delay := s.replica.DelayIn(shard.Partition)
+	// A second write is harmless, so the wait is shorter than for a decision, and does not add to it.
+	delay := s.replica.DelayIn(shard.Partition) / 3
+	if s.replica.StandingIn() {
+		delay = 0
+	}
 	s.replica.Read(func() {
 		recent, next := s.machine.position(shard)
 		recent.reached(min(stored, next))

@@ -11,6 +11,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Snapshot is the service's state.
@@ -109,7 +110,7 @@ func (m *machine) Apply(e *events.Event) {
 	default:
 		return
 	}
-	eventlog.Signal(m.changed)
+	wake.Signal(m.changed)
 }
 
 func (m *machine) applyDecision(e *events.Event) {

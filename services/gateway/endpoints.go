@@ -13,6 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/priority"
 	"github.com/tocsin-mcx/tocsin/services/internal/story"
 )
 
@@ -44,6 +45,7 @@ type Gateway struct {
 	Me      Endpoint[None, Profile]
 	Systems Endpoint[None, []System]
 
+	door     *priority.Door
 	limits   *limits
 	metrics  *metrics
 	past     *story.Log
@@ -79,7 +81,7 @@ func (t TraceURL) Validate() error {
 
 // New returns the gateway.
 func New(cfg Config, e *edge.Edge) *Gateway {
-	g := &Gateway{Edge: e, limits: newLimits(cfg.RateLimit), metrics: newMetrics()}
+	g := &Gateway{Edge: e, door: priority.NewDoor(e.Conn.Way()), limits: newLimits(cfg.RateLimit), metrics: newMetrics()}
 	g.past, g.traceURL = story.NewLog(e.Conn.Options(), e.Conn.Partitions()), string(cfg.TraceURL)
 
 	g.Raise = newEndpoint(g, "raise", presses, e.Raise)
@@ -95,9 +97,9 @@ func New(cfg Config, e *edge.Edge) *Gateway {
 	g.Bind = newEndpoint(g, "bind", bulk, func(ctx context.Context, c edge.Caller, b Binding) (*events.BindingsChanged, error) {
 		return e.Bind(ctx, c, b.Binding, b.Remove)
 	})
-	g.Affiliate = newEndpoint(g, "affiliate", bulk, e.Affiliate)
-	g.Activate = newEndpoint(g, "alias", bulk, e.Activate)
-	g.Locate = newEndpoint(g, "locate", bulk, silent(e.Locate))
+	g.Affiliate = newEndpoint(g, string(Affiliating), bulk, e.Affiliate)
+	g.Activate = newEndpoint(g, string(Aliasing), bulk, e.Activate)
+	g.Locate = newEndpoint(g, string(Locating), bulk, silent(e.Locate))
 
 	g.Alert = newEndpoint(g, "read", reads, g.alert)
 	g.Alerts = newEndpoint(g, "read", reads, g.alerts)

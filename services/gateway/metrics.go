@@ -32,11 +32,15 @@ func (m *metrics) measure(operation string) endpoint.Middleware {
 		return func(ctx context.Context, request any) (any, error) {
 			began := time.Now()
 			response, err := next(ctx, request)
-			m.duration.Record(ctx, time.Since(began).Seconds(), metric.WithAttributes(attribute.String("operation", operation),
-				attribute.String("via", CallerOf(ctx).Actor.GetVia()), attribute.String("result", resultOf(response, err))))
+			m.record(ctx, began, operation, CallerOf(ctx).Actor.GetVia(), resultOf(response, err))
 			return response, err
 		}
 	}
+}
+
+func (m *metrics) record(ctx context.Context, began time.Time, operation, via, result string) {
+	m.duration.Record(ctx, time.Since(began).Seconds(),
+		metric.WithAttributes(attribute.String("operation", operation), attribute.String("via", via), attribute.String("result", result)))
 }
 
 func resultOf(response any, err error) string {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 )
 
@@ -47,10 +48,7 @@ func (m *machine) followAdhoc(e *events.Event) {
 }
 
 func (m *machine) changeMembers(a *events.Alert, joined, left []string) {
-	members := slices.Concat(m.adhoc[a.GetGroup()].Members, joined, []string{a.GetUser()})
-	slices.Sort(members)
-	gone := &directory.Group{Members: slices.Sorted(slices.Values(left))}
-	m.adhoc[a.GetGroup()] = AdhocGroup{Members: slices.DeleteFunc(slices.Compact(members), gone.HasMember)}
+	m.adhoc[a.GetGroup()] = AdhocGroup{Members: alerting.Regroup(m.adhoc[a.GetGroup()].Members, slices.Concat(joined, []string{a.GetUser()}), left)}
 }
 
 // forgetAdhoc drops a removed group once it is out of emergency. Until then, a

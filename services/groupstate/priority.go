@@ -8,7 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // The priorities of a bearer.
@@ -83,7 +85,7 @@ func (m *machine) changeBearers(group string, change func(*Bearers)) {
 		m.bearers[group] = b
 	}
 	if change(b); len(b.Patches) > 0 {
-		eventlog.Signal(m.patchesChanged)
+		wake.Signal(m.patchesChanged)
 	}
 	if b.RaisedFor == "" && len(b.Owed)+len(b.Sessions)+len(b.Patches) == 0 {
 		delete(m.bearers, group)
@@ -113,7 +115,7 @@ func (b *Bearers) setCall(e *events.Event, sessions []string) {
 		return
 	}
 	for _, session := range slices.Concat(before, sessions) {
-		if _, was := slices.BinarySearch(before, session); was != b.inCall(session) {
+		if alerting.Among(before, session) != alerting.Among(b.Sessions, session) {
 			b.patch(e, session, b.RaisedFor)
 		}
 	}
@@ -140,15 +142,10 @@ func (b *Bearers) patch(cause *events.Event, session, emergency string) {
 }
 
 func (b *Bearers) priorityOf(session string) string {
-	if b.RaisedFor != "" && b.inCall(session) {
+	if b.RaisedFor != "" && alerting.Among(b.Sessions, session) {
 		return raised
 	}
 	return normal
-}
-
-func (b *Bearers) inCall(session string) bool {
-	_, found := slices.BinarySearch(b.Sessions, session)
-	return found
 }
 
 func (b *Bearers) clone() Bearers {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const scope = "github.com/tocsin-mcx/tocsin/services/groupstate"
@@ -74,12 +75,7 @@ func (s *Service) Run(ctx context.Context) error {
 func (s *Service) keepPatching(ctx context.Context) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	for wake := s.Ready(); ; wake = s.machine.patchesChanged {
-		select {
-		case <-ctx.Done():
-			return
-		case <-wake:
-		}
+	for next := s.Ready(); wake.On(ctx, next); next = s.machine.patchesChanged {
 		s.Read(func() {
 			for group, bearers := range s.machine.bearers {
 				for session, p := range bearers.Patches {

@@ -15,8 +15,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -100,7 +100,7 @@ func (a *adapter) read() {
 }
 
 func (a *adapter) stayAwake() {
-	for eventlog.Sleep(a.ctx, maxFreeze/6) {
+	for wake.After(a.ctx, maxFreeze/6) {
 		now := time.Now() // first, so that a freeze just after the check is not passed over
 		if a.endIfFrozen() {
 			return
@@ -200,7 +200,7 @@ func (a *adapter) write(f *lmrlink.Frame) error {
 }
 
 func (a *adapter) ping() {
-	for eventlog.Sleep(a.ctx, pingEvery) {
+	for wake.After(a.ctx, pingEvery) {
 		a.heard.Store(false)
 		ctx, cancel := context.WithTimeout(context.Background(), maxSilence-pingEvery)
 		if err := a.socket.Ping(ctx); errors.Is(err, context.DeadlineExceeded) && !a.heard.Load() {

@@ -18,7 +18,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const scope = "github.com/tocsin-mcx/tocsin/services/iwf"
@@ -70,7 +70,7 @@ func New(e *edge.Edge, verifier auth.Verifier) *Bridge {
 // Run watches the links until ctx ends. It then answers the requests in progress, and closes the links.
 func (b *Bridge) Run(ctx context.Context) error {
 	defer b.metrics.observe(b.edge)()
-	for eventlog.Sleep(ctx, checkEvery) {
+	for wake.After(ctx, checkEvery) {
 		for _, l := range b.held(false) {
 			if err := b.check(l); err != nil {
 				l.end(err)

@@ -12,7 +12,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -105,7 +105,7 @@ func (l *link) keepReporting() {
 		body := &events.LinkReported{LmrSystem: l.system.ID, Connection: l.id, Up: up}
 		l.edge.Conn.SendUntraced(&events.Event{Key: events.SystemID(l.system.ID), Data: body}, func(error) {})
 	}
-	for up := true; up; up = eventlog.Sleep(l.ctx, reportEvery) {
+	for up := true; up; up = wake.After(l.ctx, reportEvery) {
 		report(true)
 	}
 	report(false)
@@ -134,7 +134,7 @@ func (l *link) signOn() {
 // persist makes a request, which must have a retry key, until it is decided. It reports false if ctx ends first.
 func persist(ctx context.Context, ask func() error) bool {
 	for undecided(ask()) {
-		if !eventlog.Sleep(ctx, time.Second) {
+		if !wake.After(ctx, time.Second) {
 			return false
 		}
 	}

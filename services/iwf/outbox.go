@@ -12,8 +12,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // forgetAfter is how long an exchange is kept once the hub has stopped offering it, and so no longer owes it.
@@ -66,7 +66,7 @@ func newOutbox(l *link, t transport) *outbox {
 func (o *outbox) run() {
 	o.session = o.edge.Hub.Attach(delivery.Receiver{
 		Address: delivery.Address{User: events.SystemID(o.system.ID), Via: events.ViaLMR},
-		Wake:    func() { eventlog.Signal(o.wake) },
+		Wake:    func() { wake.Signal(o.wake) },
 	})
 	defer o.session.Close()
 	defer func() { o.forget(time.Now().Add(time.Hour)) }()

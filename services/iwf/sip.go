@@ -10,9 +10,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // callEvery is how often an IWF without a link is tried.
@@ -64,7 +64,7 @@ func (s *SIP) Run(ctx context.Context) error {
 	var calling sync.WaitGroup
 	defer calling.Wait()
 	calling.Go(func() {
-		for more := true; more; more = eventlog.Sleep(ctx, callEvery) {
+		for more := true; more; more = wake.After(ctx, callEvery) {
 			for system := range s.edge.Directory.Current().Systems() {
 				if system.Link == directory.LinkSIP && (system.Address != "" || !s.config.Enabled()) {
 					s.call(system, nil)

@@ -12,9 +12,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // lateRetry is the pause before a user who affiliated late is tried again.
@@ -75,7 +75,7 @@ func (p *peer) serve(l *link) {
 	p.link = l
 	p.mu.Unlock()
 	go func() {
-		for eventlog.Sleep(l.ctx, pingEvery) {
+		for wake.After(l.ctx, pingEvery) {
 			if err := p.ping(); err != nil {
 				l.end(fmt.Errorf("%w: %w", errSilent, err))
 			}
@@ -255,7 +255,7 @@ func (p *peer) joined(user string, groups ...string) {
 		p.late[group] = append(p.late[group], user)
 	}
 	if p.link != nil {
-		eventlog.Signal(p.link.wake)
+		wake.Signal(p.link.wake)
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/demo"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 type demoCmd struct{}
@@ -71,7 +71,7 @@ func startDev(ctx context.Context, data string) (stop func(), err error) {
 	go func() { _ = dev.Wait(); cancel(); close(ended) }() // its log says why
 	stop = func() { cancel(); <-ended }
 
-	for eventlog.Sleep(ctx, 20*time.Millisecond) {
+	for wake.After(ctx, 20*time.Millisecond) {
 		if _, err := devAddress(data, "http", ""); err == nil {
 			return stop, nil
 		}

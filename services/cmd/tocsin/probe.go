@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/probe"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 type probeCmd struct {
@@ -81,7 +81,7 @@ func (c *probeCmd) Run(ctx context.Context, out *output) error {
 		if err != nil {
 			fmt.Fprintln(out.Stderr, "tocsin:", err)
 		}
-		if !eventlog.Sleep(ctx, c.Every) {
+		if !wake.After(ctx, c.Every) {
 			return nil
 		}
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // serverFlags are what serve and dev have in common.
@@ -170,7 +171,7 @@ func (p *process) run(ctx context.Context, services []string, drain time.Duratio
 		p.serving.Store(true)
 		<-ctx.Done()
 		p.serving.Store(false)
-		eventlog.Sleep(frontCtx, drain)
+		wake.After(frontCtx, drain)
 	}
 	stopFront()
 	return errors.Join(err, front.Wait())
@@ -188,9 +189,7 @@ func (p *process) startBack(ctx context.Context, services []string) error {
 	}
 	p.start(p.directory) // last: the services have asked to hear of its changes
 	for _, caughtUp := range p.caughtUp {
-		select {
-		case <-caughtUp:
-		case <-ctx.Done():
+		if !wake.On(ctx, caughtUp) {
 			return ctx.Err()
 		}
 	}

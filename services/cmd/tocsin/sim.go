@@ -14,9 +14,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
 	"github.com/tocsin-mcx/tocsin/services/internal/lmrsim"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 type simCmd struct {
@@ -70,7 +70,7 @@ func (c *simLMRCmd) Run(ctx context.Context, out *output) error {
 		case first, ok && refused.Status < http.StatusInternalServerError:
 			return err
 		}
-		if !eventlog.Sleep(ctx, time.Second) {
+		if !wake.After(ctx, time.Second) {
 			return nil
 		}
 	}

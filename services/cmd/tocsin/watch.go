@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 type watchCmd struct {
@@ -38,7 +38,7 @@ func (c *watchCmd) Run(ctx context.Context, out *output) error {
 			return err
 		}
 		fmt.Fprintf(out.Stderr, "%s  CONNECTION LOST, trying again: %v\n", time.Now().Format(time.TimeOnly), err)
-		eventlog.Sleep(ctx, time.Second)
+		wake.After(ctx, time.Second)
 	}
 }
 

@@ -12,8 +12,8 @@ func (s *Server) groupRoutes() {
 	g := s.gateway
 	route(s, "GET /v1/groups", ordinary, g.Groups, nothing, encodeGroups)
 	route(s, "GET /v1/groups/{id}", ordinary, g.Group, pathID, encodeGroup)
-	route(s, "PUT /v1/groups/{id}/affiliation", ordinary, g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
-	route(s, "DELETE /v1/groups/{id}/affiliation", ordinary, g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
+	route(s, "PUT /v1/groups/{id}/affiliation", bulk(gateway.Affiliating), g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
+	route(s, "DELETE /v1/groups/{id}/affiliation", bulk(gateway.Affiliating), g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
 	route(s, "POST /v1/groups/{id}/emergency", emergency, g.StartEmergency, decodeEmergencyCall, encodeGroupEmergency)
 	route(s, "POST /v1/groups/{id}/emergency/cancel", emergency, g.Cancel, decodeGroupCancel, encodeCancelled)
 	route(s, "PUT /v1/groups/{id}/communication", ordinary, g.ReportCommunication, decodeCommunication, done)

@@ -51,13 +51,17 @@ func New(ctx context.Context, g *gateway.Gateway, verifier auth.Verifier) *Serve
 // Patterns returns the method and path of every route.
 func (s *Server) Patterns() []string { return s.patterns }
 
-// urgency says whether a route is an emergency procedure, which is always traced.
-type urgency bool
+// urgency says how a route stands to the others.
+type urgency struct {
+	// traced marks an emergency procedure, which is always sampled.
+	traced bool
+	// bulk, if set, has the request wait its turn.
+	bulk gateway.Bulk
+}
 
-const (
-	ordinary  urgency = false
-	emergency urgency = true
-)
+var ordinary, emergency = urgency{}, urgency{traced: true}
+
+func bulk(kind gateway.Bulk) urgency { return urgency{bulk: kind} }
 
 // reply is an answer. With no body it has no content.
 type reply struct {
@@ -105,7 +109,7 @@ func (r reply) write(w http.ResponseWriter, contentType string) {
 func (s *Server) handle(pattern string, u urgency, next http.Handler) {
 	method, path, _ := strings.Cut(pattern, " ")
 	attributes := []attribute.KeyValue{semconv.HTTPRequestMethodKey.String(method), semconv.HTTPRoute(path)}
-	if u == emergency {
+	if u.traced {
 		attributes = append(attributes, telemetry.Emergency)
 	}
 	s.patterns = append(s.patterns, pattern)
@@ -115,6 +119,12 @@ func (s *Server) handle(pattern string, u urgency, next http.Handler) {
 		defer span.End()
 		propagation.TraceContext{}.Inject(ctx, propagation.HeaderCarrier(w.Header()))
 
+		if u.bulk != "" {
+			if err := s.gateway.Admit(ctx, u.bulk, events.ViaHTTP); err != nil {
+				s.fail(ctx, err, w)
+				return
+			}
+		}
 		ctx, err := s.authenticate(ctx, r)
 		if err != nil {
 			s.fail(ctx, err, w)

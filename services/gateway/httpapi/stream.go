@@ -18,6 +18,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -71,7 +72,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	st := &stream{Server: s, w: w, control: http.NewResponseController(w), wake: make(chan struct{}, 1)}
 	st.session = s.gateway.Edge.Hub.Attach(delivery.Receiver{
 		Address: delivery.Address{User: caller.Actor.GetUser(), Client: query.Get("client"), Via: events.ViaHTTP},
-		Watch:   watch, Wake: func() { eventlog.Signal(st.wake) },
+		Watch:   watch, Wake: func() { wake.Signal(st.wake) },
 	})
 	defer st.session.Close()
 	trace.SpanFromContext(ctx).End()
@@ -79,6 +80,9 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 
+	if !signedOn {
+		go s.keepSigningOn(ctx, caller)
+	}
 	// The jitter spreads the heartbeats of streams that were opened together.
 	ticker := time.NewTicker(heartbeat - rand.N(heartbeat/5))
 	defer ticker.Stop()
@@ -92,9 +96,6 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 			alive = attached && st.send(notices, nil)
 		case <-ticker.C:
 			alive = s.gateway.Edge.Directory.Current().User(st.session.User) != nil && st.send(nil, heartbeatEvent)
-			if alive && !signedOn {
-				signedOn, _ = s.signOn(ctx, caller)
-			}
 		case <-expired.C:
 			return
 		case <-lost:
@@ -116,6 +117,13 @@ func (s *Server) signOn(ctx context.Context, caller edge.Caller) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// keepSigningOn tries again for as long as the stream lasts. It has a goroutine of its own, so that no alert waits for it.
+func (s *Server) keepSigningOn(ctx context.Context, caller edge.Caller) {
+	for signedOn := false; !signedOn && wake.After(ctx, heartbeat); {
+		signedOn, _ = s.signOn(ctx, caller)
+	}
 }
 
 // open sends what is active, then synced, then the cancels that are still owed.

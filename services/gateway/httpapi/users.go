@@ -11,9 +11,9 @@ import (
 func (s *Server) userRoutes() {
 	g := s.gateway
 	route(s, "GET /v1/me", ordinary, g.Me, nothing, encodeProfile)
-	route(s, "PUT /v1/me/location", ordinary, g.Locate, decodeLocation, done)
-	route(s, "PUT /v1/me/aliases/{alias}", ordinary, g.Activate, listing("alias"), inForce[*events.AliasesChanged])
-	route(s, "DELETE /v1/me/aliases/{alias}", ordinary, g.Activate, listing("alias"), inForce[*events.AliasesChanged])
+	route(s, "PUT /v1/me/location", bulk(gateway.Locating), g.Locate, decodeLocation, done)
+	route(s, "PUT /v1/me/aliases/{alias}", bulk(gateway.Aliasing), g.Activate, listing("alias"), inForce[*events.AliasesChanged])
+	route(s, "DELETE /v1/me/aliases/{alias}", bulk(gateway.Aliasing), g.Activate, listing("alias"), inForce[*events.AliasesChanged])
 }
 
 // listing adds the id in the path with PUT, and removes it with DELETE.

@@ -8,6 +8,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // lease is how long a gateway counts as alive after it last said so.
@@ -35,7 +36,7 @@ type duty struct {
 
 func newDuty(e *edge.Edge, name string) *duty {
 	d := &duty{conn: e.Conn, name: name, alone: e.Group() == "", changed: make(chan struct{}, 1), heard: map[string]time.Time{}}
-	d.owner = e.Conn.NewOwnership(e.Group(), events.Affiliations, func() { eventlog.Signal(d.changed) })
+	d.owner = e.Conn.NewOwnership(e.Group(), events.Affiliations, func() { wake.Signal(d.changed) })
 	return d
 }
 
@@ -63,7 +64,7 @@ func (d *duty) observe(e *events.Event) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if _, was := d.heard[report.GetGateway()]; was != report.GetUp() {
-		eventlog.Signal(d.changed)
+		wake.Signal(d.changed)
 	}
 	if delete(d.heard, report.GetGateway()); report.GetUp() {
 		d.heard[report.GetGateway()] = time.Now()
@@ -77,7 +78,7 @@ func (d *duty) run(ctx context.Context) error {
 	d.mu.Lock()
 	d.listening = time.Now()
 	d.mu.Unlock()
-	defer time.AfterFunc(lease, func() { eventlog.Signal(d.changed) }).Stop()
+	defer time.AfterFunc(lease, func() { wake.Signal(d.changed) }).Stop()
 
 	owning := make(chan error, 1)
 	go func() { owning <- d.owner.Run(ctx) }()
@@ -104,7 +105,7 @@ func (d *duty) forgetSilent() {
 	for name, at := range d.heard {
 		if time.Since(at) > lease {
 			delete(d.heard, name)
-			eventlog.Signal(d.changed)
+			wake.Signal(d.changed)
 		}
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -31,7 +31,7 @@ func (p *pump) add(c *client) {
 	p.mu.Lock()
 	p.ready = append(p.ready, c)
 	p.mu.Unlock()
-	eventlog.Signal(p.wake)
+	wake.Signal(p.wake)
 }
 
 func (p *pump) run(ctx context.Context) {

@@ -20,9 +20,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Server serves SIP.
@@ -128,7 +128,7 @@ func (s *Server) tend(ctx context.Context) {
 		case now := <-second.C:
 			if now.Sub(swept) >= sweepEvery {
 				swept = now
-				eventlog.Signal(s.duty.changed)
+				wake.Signal(s.duty.changed)
 			}
 			// A handset that stayed would take silence for calm. Closed, it registers with another gateway.
 			if deaf++; s.edge.InTouch() {

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -68,7 +68,7 @@ func (c *Client) Call(ctx context.Context, method, path string, body, result any
 		if err == nil && result != nil && len(answer) > 0 {
 			return json.Unmarshal(answer, result)
 		}
-		if !Temporary(err) || attempt == attempts || !eventlog.Sleep(ctx, 250*time.Millisecond) {
+		if !Temporary(err) || attempt == attempts || !wake.After(ctx, 250*time.Millisecond) {
 			return err
 		}
 	}

@@ -13,6 +13,8 @@ import (
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/metric"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -68,12 +70,7 @@ func followKeys(ctx context.Context, source *keySource, dir string, log *slog.Lo
 
 func (k *keyring) current() *keySet { return k.keys.Load() }
 
-func (k *keyring) refreshSoon() {
-	select {
-	case k.wanted <- struct{}{}:
-	default:
-	}
-}
+func (k *keyring) refreshSoon() { wake.Signal(k.wanted) }
 
 // refreshed waits for a fetch that begins after the call, so that a token signed
 // with a key that is a moment old is not refused.
@@ -116,16 +113,12 @@ func (k *keyring) follow(ctx context.Context) {
 			wait, value = retryEvery, 0
 		}
 		up.Record(ctx, value)
-		pause(ctx, fetchGap, nil)
-		pause(ctx, wait, k.wanted)
-	}
-}
-
-func pause(ctx context.Context, d time.Duration, cutShort <-chan struct{}) {
-	select {
-	case <-time.After(d):
-	case <-cutShort:
-	case <-ctx.Done():
+		wake.After(ctx, fetchGap)
+		select {
+		case <-time.After(wait):
+		case <-k.wanted:
+		case <-ctx.Done():
+		}
 	}
 }
 

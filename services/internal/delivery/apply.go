@@ -5,7 +5,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // request is a request on the emergency topic that some service has yet to decide.
@@ -54,7 +55,7 @@ func (h *Hub) applyEmergency(e *events.Event) {
 		}
 	}
 	if l := h.lanes[e.Key]; l != nil {
-		defer eventlog.Signal(l.wake) // it may be holding the other half of a cancel
+		defer wake.Signal(l.wake) // it may be holding the other half of a cancel
 	}
 
 	switch d := e.Data.(type) {
@@ -92,9 +93,7 @@ func (h *Hub) applyAlert(e *events.Event, n *Notice, a *events.Alert) {
 	case *events.AlertCancelled:
 		n.By, n.Origin = d.GetActor(), d.GetActor().GetLmrSystem()
 	case *events.ParticipantsChanged:
-		left := slices.Sorted(slices.Values(d.GetLeft()))
-		all := slices.Sorted(slices.Values(slices.Concat(it.Participants, d.GetJoined())))
-		it.Participants = slices.DeleteFunc(slices.Compact(all), func(user string) bool { return contains(left, user) })
+		it.Participants = alerting.Regroup(it.Participants, d.GetJoined(), d.GetLeft())
 		news = false
 		defer h.refreshGroup(a.GetGroup()) // its group emergency has the same recipients
 	case *events.InitiatorCleared:
@@ -105,11 +104,6 @@ func (h *Hub) applyAlert(e *events.Event, n *Notice, a *events.Alert) {
 		news = false
 	}
 	h.put(e, it, n, news)
-}
-
-func contains(sorted []string, id string) bool {
-	_, found := slices.BinarySearch(sorted, id)
-	return found
 }
 
 func (h *Hub) applyGroupEmergency(e *events.Event, n *Notice, g *events.GroupEmergency, origin string) {

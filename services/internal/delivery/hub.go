@@ -15,6 +15,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -115,7 +116,7 @@ func (h *Hub) Run(ctx context.Context, started func()) {
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
 	reporting.Go(func() { h.reports.run(ctx) })
-	for n := 0; eventlog.Sleep(ctx, tick); n++ {
+	for n := 0; wake.After(ctx, tick); n++ {
 		h.mu.Lock()
 		h.retry(time.Now())
 		h.updateWatchers()

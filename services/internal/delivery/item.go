@@ -74,6 +74,9 @@ type item struct {
 
 func (it *item) clone() Item {
 	c := it.Item
+	if it.Recipients == nil {
+		return c
+	}
 	c.Recipients = make(map[string]*Recipient, len(it.Recipients))
 	for user, r := range it.Recipients {
 		copied := *r

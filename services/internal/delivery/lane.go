@@ -9,6 +9,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // pairWait is how long one half of a combined cancel waits for the other, so that
@@ -216,9 +217,7 @@ func (h *Hub) Settle(ctx context.Context) {
 	}
 	h.mu.Unlock()
 	for _, done := range slices.DeleteFunc(pending, func(c chan struct{}) bool { return c == nil }) {
-		select {
-		case <-done:
-		case <-ctx.Done():
+		if !wake.On(ctx, done) {
 			return
 		}
 	}

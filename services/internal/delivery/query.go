@@ -65,7 +65,7 @@ func (h *Hub) progress(it *item, names bool) Progress {
 // addressed reports whether an item is meant for a user, or has ended and was.
 func (it *item) addressed(user string) bool {
 	r := it.Recipients[user]
-	return r != nil && (!r.Left || it.Latest.Ended()) || contains(it.Participants, user)
+	return r != nil && (!r.Left || it.Latest.Ended()) || alerting.Among(it.Participants, user)
 }
 
 func (h *Hub) visible(it *item, u *directory.User) bool {

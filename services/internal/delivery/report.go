@@ -15,6 +15,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -69,7 +70,7 @@ func (r *reporter) add(n *Notice, to Address, status, reason string, now time.Ti
 	if b == nil || b.bytes > maxReportBytes {
 		b = &batch{batchKey: key, first: now}
 		r.open[key], r.batches = b, append(r.batches, b)
-		eventlog.Signal(r.wake)
+		wake.Signal(r.wake)
 	}
 	b.users, b.clients, b.last = append(b.users, to.User), append(b.clients, to.Client), now
 	b.bytes += len(to.User) + len(to.Client) + 8
@@ -84,8 +85,8 @@ func (h *Hub) Flush(ctx context.Context) error {
 	}
 	f := r.flushed
 	h.mu.Unlock()
-	eventlog.Signal(r.hurry)
-	eventlog.Signal(r.wake)
+	wake.Signal(r.hurry)
+	wake.Signal(r.wake)
 	select {
 	case <-f.done:
 		return f.err
@@ -187,9 +188,7 @@ func (r *reporter) write(ctx context.Context, reports []*events.Event) (failed [
 	}
 	done := make(chan struct{})
 	go func() { sent.Wait(); close(done) }()
-	select {
-	case <-done:
-	case <-ctx.Done():
+	if !wake.On(ctx, done) {
 		return nil, ctx.Err()
 	}
 	for i, e := range reports {

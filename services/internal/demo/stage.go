@@ -18,9 +18,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
 	"github.com/tocsin-mcx/tocsin/services/internal/lmrsim"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -116,7 +116,7 @@ func (s *stage) receive(a arrival, identity string) {
 	defer s.mu.Unlock()
 	if key := a.who + a.name + identity; !s.seen[key] {
 		s.seen[key], s.unread = true, append(s.unread, a)
-		eventlog.Signal(s.arrived)
+		wake.Signal(s.arrived)
 	}
 }
 

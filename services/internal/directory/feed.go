@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const retryPause = 500 * time.Millisecond
@@ -61,9 +63,7 @@ func (f *Feed) Await(ctx context.Context, version int64) error {
 		if now.directory.Version() >= version {
 			return nil
 		}
-		select {
-		case <-now.replaced:
-		case <-ctx.Done():
+		if !wake.On(ctx, now.replaced) {
 			return fmt.Errorf("wait for directory version %d: %w", version, ctx.Err())
 		}
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Edge is safe for concurrent use.
@@ -85,7 +86,7 @@ func (e *Edge) Lost() <-chan struct{} {
 }
 
 func (e *Edge) watchTouch(ctx context.Context) {
-	for eventlog.Sleep(ctx, 250*time.Millisecond) {
+	for wake.After(ctx, 250*time.Millisecond) {
 		if !e.InTouch() {
 			e.mu.Lock()
 			close(e.lost)

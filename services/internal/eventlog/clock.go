@@ -7,6 +7,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 const (
@@ -39,7 +40,7 @@ func (c *Conn) KeepTime(ctx context.Context, checked func()) {
 		checked()
 		// The wall clock parts from the monotonic one when it is stepped, and when the host
 		// was suspended. Only the broker can say which of them is right.
-		for since := time.Now(); time.Since(since) < clockCheckEvery && Sleep(ctx, 250*time.Millisecond); {
+		for since := time.Now(); time.Since(since) < clockCheckEvery && wake.After(ctx, 250*time.Millisecond); {
 			if (time.Since(since) - time.Since(since.Round(0))).Abs() > prompt {
 				break
 			}

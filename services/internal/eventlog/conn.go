@@ -12,6 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/priority"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Conn is one process's connection to the log.
@@ -23,7 +25,8 @@ type Conn struct {
 
 	// Emergency events have a producer of their own, so that they never queue behind bulk.
 	urgent, bulk *kgo.Client
-	pace         pace // of bulk
+	pace         priority.Pace // of bulk
+	way          priority.Way
 	admin        *kadm.Client
 	topicIDs     map[string]string
 	anchor       atomic.Pointer[anchor]
@@ -103,7 +106,7 @@ func (c *Conn) persist(ctx context.Context, what string, try func(context.Contex
 		if attempt%20 == 0 && ctx.Err() == nil {
 			c.log.Warn(what, "cause", err)
 		}
-		if !Sleep(ctx, 250*time.Millisecond) {
+		if !wake.After(ctx, 250*time.Millisecond) {
 			return errors.Join(ctx.Err(), err)
 		}
 	}
@@ -131,21 +134,12 @@ func (c *Conn) Partitions() int { return c.partitions }
 // TopicID is the broker's id for a topic. A topic that is made anew gets another.
 func (c *Conn) TopicID(topic string) string { return c.topicIDs[topic] }
 
+// Way is claimed by each emergency event that this process writes or reads.
+func (c *Conn) Way() *priority.Way { return &c.way }
+
 func (c *Conn) producerFor(topic string) *kgo.Client {
 	if topic == events.Emergency {
 		return c.urgent
 	}
 	return c.bulk
-}
-
-// Sleep waits for d, and reports false if ctx ended first.
-func Sleep(ctx context.Context, d time.Duration) bool {
-	t := time.NewTimer(d)
-	defer t.Stop()
-	select {
-	case <-t.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

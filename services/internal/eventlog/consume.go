@@ -10,13 +10,22 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/priority"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // ErrLogCut means that events which the state depends on are no longer in the log.
 var ErrLogCut = errors.New("the log has lost events that this replica needs")
 
-// foldBatch bounds how long one topic's records keep another's waiting.
-const foldBatch = 256
+const (
+	// foldBatch bounds how long one topic's records keep another's waiting.
+	foldBatch = 256
+	// gather is how long a reader that nobody waits for rests between fetches. A fetch costs the
+	// broker and the reader more than its records do. A record can sit out two rests.
+	gather = 40 * time.Millisecond
+	// standIn is how long after its last proposal a standby still reads as a primary does.
+	standIn = 2 * time.Second
+)
 
 // span is the offsets that a partition holds.
 type span struct{ start, end int64 }
@@ -74,7 +83,7 @@ func (r *Replica[S]) consumer(topic string, bounds []span) (*kgo.Client, error) 
 	if whole(topic) {
 		reset = kgo.NoResetOffset()
 	}
-	if topic == events.Emergency {
+	if topic == events.Emergency && r.awaited(topic) {
 		maxWait = 100 * time.Millisecond
 	}
 	return kgo.NewClient(append(r.conn.Options(),
@@ -92,10 +101,17 @@ func (r *Replica[S]) consumer(topic string, bounds []span) (*kgo.Client, error) 
 
 func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, topic string) error {
 	defer client.Close()
+	var read priority.Pace
 	for {
 		fetches := client.PollRecords(ctx, foldBatch)
-		if ctx.Err() != nil {
+		live := r.touched.Load() != nil
+		switch {
+		case ctx.Err() != nil:
 			return nil
+		case live && topic == events.Emergency:
+			r.conn.way.Claim()
+		case live && !read.Calm(fetches.NumRecords()):
+			r.conn.way.Give(ctx)
 		}
 		r.fold(ctx, fetches.Records())
 		for _, f := range fetches.Errors() {
@@ -105,10 +121,37 @@ func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, topic stri
 			}
 			r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err)
 		}
-		if fetches.NumRecords() == 0 {
-			Sleep(ctx, 100*time.Millisecond) // only errors: do not spin on them
+		switch n := fetches.NumRecords(); {
+		case n == 0:
+			wake.After(ctx, 100*time.Millisecond) // only errors: do not spin on them
+		case n < foldBatch && live && !r.awaited(topic):
+			wake.After(ctx, gather)
 		}
 	}
+}
+
+// awaited reports whether some request waits for this replica to read a topic.
+func (r *Replica[S]) awaited(topic string) bool {
+	if r.standsBy() && !r.StandingIn() {
+		return false
+	}
+	return topic == r.core.home || topic == events.Affiliations || topic == events.Locations
+}
+
+func (r *Replica[S]) standsBy() bool { return r.owner != nil && r.cfg.Role == Standby }
+
+// StandingIn reports whether this is a standby that has lately had to do a primary's work.
+func (r *Replica[S]) StandingIn() bool {
+	last := r.proposed.Load()
+	return r.standsBy() && last != nil && time.Since(*last) < standIn
+}
+
+// arrival is when a primary would have read e. A standby's wait counts from then, and not from the end of its rest.
+func (r *Replica[S]) arrival(e *events.Event, read time.Time) time.Time {
+	if !r.standsBy() {
+		return read
+	}
+	return read.Add(-min(max(r.conn.Now().Sub(e.Appended), 0), 2*gather))
 }
 
 // fold applies records, and writes the decisions that they make possible.
@@ -128,7 +171,7 @@ func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
 				continue
 			}
 			halted := p.halted
-			if r.core.fold(e, began) && r.live && e.RequestID != "" && e.Source == r.core.service {
+			if r.core.fold(e, r.arrival(e, began)) && r.live && e.RequestID != "" && e.Source == r.core.service {
 				r.metrics.decided(ctx, e)
 			}
 			if halted == "" && p.halted != "" {
@@ -146,7 +189,7 @@ func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
 		}
 	})
 	r.propose(proposals, began)
-	Signal(r.folded)
+	wake.Signal(r.folded)
 }
 
 // decode returns nil for a record that is no event.

@@ -234,15 +234,3 @@ func TestKeysGoWhereKafkasOwnPartitionerPutsThem(t *testing.T) {
 		}
 	}
 }
-
-func TestBulkRecordsLingerOnlyWhileTheyAreMany(t *testing.T) {
-	var p pace
-	for i := range busyPace {
-		if !p.calm(epoch) {
-			t.Fatalf("record %d lingers", i)
-		}
-	}
-	if p.calm(epoch) || p.calm(epoch.Add(paceWindow)) || !p.calm(epoch.Add(2*paceWindow)) {
-		t.Error("a flood should linger for its window and the next, and no longer")
-	}
-}

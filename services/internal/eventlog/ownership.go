@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Ownership shares the partitions of a topic among the members of a consumer group.
@@ -90,7 +92,7 @@ func (o *Ownership) Run(ctx context.Context) error {
 	for ctx.Err() == nil {
 		if err := client.PollFetches(ctx).Err(); err != nil && ctx.Err() == nil {
 			o.conn.log.Warn("trouble in the consumer group", "group", o.group, "cause", err)
-			Sleep(ctx, time.Second)
+			wake.After(ctx, time.Second)
 		}
 	}
 	// Leaving hands the partitions on at once, but is not worth waiting for a dead broker.

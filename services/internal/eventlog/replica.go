@@ -11,6 +11,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // Role is the consumer group that a replica joins.
@@ -56,10 +57,11 @@ type Replica[S any] struct {
 	owner   *Ownership
 	metrics *metrics
 
-	ready   chan struct{}
-	folded  chan struct{} // wakes the reactions
-	rounds  rounds
-	touched atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
+	ready    chan struct{}
+	folded   chan struct{} // wakes the reactions
+	rounds   rounds
+	touched  atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
+	proposed atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
 
 	mu       sync.Mutex
 	core     *core[S]
@@ -109,14 +111,14 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 				return nil
 			}
 		}
-		if await(ctx, r.cfg.Directory.Ready()) {
+		if wake.On(ctx, r.cfg.Directory.Ready()) {
 			r.goLive(ctx, tasks)
 		}
 		return nil
 	})
 	err = tasks.Wait()
 	if err == nil {
-		r.save()
+		r.save(ctx)
 	}
 	return err
 }
@@ -131,7 +133,7 @@ func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 	if r.owner != nil {
 		tasks.Go(func() error { return r.owner.Run(ctx) })
 		tasks.Go(func() error { r.keepDeciding(ctx); return nil })
-		if !await(ctx, r.owner.Joined()) {
+		if !wake.On(ctx, r.owner.Joined()) {
 			return
 		}
 	}
@@ -164,7 +166,7 @@ func (r *Replica[S]) Await(ctx context.Context, done func() bool) error {
 		if progress == nil {
 			return nil
 		}
-		if !await(ctx, progress) {
+		if !wake.On(ctx, progress) {
 			return context.Cause(ctx)
 		}
 	}
@@ -231,6 +233,7 @@ func (r *Replica[S]) keepDeciding(ctx context.Context) {
 // propose writes decisions and reactions. One that fails is made again by the core.
 func (r *Replica[S]) propose(proposals []*events.Event, began time.Time) {
 	for _, e := range proposals {
+		r.proposed.Store(&began)
 		ctx, end := startProcess(e, began)
 		r.conn.Send(ctx, e, func(err error) {
 			if err != nil {
@@ -238,22 +241,5 @@ func (r *Replica[S]) propose(proposals []*events.Event, began time.Time) {
 			}
 		})
 		end()
-	}
-}
-
-func await(ctx context.Context, c <-chan struct{}) bool {
-	select {
-	case <-c:
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
-// Signal wakes the goroutine that waits on c, a channel with room for one.
-func Signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }

@@ -86,6 +86,7 @@ func (c *core[S]) snapshot() *snapshot[S] {
 
 func (p *partition) snapshot() partitionSnapshot {
 	s := partitionSnapshot{Next: p.next, LogTime: p.now, Undecided: slices.Collect(maps.Keys(p.undecided))}
+	s.Seen, s.Answers = make([]byte, 0, 16*len(p.recent)), make([]storedDecision, 0, len(p.answers))
 	for _, seen := range p.recent {
 		s.Seen = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(s.Seen, seen.id), uint64(seen.ms))
 	}

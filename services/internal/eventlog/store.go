@@ -2,18 +2,15 @@ package eventlog
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"time"
 
-	"github.com/klauspost/compress/zstd"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // snapshotEvery bounds what a restart must fold again. A large state is
@@ -66,17 +63,18 @@ func (r *Replica[S]) topicIDs() map[string]string {
 func (r *Replica[S]) keepSnapshots(ctx context.Context) {
 	for pause := snapshotEvery; ; {
 		// The jitter keeps a primary and its standby from being busy together.
-		if !Sleep(ctx, pause/2+rand.N(pause/2)) {
+		if !wake.After(ctx, pause/2+rand.N(pause/2)) {
 			return
 		}
 		began := time.Now()
-		r.save()
-		pause = max(snapshotEvery, 100*time.Since(began))
+		r.save(ctx)
+		pause = max(snapshotEvery, 100*time.Since(began)/restRatio)
 	}
 }
 
 // save writes a snapshot if anything was folded since the last. A failure costs only restart time.
-func (r *Replica[S]) save() {
+// It takes its time until ctx ends, and then hurries.
+func (r *Replica[S]) save(ctx context.Context) {
 	var s *snapshot[S]
 	r.Read(func() {
 		if r.unsaved && r.cfg.Snapshots != "" && !r.core.halted() {
@@ -87,48 +85,9 @@ func (r *Replica[S]) save() {
 		return
 	}
 	s.TopicIDs = r.topicIDs()
-	if err := writeSnapshot(r.snapshotPath(), s); err != nil {
+	if err := writeSnapshot(ctx, r.snapshotPath(), s); err != nil {
 		r.Read(func() { r.unsaved = true })
-		r.metrics.snapshotFailures.Add(context.Background(), 1, r.metrics.service)
+		r.metrics.snapshotFailures.Add(ctx, 1, r.metrics.service)
 		r.log.Error("cannot write a snapshot", "cause", err)
 	}
-}
-
-// writeSnapshot replaces the file whole, or not at all.
-func writeSnapshot[S any](path string, s *snapshot[S]) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	z, err := zstd.NewWriter(f, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1))
-	if err == nil {
-		err = errors.Join(json.NewEncoder(z).Encode(s), z.Close(), f.Sync())
-	}
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
-}
-
-func readSnapshot[S any](path string) (*snapshot[S], error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	z, err := zstd.NewReader(f, zstd.WithDecoderConcurrency(1))
-	if err != nil {
-		return nil, err
-	}
-	defer z.Close()
-	s := new(snapshot[S])
-	if err := json.NewDecoder(z).Decode(s); err != nil {
-		return nil, err
-	}
-	// The checksum is at the end.
-	_, err = io.Copy(io.Discard, z)
-	return s, err
 }

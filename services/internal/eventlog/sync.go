@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // outOfTouch is how long a replica may fail to reach the end of its home topic and still be trusted.
@@ -32,7 +34,7 @@ func (r *rounds) join() *round {
 	defer r.mu.Unlock()
 	if r.next == nil {
 		r.next = &round{done: make(chan struct{})}
-		Signal(r.asked)
+		wake.Signal(r.asked)
 	}
 	return r.next
 }
@@ -48,7 +50,7 @@ func (r *rounds) begin() *round {
 // Sync waits until the view holds all that its first topic held at the call.
 func (r *Replica[S]) Sync(ctx context.Context) error {
 	round := r.rounds.join()
-	if !await(ctx, round.done) {
+	if !wake.On(ctx, round.done) {
 		return context.Cause(ctx)
 	}
 	return round.err

@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // ErrPartitionCount means that a topic's partitions are not what its keys were hashed for.
@@ -103,7 +104,7 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 				err = knowsTopics(ctx, client.Broker(int(broker.NodeID)))
 			}
 		}
-		if err == nil || errors.Is(err, ErrPartitionCount) || !Sleep(ctx, 50*time.Millisecond) {
+		if err == nil || errors.Is(err, ErrPartitionCount) || !wake.After(ctx, 50*time.Millisecond) {
 			return created, err
 		}
 	}

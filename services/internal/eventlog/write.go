@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -14,6 +13,10 @@ import (
 
 // ErrFull means that the event was not sent, because too much awaits Kafka already.
 var ErrFull = errors.New("too many events await Kafka")
+
+// bulkLinger gathers affiliations, locations and reports into batches while they are many.
+// The broker and every reader pay more for a batch than for its records.
+const bulkLinger = 50 * time.Millisecond
 
 // murmur2 is costly to make, and keeps no state for a record that has a key.
 var murmur2 = kgo.StickyKeyPartitioner(nil).ForTopic("")
@@ -82,6 +85,9 @@ func (c *Conn) produce(e *events.Event, done func(error)) {
 		return
 	}
 	record.Partition = e.Partition
+	if e.Topic == events.Emergency {
+		c.way.Claim()
+	}
 	// Not the caller's context: its end would fail the other records of the batch.
 	c.producerFor(e.Topic).TryProduce(context.Background(), record, func(r *kgo.Record, err error) {
 		switch {
@@ -92,39 +98,11 @@ func (c *Conn) produce(e *events.Event, done func(error)) {
 		}
 		done(err)
 	})
-	if e.Topic != events.Emergency && c.pace.calm(time.Now()) {
+	if e.Topic != events.Emergency && c.pace.Calm(1) {
 		go func() {
 			ctx, cancel := context.WithTimeout(context.Background(), bulkLinger)
 			defer cancel()
 			_ = c.bulk.Flush(ctx) // only to cut the linger short; done hears of a failure
 		}()
 	}
-}
-
-const (
-	// bulkLinger gathers affiliations, locations and reports into batches, which saves
-	// every reader work. It applies only past busyPace records in one paceWindow.
-	bulkLinger = 20 * time.Millisecond
-	busyPace   = 100
-	paceWindow = 500 * time.Millisecond
-)
-
-// pace counts the records of this window and the last.
-type pace struct {
-	mu            sync.Mutex
-	since         time.Time
-	count, before int
-}
-
-// calm counts a record, and reports whether they are few.
-func (p *pace) calm(now time.Time) bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if elapsed := now.Sub(p.since); elapsed >= 2*paceWindow {
-		p.since, p.count, p.before = now, 0, 0
-	} else if elapsed >= paceWindow {
-		p.since, p.count, p.before = now, 0, p.count
-	}
-	p.count++
-	return max(p.count, p.before) <= busyPace
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // ErrUnavailable means that Redis is down, or lacks a part of the projection.
@@ -67,7 +68,7 @@ func (r *Reader) Run(ctx context.Context) {
 		case <-ctx.Done():
 		case <-ticker.C:
 		case <-r.asked:
-			eventlog.Sleep(ctx, rest)
+			wake.After(ctx, rest)
 		}
 	}
 }
@@ -106,7 +107,7 @@ func (r *Reader) Reach(ctx context.Context, e *events.Event) error {
 			return nil
 		}
 		if !r.down.Load() {
-			eventlog.Signal(r.asked)
+			wake.Signal(r.asked)
 		}
 		select {
 		case <-checked:
@@ -128,7 +129,7 @@ func (r *Reader) read(ctx context.Context, shards []Shard, field string) ([]row,
 	rows, err := r.store.read(limited, shards, field)
 	if err != nil {
 		r.note(ctx, err)
-		eventlog.Signal(r.asked)
+		wake.Signal(r.asked)
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	for _, row := range rows {
