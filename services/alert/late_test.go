@@ -1,16 +1,14 @@
 package alert
 
 import (
-	"encoding/json"
-	"strconv"
 	"testing"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/machinetest"
 )
 
 // What a client can do is in the scenarios of testdata. These are the requests that a frozen gateway holds up.
@@ -20,39 +18,21 @@ const (
 	fire  = "sip:fire@test"
 )
 
-type timeline struct {
-	t       *testing.T
-	dir     *directory.Directory
-	machine *machine
-}
+const directoryText = `
+users: [{id: "sip:alice@test", rights: [alert, cancel_own_alert]}]
+groups: [{id: "sip:fire@test", members: ["sip:alice@test"]}]`
+
+type timeline struct{ *machinetest.Log[Snapshot] }
 
 func newTimeline(t *testing.T) *timeline {
-	dir, err := directory.Parse("test", []byte(`
-users: [{id: "sip:alice@test", rights: [alert, cancel_own_alert]}]
-groups: [{id: "sip:fire@test", members: ["sip:alice@test"]}]`))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return &timeline{t, dir, newMachine()}
+	return &timeline{machinetest.New(t, events.AlertService, directoryText, func() eventlog.Machine[Snapshot] { return newMachine() })}
 }
 
 // ask decides a request made and logged at these seconds, and then restarts the service from a snapshot.
 func (l *timeline) ask(made, logged int64, body proto.Message) proto.Message {
-	request := &events.Event{ID: strconv.FormatInt(logged, 10), Key: fire, Appended: time.Unix(logged, 0), Data: body}
-	decision := l.machine.Decide(eventlog.Request{Event: request, Made: time.Unix(made, 0), Dir: l.dir})
-	l.machine.Apply(&events.Event{Source: events.AlertService, Data: decision})
-
-	var restored Snapshot
-	data, err := json.Marshal(l.machine.Snapshot())
-	if err == nil {
-		err = json.Unmarshal(data, &restored)
-	}
-	if err != nil {
-		l.t.Fatal(err)
-	}
-	l.machine = newMachine()
-	l.machine.Restore(restored)
-	return decision
+	defer l.Restart()
+	l.Now = time.Unix(logged, 0)
+	return l.AskLate(l.Now.Sub(time.Unix(made, 0)), body)
 }
 
 func (l *timeline) press(made, logged int64, lat float64) proto.Message {
@@ -63,7 +43,7 @@ func (l *timeline) cancel(made, logged int64) proto.Message {
 	return l.ask(made, logged, &events.CancelRequested{Actor: &events.Actor{User: alice}, Group: fire, AlertUser: alice})
 }
 
-func (l *timeline) active() *events.Alert { return l.machine.active[subject(fire, alice)].Alert }
+func (l *timeline) active() *events.Alert { return l.State().Active[subject(fire, alice)].Alert }
 
 func TestAnOldPressDoesNotReviveAnAlertAfterItsCancel(t *testing.T) {
 	l := newTimeline(t)

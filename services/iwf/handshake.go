@@ -1,7 +1,6 @@
 package iwf
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"strings"
@@ -23,7 +22,7 @@ func (b *Bridge) Adapters(problem Problem) http.Handler {
 	mux.Handle("/", problem(http.StatusNotFound, "unknown_route", "This address serves only GET "+lmrlink.Path+"{system}."))
 	mux.HandleFunc("GET "+lmrlink.Path+"{system}", func(w http.ResponseWriter, r *http.Request) {
 		name := strings.ToLower(r.PathValue("system"))
-		who, err := b.identify(r.Context(), r.Header.Get("Authorization"))
+		who, err := auth.Bearer(r.Context(), b.verifier, r.Header.Get("Authorization"))
 		system := b.edge.Directory.Current().System(name)
 		var refusal http.Handler
 		switch {
@@ -56,20 +55,9 @@ func (b *Bridge) Adapters(problem Problem) http.Handler {
 	return mux
 }
 
-var errNoToken = errors.New("the request has no Authorization: Bearer header")
-
-// identify verifies the token in an Authorization header.
-func (b *Bridge) identify(ctx context.Context, header string) (auth.Identity, error) {
-	scheme, token, _ := strings.Cut(header, " ")
-	if token = strings.TrimSpace(token); token == "" || !strings.EqualFold(scheme, "Bearer") {
-		return auth.Identity{}, errNoToken
-	}
-	return b.verifier.Verify(ctx, token)
-}
-
 func tokenCode(err error) string {
 	switch {
-	case errors.Is(err, errNoToken):
+	case errors.Is(err, auth.ErrNoToken):
 		return "missing_token"
 	case errors.Is(err, auth.ErrExpired):
 		return "expired_token"

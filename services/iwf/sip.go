@@ -165,8 +165,3 @@ func (s *SIP) request(method string, to route, body mcx.Body, headers string) *s
 
 // wholeID is how an IWF names itself, where it speaks or listens for all its users.
 func wholeID(system *directory.System) string { return "sip:" + system.Domain }
-
-// alertHeader is Tocsin's own. By it an IWF can tell a repeated MESSAGE from a new one.
-func alertHeader(id string, revision int32) string {
-	return fmt.Sprintf("Tocsin-Alert: %s;revision=%d", id, revision)
-}

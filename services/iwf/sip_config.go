@@ -52,12 +52,9 @@ func (c SIPConfig) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, 
 	case len(c.Trust) > 0 && !c.Enabled():
 		return nil, errors.New("--lmr-sip-trust needs --lmr-sip or --lmr-sip-tls")
 	}
-	outbound, err := connect.ClientTLS("--lmr-sip", c.CA, "", "")
+	outbound, err := connect.PeerTLS("--lmr-sip", c.CA, secure)
 	if err != nil {
 		return nil, err
-	}
-	if secure != nil { // an IWF that asks for a certificate gets the listeners'
-		outbound.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return secure.GetCertificate(nil) }
 	}
 	stack, err := sipnet.Listen(sipnet.Config{
 		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise, MaxConnections: maxSIPConnections, Log: log,

@@ -171,7 +171,7 @@ func (p *peer) start(t *telling, user string) {
 	if l.done || l.flying != nil {
 		return
 	}
-	m := p.server.request("MESSAGE", p.route, p.describe(t.message, user), alertHeader(t.ID, t.Revision)+"\r\n")
+	m := p.server.request("MESSAGE", p.route, p.describe(t.message, user), mcx.AlertHeader(t.ID, t.Revision)+"\r\n")
 	l.flying = p.route.send(m, func(r sipnet.Result) {
 		result, reason := verdict(r, t.Forward != nil)
 		p.mu.Lock()

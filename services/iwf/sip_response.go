@@ -28,14 +28,10 @@ func responseTo(a answer) sipnet.Response {
 
 // refusalOf returns the status and the warning of TS 24.379, or where it has none, 403 and Tocsin's code.
 func refusalOf(r edge.Result) (status int, warning string) {
-	switch r.Reason {
-	case events.UnknownGroup:
-		return 404, mcx.WarnGroupUnknown
-	case events.NotMember:
-		return 403, mcx.WarnNotAffiliated
-	case events.PreconfiguredOnly:
-		return 403, mcx.WarnPreconfiguredGroup
-	case lmrlink.InvalidFrame:
+	if status, warning := mcx.Refusal(r.Reason); status != 0 {
+		return status, warning
+	}
+	if r.Reason == lmrlink.InvalidFrame {
 		return 400, r.Detail
 	}
 	return 403, strings.TrimSuffix(cmp.Or(r.Reason, r.Result)+": "+r.Detail, ": ")

@@ -181,7 +181,7 @@ func (r *sipRequest) raise() {
 			r.Reply(r.with(response, mcx.Info{Alert: mcx.False}))
 			return
 		}
-		response.Headers, response.Warning = append(response.Headers, alertHeader(a.alert.GetId(), a.alert.GetRevision())), strings.Join(a.alert.GetWarnings(), " ")
+		response.Headers, response.Warning = append(response.Headers, mcx.AlertHeader(a.alert.GetId(), a.alert.GetRevision())), strings.Join(a.alert.GetWarnings(), " ")
 		r.Reply(response)
 		// A retransmission can come after the cancel, and its receipt must not put the radio back into alarm.
 		if now := r.server.edge.Hub.Alert(a.alert.GetId()); now.GetState() == events.Active {

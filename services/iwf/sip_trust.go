@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
@@ -37,7 +38,7 @@ func (s *SIP) trust(ctx context.Context, r *sipnet.Request, info *mcx.Info, spea
 	if info.AccessToken != "" {
 		credentials = "Bearer " + info.AccessToken
 	}
-	who, err := s.identify(ctx, credentials)
+	who, err := auth.Bearer(ctx, s.verifier, credentials)
 	if id, isSystem := events.SystemOf(who.ID); err == nil && isSystem && bySIP(id) != nil {
 		from.system, from.expiry = bySIP(id), who.Expiry
 		return from, nil

@@ -133,3 +133,9 @@ func say(out *output, line string) func(struct{}) error {
 		return err
 	}
 }
+
+// devBrokers returns the brokers of the tocsin dev that uses a data folder.
+func devBrokers(data string) ([]string, error) {
+	brokers, err := devAddress(data, "kafka", "--kafka HOST:PORT")
+	return strings.Split(brokers, ","), err
+}

@@ -28,11 +28,6 @@ type devCmd struct {
 	Flags serverFlags `embed:""`
 }
 
-// devSetup is what only a development process has.
-type devSetup struct {
-	tokens *auth.Dev
-}
-
 func (c *devCmd) Run(ctx context.Context, out *output) error {
 	// Before anything is touched: a file with errors changes nothing.
 	wanted, err := c.readDirectory(out)
@@ -66,7 +61,7 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 
 	p := &process{
 		serverFlags: &c.Flags, telemetry: t, log: t.Log, role: eventlog.Solo,
-		snapshots: filepath.Join(c.Data, "snapshots"), verifier: tokens, dev: &devSetup{tokens},
+		snapshots: filepath.Join(c.Data, "snapshots"), verifier: tokens, dev: tokens,
 	}
 	if p.kafka, err = p.Kafka.Options(); err != nil {
 		return err

@@ -2,13 +2,10 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -91,22 +88,6 @@ func (c *directoryApplyCmd) Run(ctx context.Context, out *output) error {
 	return err
 }
 
-// devBrokers returns the brokers of the tocsin dev that uses a data folder.
-func devBrokers(data string) ([]string, error) {
-	path := filepath.Join(data, "addresses.json")
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("no tocsin dev runs in %s: give --kafka HOST:PORT, or --data with its folder", data)
-	} else if err != nil {
-		return nil, err
-	}
-	var addresses struct{ Kafka string }
-	if err := json.Unmarshal(text, &addresses); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return strings.Split(addresses.Kafka, ","), nil
-}
-
 type directoryImportCmd struct {
 	Files    []string `arg:"" name:"file" help:"User profile and group documents (XML), and lists (CSV or TSV); - for standard input."`
 	System   string   `placeholder:"ID" help:"The LMR system that the lists are about."`
@@ -185,11 +166,4 @@ func describeDirectory(d *directory.Directory) string {
 	return strings.Join([]string{
 		counted(size.Users, "user"), counted(size.Groups, "group"), counted(size.Systems, "LMR system"), counted(size.Areas, "area"),
 	}, ", ")
-}
-
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
 	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/connect"
 	"github.com/tocsin-mcx/tocsin/services/internal/directory"
@@ -33,7 +34,7 @@ type serverFlags struct {
 	Pprof      bool              `help:"Also serve Go's profiles there, under /debug/pprof/."`
 
 	Gateway    gatewayFlags    `embed:""`
-	SIP        sipFlags        `embed:""`
+	SIP        sipapi.Config   `embed:""`
 	IWF        iwfFlags        `embed:""`
 	GroupState groupStateFlags `embed:""`
 	Adhoc      adhocFlags      `embed:""`
@@ -50,8 +51,8 @@ type process struct {
 	snapshots string
 	verifier  auth.Verifier
 	oidc      auth.OIDC
-	// dev is nil in production.
-	dev *devSetup
+	// dev issues the tokens of a development process. It is nil in production.
+	dev *auth.Dev
 
 	kafka     []kgo.Opt
 	directory *directory.Feed

@@ -20,7 +20,7 @@ func (p *process) mountConsole(mux *http.ServeMux) error {
 		settings.Provider = &console.Provider{Issuer: p.oidc.Issuer, ClientID: p.oidc.ClientID, Scopes: p.oidc.Scopes}
 	}
 	if p.dev != nil {
-		dev := console.Dev{Tokens: p.dev.tokens, Directory: p.directory.Current, API: mux}
+		dev := console.Dev{Tokens: p.dev, Directory: p.directory.Current, API: mux}
 		if p.TLS.Cert == "" { // the process need not trust its own certificate
 			dev.LMR = p.addresses["lmr"]
 		}

@@ -21,7 +21,7 @@ func (p *process) startGateway(ctx context.Context) error {
 		return err
 	}
 	g := gateway.New(p.Gateway.Config, e)
-	if err := p.startSIP(ctx, g); err != nil {
+	if err := p.startSIP(g); err != nil {
 		return err
 	}
 	return p.serveHTTP("http", p.Gateway.HTTP, func(ctx context.Context) (http.Handler, error) {

@@ -1,17 +1,13 @@
 package main
 
 import (
-	"context"
-
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
 	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
 )
 
-type sipFlags = sipapi.Config
-
 // startSIP binds the SIP addresses now, and serves them with the front.
-func (p *process) startSIP(_ context.Context, g *gateway.Gateway) error {
+func (p *process) startSIP(g *gateway.Gateway) error {
 	if !p.SIP.Enabled() {
 		return nil
 	}

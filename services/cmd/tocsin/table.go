@@ -61,28 +61,3 @@ func place(l *apiclient.Location) string {
 	}
 	return fmt.Sprintf("%.5f,%.5f", l.Lat, l.Lon)
 }
-
-// describeEvent says in a line what a stream event means. It is empty for one that people need not see.
-func describeEvent(e apiclient.Event) string {
-	a := e.Alert
-	switch e.Name {
-	case "alert":
-		who := a.User
-		for _, part := range []string{a.Name, a.FunctionalAlias, a.Organization} {
-			if part != "" {
-				who += ", " + part
-			}
-		}
-		return plain(fmt.Sprintf("ALERT from %s to %s, %s", who, target(a), place(a.Location)))
-	case "alert_cancelled":
-		if a.Released {
-			return "released from the ad hoc alert of " + a.User
-		}
-		return fmt.Sprintf("alert of %s cancelled by %s", a.User, a.CancelledBy)
-	case "group_emergency":
-		return "GROUP EMERGENCY in " + target(a)
-	case "group_emergency_cancelled":
-		return fmt.Sprintf("group emergency in %s ended by %s", target(a), cmp.Or(a.CancelledBy, "its time limit"))
-	}
-	return ""
-}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -66,4 +67,40 @@ func (c *watchCmd) handle(ctx context.Context, client *apiclient.Client, out *ou
 		}
 	}
 	return nil
+}
+
+// describeEvent says in a line what a stream event means. It is empty for one that people need not see.
+func describeEvent(e apiclient.Event) string {
+	a := e.Alert
+	switch e.Name {
+	case "alert":
+		who := a.User
+		for _, part := range []string{a.Name, a.FunctionalAlias, a.Organization} {
+			if part != "" {
+				who += ", " + part
+			}
+		}
+		return plain(fmt.Sprintf("ALERT from %s to %s, %s", who, target(a), place(a.Location)))
+	case "alert_cancelled":
+		if a.Released {
+			return "released from the ad hoc alert of " + a.User
+		}
+		return fmt.Sprintf("alert of %s cancelled by %s", a.User, a.CancelledBy)
+	case "group_emergency":
+		return "GROUP EMERGENCY in " + target(a)
+	case "group_emergency_cancelled":
+		by := cmp.Or(a.CancelledBy, "its time limit")
+		if a.Cause == "group_removed" {
+			by = "the group's removal"
+		}
+		return fmt.Sprintf("group emergency in %s ended by %s", target(a), by)
+	}
+	return ""
+}
+
+func counted(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
 }

@@ -80,7 +80,7 @@ var failures = []struct {
 	status int
 	code   string
 }{
-	{errNoToken, http.StatusUnauthorized, "missing_token"},
+	{auth.ErrNoToken, http.StatusUnauthorized, "missing_token"},
 	{auth.ErrExpired, http.StatusUnauthorized, "expired_token"},
 	{auth.ErrScope, http.StatusUnauthorized, "insufficient_scope"},
 	{auth.ErrUnavailable, http.StatusServiceUnavailable, "identity_provider_unavailable"},

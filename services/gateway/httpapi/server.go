@@ -4,7 +4,6 @@ package httpapi
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"net/http"
 	"strings"
 	"time"
@@ -136,14 +135,8 @@ func (s *Server) handle(pattern string, u urgency, next http.Handler) {
 
 type expiryKey struct{}
 
-var errNoToken = errors.New("the request has no Authorization: Bearer header")
-
 func (s *Server) authenticate(ctx context.Context, r *http.Request) (context.Context, error) {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if token = strings.TrimSpace(token); token == "" || !strings.EqualFold(scheme, "Bearer") {
-		return ctx, errNoToken
-	}
-	identity, err := s.verifier.Verify(ctx, token)
+	identity, err := auth.Bearer(ctx, s.verifier, r.Header.Get("Authorization"))
 	if err != nil {
 		return ctx, err
 	}

@@ -53,14 +53,12 @@ func (c Config) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, err
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	outbound, err := connect.ClientTLS("--sip-outbound", c.ProxyCA, "", "")
+	if c.TLSAddr != "" && secure == nil {
+		return nil, errors.New("--sip-tls needs --tls-cert and --tls-key")
+	}
+	outbound, err := connect.PeerTLS("--sip-outbound", c.ProxyCA, secure)
 	if err != nil {
 		return nil, err
-	}
-	if secure != nil { // a core that asks for a certificate gets the listeners'
-		outbound.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return secure.GetCertificate(nil) }
-	} else if c.TLSAddr != "" {
-		return nil, errors.New("--sip-tls needs --tls-cert and --tls-key")
 	}
 	return sipnet.Listen(sipnet.Config{
 		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise,

@@ -45,7 +45,7 @@ func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
 		return r.refuseAlert(err, adhoc)
 	}
 	a := raised.Alert
-	header := alertHeader(a.GetId(), a.GetRevision())
+	header := mcx.AlertHeader(a.GetId(), a.GetRevision())
 	// A receipt for a press that has been cancelled since would put the client back into its emergency state.
 	if !raised.Repeated || s.edge.Hub.Alert(a.GetId()).GetState() == events.Active {
 		r.afterwards(func() { r.confirm(s.alertReceipt(ctx, a), header+"\r\n") })

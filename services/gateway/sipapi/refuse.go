@@ -16,19 +16,10 @@ import (
 var errUnbound = errors.New("the sender has not signed on")
 
 var (
-	unknownGroup  = sipnet.Response{Status: 404, Warning: mcx.WarnGroupUnknown}
+	unknownGroup  = refused(events.UnknownGroup)
 	unauthorised  = sipnet.Response{Status: 403, Warning: mcx.WarnAuthorisationFailed}
 	contradictory = sipnet.Response{Status: 403, Warning: mcx.WarnContradictory}
 )
-
-// refusals holds the reasons that TS 24.379 has a warning for. Any other is a 403 whose warning is Tocsin's code.
-var refusals = map[string]sipnet.Response{
-	events.UnknownGroup:      unknownGroup,
-	events.UnknownUser:       {Status: 404, Warning: events.UnknownUser},
-	events.NotMember:         {Status: 403, Warning: mcx.WarnNotAffiliated},
-	events.PreconfiguredOnly: {Status: 403, Warning: mcx.WarnPreconfiguredGroup},
-	events.InvalidCriteria:   {Status: 403, Warning: mcx.WarnNoParticipants},
-}
 
 // adhocRefusals holds the reasons that have another warning in an ad hoc alert.
 var adhocRefusals = map[string]string{
@@ -36,14 +27,21 @@ var adhocRefusals = map[string]string{
 	events.NotSupported:  mcx.WarnAdhocNotSupported,
 }
 
+// refused answers as TS 24.379 does or, where that has no warning, with Tocsin's code.
+func refused(code string) sipnet.Response {
+	if status, warning := mcx.Refusal(code); status != 0 {
+		return sipnet.Response{Status: status, Warning: warning}
+	}
+	if code == events.UnknownUser {
+		return sipnet.Response{Status: 404, Warning: code}
+	}
+	return sipnet.Response{Status: 403, Warning: code}
+}
+
 // failure answers for an endpoint's error.
 func failure(err error) sipnet.Response {
 	if refusal, ok := errors.AsType[*edge.Refusal](err); ok {
-		response, standard := refusals[refusal.Code()]
-		if !standard {
-			response = sipnet.Response{Status: 403, Warning: refusal.Code()}
-		}
-		return response
+		return refused(refusal.Code())
 	}
 	if invalid, ok := errors.AsType[*edge.InvalidError](err); ok {
 		return sipnet.Response{Status: 400, Warning: invalid.Error()}

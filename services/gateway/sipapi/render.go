@@ -2,7 +2,6 @@ package sipapi
 
 import (
 	"slices"
-	"strconv"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
@@ -32,11 +31,6 @@ func (s *Server) message(service mcx.Service, headers string) sipnet.Message {
 	return sipnet.Message{Method: "MESSAGE", From: from, Headers: service.Headers() + "P-Asserted-Identity: <" + from + ">\r\n" + headers}
 }
 
-// alertHeader is Tocsin's own. By it a client can tell a repeated MESSAGE from a new one.
-func alertHeader(id string, revision int32) string {
-	return "Tocsin-Alert: " + id + ";revision=" + strconv.Itoa(int(revision))
-}
-
 // render returns the MESSAGE that tells a client of one notice, or of both halves of a cancel.
 func (c *client) render(notices []*delivery.Notice) sipnet.Message {
 	n := notices[0]
@@ -47,7 +41,7 @@ func (c *client) render(notices []*delivery.Notice) sipnet.Message {
 		body := describe(n, len(notices) > 1)
 		body.Service = c.service
 		adjust(body.Info)
-		return &rendering{c.server.message(c.service, alertHeader(n.ID, n.Revision)+"\r\n"), mcx.NewTemplate(body)}
+		return &rendering{c.server.message(c.service, mcx.AlertHeader(n.ID, n.Revision)+"\r\n"), mcx.NewTemplate(body)}
 	}
 	var r *rendering
 	if u := c.server.mayList(c.user, n.Alert); u != nil {

@@ -32,6 +32,7 @@ type Alert struct {
 	Degraded           bool      `json:"degraded"`
 	TakenBy            string    `json:"taken_by"`
 	CancelledBy        string    `json:"cancelled_by"`
+	Cause              string    `json:"cause"`
 	InitiatorEmergency bool      `json:"initiator_emergency"`
 	Released           bool      `json:"released"`
 	Participants       []string  `json:"participants"`

@@ -59,6 +59,15 @@ func ClientTLS(flagPrefix, caFile, certFile, keyFile string) (*tls.Config, error
 	return config, nil
 }
 
+// PeerTLS is ClientTLS for a server that calls its peers. One that asks for a certificate gets that of the listeners, which may be nil.
+func PeerTLS(flagPrefix, caFile string, listeners *tls.Config) (*tls.Config, error) {
+	config, err := ClientTLS(flagPrefix, caFile, "", "")
+	if err == nil && listeners != nil {
+		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return listeners.GetCertificate(nil) }
+	}
+	return config, err
+}
+
 // keyPair is a certificate that follows its files.
 //
 // It compares their contents at each handshake. That costs little beside the

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 )
 
 // A notice that is not acknowledged is offered again after firstRetry, and then
@@ -133,99 +132,4 @@ func (h *Hub) superseded(it *item, s *Session, fresh bool) bool {
 	}
 	c := r.find(s.Client)
 	return !fresh || c != nil && max(c.Sent, c.Has) > 0
-}
-
-// record notes a status of a revision at a client, and reports whether that is new.
-func (h *Hub) record(it *item, at Address, status string, revision int32) bool {
-	r := it.Recipients[at.User]
-	if r == nil || status != events.Sent && status != events.Acknowledged && status != events.Failed {
-		return false
-	}
-	was := it.over() && it.satisfied(at.User, r)
-	c := r.client(at.Client)
-	reached := &c.Failed
-	switch status {
-	case events.Sent:
-		reached = &c.Sent
-	case events.Acknowledged:
-		reached = &c.Acknowledged
-	}
-	if *reached >= revision {
-		return false
-	}
-	*reached = revision
-	if status == events.Acknowledged || status == events.Sent && !h.awaits(it, at) {
-		c.Has = max(c.Has, revision)
-	}
-	h.noteChange(it)
-	if it.over() && !was && it.satisfied(at.User, r) {
-		if it.owing--; it.owing <= 0 {
-			h.countOwing(it)
-		}
-	}
-	return true
-}
-
-// countOwing counts who lacks an item's end, and lets go of the recipients if nobody does.
-func (h *Hub) countOwing(it *item) {
-	it.owing = 0
-	for user, r := range it.Recipients {
-		if !it.satisfied(user, r) {
-			it.owing++
-		}
-	}
-	if it.owing == 0 && it.Addressed {
-		h.settle(it)
-	}
-}
-
-func (h *Hub) settle(it *item) {
-	if it.Final == nil {
-		it.Final = new(h.progress(it, false))
-	}
-	for user := range it.Recipients {
-		removeFrom(h.concerning, user, it)
-	}
-	it.Recipients, it.waiting = nil, nil
-}
-
-// tellOnlookers passes a decision to those who may see it, and are not owed it.
-func (h *Hub) tellOnlookers(it *item, news bool) {
-	n, dir := it.announced, h.Directory.Current()
-	if !news || n.Forward != nil {
-		return
-	}
-	for s := range h.watchers {
-		if owed, _ := it.owed(s.User, it.Recipients[s.User]); owed == nil && h.visible(it, dir.User(s.User)) {
-			s.push(entry{item: it, notice: n})
-		}
-	}
-	// A dispatcher sees an individual alert end, though no cancel is owed.
-	for _, user := range n.Alert.GetTo() {
-		for _, s := range h.sessions[user] {
-			if n.Ended() && s.Via == events.ViaHTTP && !s.Watch && dir.User(user).May(directory.Dispatch) {
-				s.push(entry{item: it, notice: n})
-			}
-		}
-	}
-}
-
-func (h *Hub) noteChange(it *item) {
-	if len(h.watchers) > 0 && it.announced != nil && it.announced.Alert != nil {
-		h.stale[it] = struct{}{}
-	}
-}
-
-// updateWatchers sends one status for each alert that changed since the last tick.
-func (h *Hub) updateWatchers() {
-	dir := h.Directory.Current()
-	for it := range h.stale {
-		status := it.announced.as(AlertStatus)
-		for s := range h.watchers {
-			if h.visible(it, dir.User(s.User)) {
-				s.push(entry{item: it, notice: status})
-			}
-		}
-	}
-	clear(h.stale)
 }

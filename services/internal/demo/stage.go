@@ -166,6 +166,19 @@ func (s *stage) arrives(name string, receivers ...string) apiclient.Alert {
 	return alerts[0]
 }
 
+// leaves waits until a cancel has undone the affiliation that its alert made, which follows the answer.
+func (s *stage) leaves(who, group string) {
+	ctx, cancel := context.WithTimeout(s.ctx, patience)
+	defer cancel()
+	for wake.After(ctx, 10*time.Millisecond) {
+		var me struct{ Affiliated []string }
+		if s.client(who).Call(ctx, http.MethodGet, "/v1/me", nil, &me) == nil && !slices.Contains(me.Affiliated, group) {
+			return
+		}
+	}
+	s.fail(fmt.Errorf("%s is still affiliated to %s", who, group))
+}
+
 func (s *stage) quietly(who, method, path string, request body) {
 	if err := s.client(who).Call(s.ctx, method, path, request, nil); err != nil {
 		s.fail(fmt.Errorf("%s: %s %s: %w", who, method, path, err))

@@ -56,6 +56,7 @@ func (s *stage) groupAlert() {
 	s.arrives(cancelled, "bob", "carol", "dispatch", county)
 	s.endEmergency("dispatch", "ends the group's emergency", "group emergency accepted", fire)
 	s.arrives(emergencyEnded, "alice", "bob", "carol", "dispatch", county)
+	s.leaves("alice", fire)
 }
 
 func (s *stage) individualAlert() {

@@ -86,9 +86,7 @@ func (f *Feed) Run(ctx context.Context) error {
 			reported = cause
 			f.topic.log.Warn("cannot follow the directory; trying again", "version", f.Current().Version(), "error", err)
 		}
-		select {
-		case <-time.After(retryPause):
-		case <-ctx.Done():
+		if !wake.After(ctx, retryPause) {
 			return nil
 		}
 	}

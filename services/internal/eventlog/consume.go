@@ -17,15 +17,8 @@ import (
 // ErrLogCut means that events which the state depends on are no longer in the log.
 var ErrLogCut = errors.New("the log has lost events that this replica needs")
 
-const (
-	// foldBatch bounds how long one topic's records keep another's waiting.
-	foldBatch = 256
-	// gather is how long a reader that nobody waits for rests between fetches. A fetch costs the
-	// broker and the reader more than its records do. A record can sit out two rests.
-	gather = 40 * time.Millisecond
-	// standIn is how long after its last proposal a standby still reads as a primary does.
-	standIn = 2 * time.Second
-)
+// foldBatch bounds how long one topic's records keep another's waiting.
+const foldBatch = 256
 
 // span is the offsets that a partition holds.
 type span struct{ start, end int64 }
@@ -128,79 +121,4 @@ func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, topic stri
 			wake.After(ctx, gather)
 		}
 	}
-}
-
-// awaited reports whether some request waits for this replica to read a topic.
-func (r *Replica[S]) awaited(topic string) bool {
-	if r.standsBy() && !r.StandingIn() {
-		return false
-	}
-	return topic == r.core.home || topic == events.Affiliations || topic == events.Locations
-}
-
-func (r *Replica[S]) standsBy() bool { return r.owner != nil && r.cfg.Role == Standby }
-
-// StandingIn reports whether this is a standby that has lately had to do a primary's work.
-func (r *Replica[S]) StandingIn() bool {
-	last := r.proposed.Load()
-	return r.standsBy() && last != nil && time.Since(*last) < standIn
-}
-
-// arrival is when a primary would have read e. A standby's wait counts from then, and not from the end of its rest.
-func (r *Replica[S]) arrival(e *events.Event, read time.Time) time.Time {
-	if !r.standsBy() {
-		return read
-	}
-	return read.Add(-min(max(r.conn.Now().Sub(e.Appended), 0), 2*gather))
-}
-
-// fold applies records, and writes the decisions that they make possible.
-func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
-	began := time.Now()
-	decoded := make([]*events.Event, len(records))
-	for i, record := range records {
-		decoded[i] = r.decode(ctx, record)
-	}
-
-	var proposals []*events.Event
-	r.Read(func() {
-		for i, e := range decoded {
-			p := r.core.inputs[records[i].Topic][records[i].Partition]
-			if e == nil {
-				p.next = records[i].Offset + 1
-				continue
-			}
-			halted := p.halted
-			if r.core.fold(e, r.arrival(e, began)) && r.live && e.RequestID != "" && e.Source == r.core.service {
-				r.metrics.decided(ctx, e)
-			}
-			if halted == "" && p.halted != "" {
-				r.log.Error("met an event from a later release; no longer deciding this partition or writing snapshots. Upgrade this replica",
-					"type", p.halted, "topic", e.Topic, "partition", e.Partition, "offset", e.Offset)
-			}
-		}
-		r.unsaved = r.unsaved || len(records) > 0
-		if r.progress != nil {
-			close(r.progress)
-			r.progress = nil
-		}
-		if r.live && r.owner != nil {
-			proposals = r.core.decisions(began, r.rankIn, r.cfg.Directory.Current())
-		}
-	})
-	r.propose(proposals, began)
-	wake.Signal(r.folded)
-}
-
-// decode returns nil for a record that is no event.
-func (r *Replica[S]) decode(ctx context.Context, record *kgo.Record) *events.Event {
-	if record.Attrs.IsControl() {
-		return nil
-	}
-	e, err := events.Decode(record)
-	if err != nil && !errors.Is(err, events.ErrUnknownType) {
-		r.metrics.garbage(ctx, record.Topic)
-		r.log.Warn("passing over a record that is no event", "topic", record.Topic, "partition", record.Partition, "offset", record.Offset, "cause", err)
-	}
-	return e
 }

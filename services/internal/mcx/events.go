@@ -2,6 +2,7 @@ package mcx
 
 import (
 	"google.golang.org/protobuf/types/known/timestamppb"
+	"strconv"
 
 	"github.com/tocsin-mcx/tocsin/events"
 )
@@ -30,4 +31,24 @@ func (r *Report) Location() *events.Location {
 		l.Time = timestamppb.New(r.Point.Time)
 	}
 	return l
+}
+
+// AlertHeader returns a header line of Tocsin's own, by which a receiver can tell a repeated MESSAGE from a new one.
+func AlertHeader(id string, revision int32) string {
+	return "Tocsin-Alert: " + id + ";revision=" + strconv.Itoa(int(revision))
+}
+
+// Refusal returns the status and the warning that TS 24.379 has for one of the log's reasons, or 0 where it has none.
+func Refusal(reason string) (status int, warning string) {
+	switch reason {
+	case events.UnknownGroup:
+		return 404, WarnGroupUnknown
+	case events.NotMember:
+		return 403, WarnNotAffiliated
+	case events.PreconfiguredOnly:
+		return 403, WarnPreconfiguredGroup
+	case events.InvalidCriteria:
+		return 403, WarnNoParticipants
+	}
+	return 0, ""
 }

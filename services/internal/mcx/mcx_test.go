@@ -41,7 +41,7 @@ func TestEveryDialectReadsWhatItWrites(t *testing.T) {
 	for _, service := range mcx.Services {
 		for _, presence := range []*mcx.Presence{
 			{User: "sip:a@x", ClientID: "c", PID: "1", Entries: []mcx.Entry{{ID: "sip:g@x", Status: mcx.Affiliated, Expires: time.Unix(2e9, 0)}}},
-			{User: "sip:a@x", ClientID: "c", OfAliases: true, TakeOver: true, Entries: []mcx.Entry{{ID: "sip:driver@x"}}},
+			{User: "sip:a@x", ClientID: "c", OfAliases: true, Entries: []mcx.Entry{{ID: "sip:driver@x"}}},
 			{User: "sip:a@x", ClientID: "c", OfAliases: true},
 			{User: "sip:a@x", ClientID: "c"},
 		} {

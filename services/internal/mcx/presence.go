@@ -15,7 +15,6 @@ type Presence struct {
 	// OfAliases tells the two lists apart, since they share one event package.
 	OfAliases bool
 	Entries   []Entry
-	TakeOver  bool
 	// PID is the p-id or p-id-fa by which a NOTIFY names the PUBLISH that it answers.
 	PID string
 }
@@ -55,8 +54,7 @@ func readPresence(root *node) (*Presence, error) {
 		case "p-id-fa":
 			p.PID, aliasMarks = n.value(), true
 		case "take-over":
-			f, _ := parseFlag(n.value())
-			p.TakeOver, aliasMarks = f != False, true
+			aliasMarks = true
 		}
 	})
 	if len(groups) > 0 && len(aliases) > 0 {
@@ -93,9 +91,6 @@ func (p *Presence) write(w *writer, s Service) {
 		w.raw("/>")
 	}
 	w.raw("</status></tuple>")
-	if p.TakeOver {
-		w.element(prefix+":take-over", "true")
-	}
 	if p.PID != "" {
 		w.element(prefix+":"+pid, p.PID)
 	}

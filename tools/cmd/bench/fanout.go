@@ -131,6 +131,9 @@ func (b *bench) idle(ctx context.Context) error {
 	return err
 }
 
+// quietInterval leaves the machine idle between one alert and the next.
+const quietInterval = 150 * time.Millisecond
+
 // quiet returns the small group of the stack in use, and its timings with nothing else going on.
 func (b *bench) quiet(ctx context.Context) (c *crowd, quiet series, err error) {
 	s, err := b.shared(ctx)
@@ -143,6 +146,6 @@ func (b *bench) quiet(ctx context.Context) (c *crowd, quiet series, err error) {
 	if _, err := c.flat(ctx, 1, 2*time.Second); err != nil {
 		return nil, quiet, err
 	}
-	err = c.open(ctx, &quiet, 400, 50*time.Millisecond)
+	err = c.open(ctx, &quiet, 400, quietInterval)
 	return c, quiet, err
 }

@@ -53,7 +53,7 @@ func main() {
 	only := flag.String("only", "fanout,relay,throughput", "the `measures` to take: all, or some of "+strings.Join(names, ","))
 	flag.BoolVar(&b.standbys, "standbys", false, "also run a standby of each deciding service")
 	flag.StringVar(&b.profiles, "profiles", "", "write CPU and heap profiles to this `folder`")
-	flag.IntVar(&b.busyRate, "busy-rate", 500, "users a second who affiliate and report a location in the busy measure")
+	flag.IntVar(&b.busyRate, "busy-rate", 350, "users a second who affiliate and report a location in the busy measure")
 	flag.DurationVar(&b.soakTime, "soak", 20*time.Minute, "how long the soak lasts")
 	flag.Parse()
 
@@ -82,7 +82,10 @@ func (b *bench) run(wanted []string) (err error) {
 	for _, m := range measures {
 		if slices.Contains(wanted, m.name) && ctx.Err() == nil {
 			log.Println("measuring", m.name)
-			if failure := m.run(b, ctx); failure != nil {
+			began, before := time.Now(), stolen()
+			failure := m.run(b, ctx)
+			log.Printf("the hypervisor kept the cores for %.1f%% of that time", 100*(stolen()-before).Seconds()/time.Since(began).Seconds()/float64(runtime.NumCPU()))
+			if failure != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", m.name, failure))
 				b.leave(true)
 			}

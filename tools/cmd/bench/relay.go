@@ -3,23 +3,18 @@ package main
 import (
 	"context"
 	"errors"
-	"log"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// relay sets a press's answer beside the least that two hops through the broker can take:
-// one client writes a record, a second reads it and writes another, and the first reads that.
+// relay sets a press's answer beside the least that two hops through the broker can take.
 func (b *bench) relay(ctx context.Context) error {
-	const (
-		there, back = "bench.there", "bench.back"
-		presses     = 400
-		interval    = 25 * time.Millisecond
-	)
 	s, err := b.shared(ctx)
 	if err != nil {
 		return err
@@ -28,81 +23,94 @@ func (b *bench) relay(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	admin, err := kadm.NewOptClient(kgo.SeedBrokers(s.KafkaAddrs...))
+	r, err := startRelay(ctx, s.KafkaAddrs)
 	if err != nil {
 		return err
 	}
-	defer admin.Close()
-	if _, err := admin.CreateTopics(ctx, events.DefaultPartitions, -1, nil, there, back); err != nil {
+	defer r.close()
+	if err := r.versus(ctx, c, "Press to answer, p50"); err != nil {
 		return err
 	}
-	reading := func(topics ...string) (*kgo.Client, error) {
-		return kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.ConsumeTopics(topics...), kgo.MetadataMinAge(100*time.Millisecond),
+
+	// These read both of a press's records, and have no part in its answer. In production they have cores of their own.
+	onlookers := slices.DeleteFunc(slices.Clone(s.Nodes), func(n *stack.Node) bool {
+		return n.Name == events.GatewayService || n.Name == events.AlertService
+	})
+	if err := stopAll(ctx, onlookers); err != nil {
+		return err
+	}
+	return errors.Join(r.versus(ctx, c, "The same, with only the gateway and alert running"), startAll(ctx, onlookers))
+}
+
+// bareRelay is two Kafka clients. One writes a record, the other reads it and writes another, and the first reads that.
+type bareRelay struct{ asker, answerer *kgo.Client }
+
+const there, back = "bench.there", "bench.back"
+
+func startRelay(ctx context.Context, brokers []string) (*bareRelay, error) {
+	reading := func(topic string) (*kgo.Client, error) {
+		return kgo.NewClient(kgo.SeedBrokers(brokers...), kgo.ConsumeTopics(topic), kgo.MetadataMinAge(100*time.Millisecond),
 			kgo.ProducerLinger(0), kgo.DisableIdempotentWrite(), kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.FetchMaxWait(100*time.Millisecond))
 	}
 	asker, askerErr := reading(back)
-	relay, relayErr := reading(there)
-	if err := errors.Join(askerErr, relayErr); err != nil {
-		return err
+	answerer, answererErr := reading(there)
+	if err := errors.Join(askerErr, answererErr); err != nil {
+		return nil, err
 	}
-	defer asker.Close()
-	defer relay.Close()
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
-	defer cancel()
+	r := &bareRelay{asker, answerer}
 	go func() {
-		for ctx.Err() == nil {
-			relay.PollFetches(ctx).EachRecord(func(r *kgo.Record) { relay.Produce(ctx, &kgo.Record{Topic: back, Key: r.Key, Value: r.Value}, nil) })
+		for {
+			fetches := answerer.PollFetches(ctx)
+			if fetches.IsClientClosed() || ctx.Err() != nil {
+				return
+			}
+			fetches.EachRecord(func(r *kgo.Record) { answerer.Produce(ctx, &kgo.Record{Topic: back, Key: r.Key, Value: r.Value}, nil) })
 		}
 	}()
-	trip := func() (time.Duration, error) {
+	_, err := kadm.NewClient(asker).CreateTopics(ctx, events.DefaultPartitions, -1, nil, there, back)
+	if err == nil {
+		err = r.trips(ctx, new(times), 500, 0) // to warm it
+	}
+	if err != nil {
+		r.close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *bareRelay) close() {
+	r.asker.Close()
+	r.answerer.Close()
+}
+
+func (r *bareRelay) trips(ctx context.Context, t *times, n int, gap time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for range n {
+		pause(ctx, gap)
 		began := time.Now()
-		asker.Produce(ctx, &kgo.Record{Topic: there, Key: []byte("group"), Value: make([]byte, 800)}, nil)
-		err := asker.PollFetches(ctx).Err()
-		return time.Since(began), err
-	}
-
-	trips := func(t *times, n int, gap time.Duration) error {
-		for range n {
-			pause(ctx, gap)
-			took, err := trip()
-			if *t = append(*t, took); err != nil {
-				return err
-			}
+		r.asker.Produce(ctx, &kgo.Record{Topic: there, Key: []byte("group"), Value: make([]byte, 800)}, nil)
+		if err := r.asker.PollFetches(ctx).Err(); err != nil {
+			return err
 		}
-		return nil
+		*t = append(*t, time.Since(began))
 	}
+	return nil
+}
 
+// versus has presses and trips take turns. They are far enough apart that neither waits behind the one before.
+func (r *bareRelay) versus(ctx context.Context, c *crowd, measure string) error {
+	const presses, interval = 200, 100 * time.Millisecond
 	var (
-		ours          series
-		bare, watched times
+		ours series
+		bare times
 	)
-	if err := trips(new(times), 500, 0); err != nil {
-		return err
-	}
 	for range rounds {
 		// Between a cancel and the next press lies half an interval.
-		if err := errors.Join(c.open(ctx, &ours, presses/rounds, interval), trips(&bare, presses/rounds, interval/2)); err != nil {
+		if err := errors.Join(c.open(ctx, &ours, presses/rounds, interval), r.trips(ctx, &bare, presses/rounds, interval/2)); err != nil {
 			return err
 		}
 	}
-	atMost("Press to answer, p50", ours.answer.at(50), "two-hop relay", bare.at(50), 2)
-
-	// Every service reads both of Tocsin's records. This shows what that alone costs on the machine.
-	for range len(s.Nodes) - 1 {
-		onlooker, err := reading(there, back)
-		if err != nil {
-			return err
-		}
-		defer onlooker.Close()
-		go func() {
-			for ctx.Err() == nil {
-				onlooker.PollFetches(ctx)
-			}
-		}()
-	}
-	if err := errors.Join(trips(new(times), 500, 0), trips(&watched, presses, interval/2)); err != nil {
-		return err
-	}
-	log.Printf("with as many readers as Tocsin has, the relay's p50 is %.2f ms", watched.at(50))
+	atMost(measure, ours.answer.at(50), "two-hop relay", bare.at(50), 2)
 	return nil
 }

@@ -2,67 +2,15 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"runtime/debug"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
-
-// senders is how many users of a group take turns to press.
-const senders = 16
-
-// The sizes of the groups that have handsets.
-const (
-	tiny   = 2
-	small  = 100
-	medium = 1000
-	large  = 10_000
-)
-
-func groupID(size int) string     { return fmt.Sprintf("sip:of-%d@bench.example", size) }
-func memberID(size, i int) string { return fmt.Sprintf("sip:m%05d.%05d@bench.example", i, size) }
-func senderID(size, i int) string { return fmt.Sprintf("sip:s%05d.%05d@bench.example", i, size) }
-
-// The populace is users in groups of ten, who have no handsets.
-func citizenID(i int) string { return fmt.Sprintf("sip:user%d@bench.example", i) }
-func wardID(i int) string    { return fmt.Sprintf("sip:ward%d@bench.example", i/10) }
-
-func groups(sizes ...int) stack.Directory {
-	d := stack.Directory{}
-	for _, size := range sizes {
-		var members []string
-		for i := range size {
-			members = append(members, memberID(size, i))
-			d["users"] = append(d["users"], stack.Entry{"id": memberID(size, i), "affiliations": []string{groupID(size)}})
-		}
-		for i := range senders {
-			members = append(members, senderID(size, i))
-			d["users"] = append(d["users"], stack.Entry{"id": senderID(size, i), "organization": "Bench", "rights": []string{"alert", "cancel_own_alert"}})
-		}
-		d["groups"] = append(d["groups"], stack.Entry{"id": groupID(size), "members": members})
-	}
-	return d
-}
-
-func populace(users int) stack.Directory {
-	d := stack.Directory{}
-	var members []string
-	for i := range users {
-		d["users"] = append(d["users"], stack.Entry{
-			"id": citizenID(i), "name": fmt.Sprint("Unit ", i), "organization": fmt.Sprint("Agency ", i/1000), "rights": []string{"alert", "cancel_own_alert"},
-		})
-		if members = append(members, citizenID(i)); len(members) == 10 {
-			d["groups"], members = append(d["groups"], stack.Entry{"id": wardID(i), "members": members}), nil
-		}
-	}
-	return d
-}
 
 // site is a running Tocsin, and the handsets that have signed on to it.
 type site struct {
@@ -118,6 +66,14 @@ func (b *bench) leave(keepLogs bool) {
 	s.collector.Close()
 }
 
+// populate adds a populace to the directory in force. This process does not keep it:
+// its own garbage collector would walk it, and keep the handsets from their sockets.
+func (s *site) populate(ctx context.Context, users int) error {
+	defer debug.FreeOSMemory()
+	defer s.DropDirectory("populace")
+	return s.SetDirectory(ctx, "populace", populace(users))
+}
+
 // warm has the broker's JVM compile its hot paths, as one in production has long since.
 func (s *site) warm(ctx context.Context) error {
 	c, err := s.crowd(ctx, tiny)
@@ -139,31 +95,10 @@ func (s *site) crowd(ctx context.Context, size int) (*crowd, error) {
 	return c, err
 }
 
-// each calls f for 0 to n-1, some at a time.
-func each(ctx context.Context, n, atOnce int, f func(ctx context.Context, i int) error) error {
-	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.SetLimit(atOnce)
-	for i := 0; i < n && ctx.Err() == nil; i++ {
-		tasks.Go(func() error { return f(ctx, i) })
-	}
-	return tasks.Wait()
+func stopAll(ctx context.Context, nodes []*stack.Node) error {
+	return each(ctx, len(nodes), len(nodes), func(ctx context.Context, i int) error { return nodes[i].Stop(ctx) })
 }
 
-// paced calls f for 0 to n-1 on a fixed schedule, whether or not earlier calls have returned.
-func paced(ctx context.Context, n int, interval time.Duration, f func(ctx context.Context, i int) error) error {
-	tasks, ctx := errgroup.WithContext(ctx)
-	began := time.Now()
-	for i := 0; i < n && pause(ctx, time.Until(began.Add(time.Duration(i)*interval))); i++ {
-		tasks.Go(func() error { return f(ctx, i) })
-	}
-	return tasks.Wait()
-}
-
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
+func startAll(ctx context.Context, nodes []*stack.Node) error {
+	return each(ctx, len(nodes), len(nodes), func(ctx context.Context, i int) error { return nodes[i].Start(ctx) })
 }

@@ -32,7 +32,7 @@ func run() error {
 	flag.Uint64Var(&c.Seed, "seed", 1, "decides the order of the faults, and each client's choices")
 	flag.IntVar(&c.Requests, "requests", 100_000, "the least number of requests")
 	flag.IntVar(&c.Faults, "faults", 100, "the number of faults")
-	flag.Float64Var(&c.Rate, "rate", 160, "requests a second while all is well")
+	flag.Float64Var(&c.Rate, "rate", 70, "requests a second while all is well")
 	flag.Func("only", "cause only these `kinds` of fault, with commas between: "+strings.Join(campaign.Kinds(), ", "), func(names string) error {
 		c.Only = strings.Split(names, ",")
 		return nil

@@ -16,8 +16,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
-	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
@@ -208,84 +206,4 @@ func (c *campaign) enough() bool {
 	default:
 		return false
 	}
-}
-
-// cause takes one fault from its strike until all is well again.
-func (s *saboteur) cause(ctx context.Context, k kind) (f Fault, err error) {
-	ctx, cancel := context.WithTimeout(ctx, stepLimit)
-	defer cancel()
-	var mend undo
-	f.Kind, f.Struck = k.name, time.Now()
-	if f.Victim, mend, err = k.strike(s, ctx); err != nil {
-		return f, err
-	}
-	sleep(ctx, k.hold)
-	if f.Undone = time.Now(); mend != nil {
-		if err := mend(ctx); err != nil {
-			return f, err
-		}
-	}
-	for _, n := range s.stack.Nodes {
-		if !n.Running() {
-			return f, fmt.Errorf("%s has ended by itself:\n%s", n.Name, n.Tail(30))
-		}
-	}
-	err = s.load.calm(ctx)
-	sleep(ctx, rest)
-	f.Over, f.Load = time.Now(), loadAverage()
-	return f, errors.Join(err, ctx.Err())
-}
-
-// rebuild reads the live state, and reads it again from processes that had only the log to go by.
-// Then it has every alert cancelled, which shows that the deciders too know of them all.
-func (c *campaign) rebuild(ctx context.Context) (quiet time.Time, views []checker.View, err error) {
-	var active []client.Alert
-	look := func(ctx context.Context, when string) error {
-		if err := c.settle(ctx); err != nil {
-			return err
-		}
-		ctx, cancel := context.WithTimeout(ctx, insistence)
-		defer cancel()
-		for _, gateway := range c.stack.Replicas(events.GatewayService) {
-			o := &observer{load: c.load, gateway: gateway}
-			if err := stack.Await(ctx, o.observe); err != nil {
-				return err
-			}
-			views, active = append(views, checker.View{Name: gateway.Name + ", " + when, State: o.state}), o.active
-		}
-		return nil
-	}
-	c.say("reading the live state")
-	if err := look(ctx, "live"); err != nil {
-		return quiet, nil, err
-	}
-	quiet = time.Now()
-	c.say("rebuilding it without snapshots or Redis")
-	if err := c.restart(ctx, func(n *stack.Node) error { return os.RemoveAll(n.Data) }); err != nil {
-		return quiet, nil, err
-	}
-	if err := look(ctx, "rebuilt"); err != nil {
-		return quiet, nil, err
-	}
-	c.load.clear(ctx, active)
-	return quiet, views, c.settle(ctx)
-}
-
-// settle waits until everyone is connected, and neither the log nor any inbox grows.
-func (c *campaign) settle(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, stepLimit)
-	defer cancel()
-	var last [2]int
-	since := time.Now()
-	return stack.Await(ctx, func(ctx context.Context) error {
-		length, err := logLength(ctx, c.kafka, checked...)
-		t := c.load.tally()
-		if now := [2]int{length, t.receipts}; err != nil || now != last || t.connected < c.load.listeners {
-			last, since = now, time.Now()
-		}
-		if time.Since(since) < stillness {
-			return errors.Join(err, fmt.Errorf("the system does not come to rest: %d of %d clients are connected", t.connected, c.load.listeners))
-		}
-		return nil
-	})
 }

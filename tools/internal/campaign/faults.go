@@ -2,17 +2,10 @@ package campaign
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"time"
-
-	"github.com/twmb/franz-go/pkg/kgo"
-
-	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
 // The longest that a fault may delay an alert.
@@ -86,126 +79,4 @@ func schedule(r *rand.Rand, n int, only []string) ([]kind, error) {
 func shuffled[T any](r *rand.Rand, s []T) []T {
 	r.Shuffle(len(s), func(i, j int) { s[i], s[j] = s[j], s[i] })
 	return s
-}
-
-// saboteur causes faults, one at a time.
-type saboteur struct {
-	stack *stack.Stack
-	load  *load
-	kafka *kgo.Client
-	rand  *rand.Rand
-	// turn is how many faults of this kind there have been, so that the victims take turns.
-	turn int
-}
-
-type undo = func(context.Context) error
-
-// on makes a fault of a way to choose a victim and a thing to do to it.
-func on(choose func(*saboteur) *stack.Node, harm func(*saboteur, *stack.Node) undo) func(*saboteur, context.Context) (string, undo, error) {
-	return func(s *saboteur, _ context.Context) (string, undo, error) {
-		n := choose(s)
-		return n.Name, harm(s, n), nil
-	}
-}
-
-// decider returns each service's primary in turn, and after two such rounds each standby.
-func (s *saboteur) decider() *stack.Node {
-	n := len(stack.Deciders)
-	return s.stack.Replicas(stack.Deciders[s.turn%n])[s.turn/n%3/2]
-}
-
-// gateway returns the one that has more clients, who do not move back by themselves.
-func (s *saboteur) gateway() *stack.Node { return s.busiest(events.GatewayService) }
-
-// bridge returns the one that holds the link.
-func (s *saboteur) bridge() *stack.Node { return s.busiest(events.IWFService) }
-
-func (s *saboteur) busiest(service string) *stack.Node {
-	return slices.MaxFunc(s.stack.Replicas(service), func(a, b *stack.Node) int { return s.load.clientsOf(a.Name) - s.load.clientsOf(b.Name) })
-}
-
-func (s *saboteur) anyNode() *stack.Node {
-	return []*stack.Node{s.stack.Node(events.AffiliationService), s.gateway(), s.stack.Node(events.AlertService), pick(s.rand, s.stack.Nodes)}[s.turn%4]
-}
-
-func (s *saboteur) redis() *stack.Node { return &stack.Node{Process: s.stack.Redis.Process} }
-
-func (s *saboteur) kill(n *stack.Node) undo {
-	n.Kill()
-	return n.Start
-}
-
-func (s *saboteur) freeze(n *stack.Node) undo {
-	n.Freeze()
-	return func(ctx context.Context) error {
-		n.Thaw()
-		return n.Start(ctx) // which waits until it is ready
-	}
-}
-
-func (s *saboteur) cut(n *stack.Node) undo {
-	s.stack.Cut(n)
-	return func(ctx context.Context) error {
-		s.stack.Heal(n)
-		return n.Start(ctx)
-	}
-}
-
-func (s *saboteur) wipe(n *stack.Node) undo {
-	n.Kill()
-	return func(ctx context.Context) error { return errors.Join(os.RemoveAll(n.Data), n.Start(ctx)) }
-}
-
-// killLeader kills the broker that leads one of the emergency topic's partitions.
-func (s *saboteur) killLeader(ctx context.Context) (string, undo, error) {
-	broker, err := s.stack.Kafka.Leader(ctx, events.Emergency, s.rand.Int32N(events.DefaultPartitions))
-	if err != nil {
-		return "", nil, err
-	}
-	broker.Kill()
-	return broker.Name, func(ctx context.Context) error {
-		if err := broker.Start(ctx); err != nil {
-			return err
-		}
-		return stack.Await(ctx, func(ctx context.Context) error { return inSync(ctx, s.kafka) })
-	}, nil
-}
-
-func (s *saboteur) flush(ctx context.Context) (string, undo, error) {
-	return "redis", nil, s.stack.FlushRedis(ctx)
-}
-
-func (s *saboteur) dropLink(context.Context) (string, undo, error) {
-	s.load.county.drop()
-	return county, nil, nil
-}
-
-// litter writes to every topic what is no event, an event with half a body, and a stranger's event.
-func (s *saboteur) litter(ctx context.Context) (string, undo, error) {
-	var records []*kgo.Record
-	for _, topic := range events.Topics() {
-		key := pick(s.rand, s.load.squads).group
-		torn, err := (&events.Event{
-			ID: newTrace(), Source: events.GatewayService, For: []string{events.AlertService}, Topic: topic.Name, Key: key,
-			Data: &events.AlertRequested{Group: key},
-		}).Record()
-		if err != nil {
-			return "", nil, err
-		}
-		torn.Value = torn.Value[:len(torn.Value)/2]
-		records = append(records, torn,
-			&kgo.Record{Topic: topic.Name, Key: []byte(key), Value: []byte("\x00\xff\xfe no event")},
-			&kgo.Record{Topic: topic.Name, Key: []byte(key), Value: []byte("{}"), Headers: []kgo.RecordHeader{
-				{Key: "ce_specversion", Value: []byte("1.0")}, {Key: "ce_id", Value: []byte(newTrace())},
-				{Key: "ce_source", Value: []byte("/billing")}, {Key: "ce_type", Value: []byte("com.example.invoice.v1")},
-			}})
-	}
-	return "every topic", nil, s.kafka.ProduceSync(ctx, records...).FirstErr()
-}
-
-// skew steps a clock by more than the five minutes that a request may take, or by less, and back again.
-func (s *saboteur) skew(context.Context) (string, undo, error) {
-	n := []*stack.Node{s.gateway(), s.decider(), s.bridge()}[s.turn%3]
-	by := []time.Duration{-10 * time.Minute, 10 * time.Minute, -30 * time.Second, 30 * time.Second}[s.turn/3%4]
-	return fmt.Sprint(n.Name, " by ", by), func(context.Context) error { return skewClock(n, 0) }, skewClock(n, by)
 }

@@ -104,7 +104,7 @@ func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node i
 	}
 	command := quick
 	if c.FullSpeed {
-		command = slices.Concat(java, []string{"-Xms1g", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20"})
+		command = slices.Concat(java, []string{"-Xms1g", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20", "-XX:+AlwaysPreTouch", "-XX:+UseTransparentHugePages"})
 	}
 	addr := k.addrs[Plaintext][node]
 	k.Brokers = append(k.Brokers, &Process{

@@ -205,7 +205,7 @@ func (p *Process) Tail(n int) string {
 // Await calls check until it returns nil. If ctx ends first, it returns what check said last.
 func Await(ctx context.Context, check func(context.Context) error) error {
 	var last error
-	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+	for pause := 2 * time.Millisecond; ; pause = min(pause*9/8, 100*time.Millisecond) {
 		err := check(ctx)
 		if err == nil {
 			return nil

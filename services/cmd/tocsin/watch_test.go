@@ -1,0 +1,20 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+)
+
+func TestTheEndOfAGroupEmergencyIsToldWithItsTrueCause(t *testing.T) {
+	for by, end := range map[string]apiclient.Alert{
+		"sip:desk@x":          {CancelledBy: "sip:desk@x"},
+		"its time limit":      {Cause: "time_limit"},
+		"the group's removal": {Cause: "group_removed"},
+	} {
+		end.Group = "sip:fire@x"
+		if got, want := describeEvent(apiclient.Event{Name: "group_emergency_cancelled", Alert: end}), "group emergency in sip:fire@x ended by "+by; got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
+)
+
+// memory returns a figure of a process from the kernel, in bytes: VmRSS now, or VmHWM at its peak.
+func memory(n *stack.Node, field string) (float64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.PID()))
+	if err != nil {
+		return 0, fmt.Errorf("the memory of %s: %w", n.Name, err)
+	}
+	_, rest, _ := strings.Cut(string(status), field+":")
+	number, _, _ := strings.Cut(rest, "kB")
+	kib, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	return kib * 1024, err
+}
+
+// profile saves one of a node's profiles, if the run keeps them. path is below /debug/pprof/.
+func (b *bench) profile(ctx context.Context, n *stack.Node, name, path string) {
+	if b.profiles == "" {
+		return
+	}
+	err := func() error {
+		request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+n.Ops+"/debug/pprof/"+path, nil)
+		if err != nil {
+			return err
+		}
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			return err
+		}
+		defer response.Body.Close()
+		data, err := io.ReadAll(response.Body)
+		if err != nil {
+			return err
+		}
+		if err := os.MkdirAll(b.profiles, 0o755); err != nil {
+			return err
+		}
+		return os.WriteFile(filepath.Join(b.profiles, name+"-"+n.Name+".pprof"), data, 0o644)
+	}()
+	if err != nil {
+		log.Printf("no %s profile of %s: %v", name, n.Name, err)
+	}
+}
+
+// stolen returns how long a hypervisor has kept this machine's cores waiting, in all. A noisy neighbour shows in every p99.
+func stolen() time.Duration {
+	stat, _ := os.ReadFile("/proc/stat")
+	var ticks int
+	if fields := strings.Fields(string(stat)); len(fields) > 8 {
+		ticks, _ = strconv.Atoi(fields[8])
+	}
+	return time.Duration(ticks) * 10 * time.Millisecond
+}
