@@ -42,9 +42,9 @@ func (r *report) plainText(data []byte) ([]byte, bool) {
 		r.errorAt(0, "the file is larger than %d MiB", MaxFileBytes>>20)
 		return nil, false
 	}
-	text, err := plaintext.Decode(data, nil)
-	if err != nil {
-		r.errorAt(err.Line, "%s", err.Reason)
+	text, defect := plaintext.Decode(data, nil)
+	if defect != nil {
+		r.errorAt(defect.Line, "%s", defect.Reason)
 		return nil, false
 	}
 	if text.GuessedAt > 0 {

@@ -22,6 +22,9 @@ import (
 const (
 	// warmUp is the load before the first fault: first for the JVMs to compile, then to measure without one.
 	warmUp, baseline = 5 * time.Second, 5 * time.Second
+	// A campaign of longRun requests or more runs the brokers' JVMs as production does. They need
+	// minutes to compile, and then take far less of the processor. Every campaign warms up for warmShare of its requests.
+	longRun, warmShare = 50_000, 0.15
 	// rest follows each fault, once all is well again.
 	rest = 500 * time.Millisecond
 	// stillness is how long nothing must happen for the system to count as quiet. No timer is longer.
@@ -103,7 +106,7 @@ func (c *campaign) start(ctx context.Context, binary string, all []*squad) (err 
 	defer cancel()
 	c.stack, err = stack.Start(ctx, stack.Config{
 		Real: true, Binary: binary, Directory: directoryOf(all), Standbys: true, Gateways: 2, Cuttable: true,
-		Kafka: stack.KafkaConfig{Brokers: 3, Listeners: []stack.Listener{{Name: "IWF_2", Cuttable: true}}},
+		Kafka: stack.KafkaConfig{Brokers: 3, FullSpeed: c.Requests >= longRun, Listeners: []stack.Listener{{Name: "IWF_2", Cuttable: true}}},
 	})
 	return err
 }
@@ -173,6 +176,7 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 
 	c.say("warming up")
 	sleep(ctx, warmUp)
+	c.awaitShare(ctx, warmShare)
 	calm := Fault{Kind: noFault, Struck: time.Now()}
 	sleep(ctx, baseline)
 	calm.Undone, calm.Over, calm.Load = time.Now(), time.Now(), loadAverage()
@@ -181,7 +185,7 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	s := &saboteur{stack: c.stack, load: c.load, kafka: c.kafka, rand: c.rand}
 	turns := map[string]int{}
 	for i, k := range plan {
-		if c.enough() {
+		if c.awaitShare(ctx, warmShare+(1-warmShare)*float64(i)/float64(len(plan))); c.enough() {
 			break
 		}
 		s.turn = turns[k.name]
@@ -197,6 +201,12 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	struck.Store(true)
 	<-stopped
 	return ctx.Err()
+}
+
+// awaitShare waits until that share of the requests has been made, which spreads the faults over the whole load.
+func (c *campaign) awaitShare(ctx context.Context, share float64) {
+	for float64(c.load.tally().requests) < share*float64(c.Requests) && !c.enough() && sleep(ctx, retryPause) {
+	}
 }
 
 func (c *campaign) enough() bool {

@@ -71,7 +71,7 @@ func TestADelayIsLaidOnTheFaultThatItMet(t *testing.T) {
 		Verdict: &checker.Verdict{Heard: map[string]time.Time{"slow": at(29)}},
 		Faults: []Fault{
 			{Kind: noFault, Struck: at(0), Undone: at(10), Over: at(10)},
-			{Struck: at(10), Undone: at(20), Over: at(40)},
+			{Struck: at(10), Undone: at(20), Over: at(30)},
 			{Struck: at(40), Undone: at(50), Over: at(60)},
 		},
 	}
@@ -80,13 +80,14 @@ func TestADelayIsLaidOnTheFaultThatItMet(t *testing.T) {
 		{Op: checker.Cancel, Sent: at(9), Ended: at(12)}, // in flight at the strike
 		{Op: checker.Press, Sent: at(19), Ended: at(21), Trace: "slow"},
 		{Op: checker.Press, Sent: at(22), Ended: at(26)},
+		{Op: checker.Locate, Sent: at(31), Ended: at(33)}, // between two faults
 		{Op: checker.Locate, Sent: at(39), Ended: at(44)},
 		{Op: checker.Press, Sent: at(61), Ended: at(99)}, // after the last fault
 	} {
 		r.charge(request)
 	}
 	const s = time.Second
-	for i, want := range []Delays{{Answer: s}, {Answer: 3 * s, Delivery: 10 * s, Return: 4 * s}, {Other: 5 * s}} {
+	for i, want := range []Delays{{Answer: s, Other: 2 * s}, {Answer: 3 * s, Delivery: 10 * s, Return: 4 * s}, {Other: 5 * s}} {
 		if got := r.Faults[i].Delays; got != want {
 			t.Errorf("fault %d cost %+v, want %+v", i, got, want)
 		}

@@ -37,6 +37,7 @@ var kinds = []kind{
 	{"freeze-iwf", 1, 9 * time.Second, 0, on((*saboteur).bridge, (*saboteur).freeze)},
 	{"cut-iwf", 1, 9 * time.Second, 0, on((*saboteur).bridge, (*saboteur).cut)},
 	{"kill-broker", 1, 12 * time.Second, 0, (*saboteur).killLeader},
+	{"move-leaders", 1, 2 * time.Second, 0, (*saboteur).moveLeaders},
 	{"kill-redis", 1, 2 * time.Second, 0, on((*saboteur).redis, (*saboteur).kill)},
 	{"freeze-redis", 1, 3 * time.Second, 0, on((*saboteur).redis, (*saboteur).freeze)},
 	{"flush-redis", 1, time.Second, 0, (*saboteur).flush},

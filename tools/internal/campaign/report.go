@@ -15,7 +15,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
 )
 
-// noFault is the kind of the stretch that is measured before the first fault.
+// noFault is the kind of a stretch before the first fault. The time between faults is laid on it too.
 const noFault = "none"
 
 // Fault is one fault, and what it cost.
@@ -97,6 +97,8 @@ func (r *Report) charge(request *checker.Request) {
 		r.Faults[i].widen(d)
 	case r.faultAt(done) > i:
 		r.Faults[i+1].widen(d)
+	case request.Sent.After(r.Faults[i].Over):
+		r.Faults[0].widen(d)
 	default:
 		r.Faults[i].widen(Delays{Return: max(d.Answer, d.Delivery)})
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -96,6 +97,25 @@ func (s *saboteur) killLeader(ctx context.Context) (string, undo, error) {
 		}
 		return stack.Await(ctx, func(ctx context.Context) error { return inSync(ctx, s.kafka) })
 	}, nil
+}
+
+// moveLeaders hands every partition to its next replica, as a rolling restart of Kafka or its own rebalancing does.
+func (s *saboteur) moveLeaders(ctx context.Context) (string, undo, error) {
+	admin := kadm.NewClient(s.kafka)
+	topics, err := admin.ListTopics(ctx)
+	if err != nil {
+		return "", nil, err
+	}
+	var order kadm.AlterPartitionAssignmentsReq
+	topics.EachPartition(func(p kadm.PartitionDetail) {
+		next := slices.Index(p.Replicas, p.Leader) + 1
+		order.Assign(p.Topic, p.Partition, slices.Concat(p.Replicas[next:], p.Replicas[:next]))
+	})
+	assigned, err := admin.AlterPartitionAssignments(ctx, order)
+	if err = errors.Join(err, assigned.Error()); err == nil {
+		_, err = admin.ElectLeaders(ctx, kadm.ElectPreferredReplica, topics.TopicsSet())
+	}
+	return "every partition", nil, err
 }
 
 func (s *saboteur) flush(ctx context.Context) (string, undo, error) {

@@ -23,10 +23,6 @@ type Violation struct {
 	Rule, Detail string
 }
 
-func (v Violation) String() string {
-	return fmt.Sprintf("promise %d: %s: %s", v.Promise, v.Rule, v.Detail)
-}
-
 // Verdict is the result of a check.
 type Verdict struct {
 	// Violations are in order of promise, then of time.

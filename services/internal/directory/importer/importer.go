@@ -148,9 +148,9 @@ func (im *importer) file(f File) {
 	if legacy == nil {
 		legacy = declaredEncoding(f.Data)
 	}
-	text, err := plaintext.Decode(f.Data, legacy)
-	if err != nil {
-		im.errorf(place{f.Name, err.Line}, "%s", err.Reason)
+	text, defect := plaintext.Decode(f.Data, legacy)
+	if defect != nil {
+		im.errorf(place{f.Name, defect.Line}, "%s", defect.Reason)
 		return
 	}
 	if text.GuessedAt > 0 {

@@ -20,26 +20,24 @@ type Text struct {
 	GuessedAt int
 }
 
-// An Error is a line that cannot be text.
-type Error struct {
+// A Defect is a line that cannot be text.
+type Defect struct {
 	Line   int
 	Reason string
 }
-
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Reason) }
 
 const utf8Mark = "\ufeff"
 
 // Decode recognises UTF-8, UTF-16 and UTF-32. It reads anything else in the
 // legacy encoding, which may be nil. A plain UTF-8 file is not copied.
-func Decode(data []byte, legacy encoding.Encoding) (Text, *Error) {
+func Decode(data []byte, legacy encoding.Encoding) (Text, *Defect) {
 	var text Text
 	enc := wideEncoding(data)
 	if enc == nil && !utf8.Valid(data) {
 		line := LineAt(data, firstInvalid(data))
 		switch {
 		case bytes.HasPrefix(data, []byte(utf8Mark)):
-			return text, &Error{line, "the file is marked as UTF-8, but this line is not"}
+			return text, &Defect{line, "the file is marked as UTF-8, but this line is not"}
 		case legacy != nil:
 			enc = legacy
 		default:
@@ -49,7 +47,7 @@ func Decode(data []byte, legacy encoding.Encoding) (Text, *Error) {
 	if enc != nil {
 		var err error
 		if data, err = enc.NewDecoder().Bytes(data); err != nil {
-			return text, &Error{1, err.Error()}
+			return text, &Defect{1, err.Error()}
 		}
 	}
 	for bytes.HasPrefix(data, []byte(utf8Mark)) {
@@ -61,7 +59,7 @@ func Decode(data []byte, legacy encoding.Encoding) (Text, *Error) {
 	data = bytes.TrimRight(data, "\x1a\x00") // DOS's end-of-file mark, and padding
 	for i, b := range data {
 		if b < ' ' && b != '\n' && b != '\t' {
-			return text, &Error{LineAt(data, i), fmt.Sprintf("control character %#02x: this is not a text file", b)}
+			return text, &Defect{LineAt(data, i), fmt.Sprintf("control character %#02x: this is not a text file", b)}
 		}
 	}
 	text.Bytes = data
