@@ -40,19 +40,19 @@ func (u *unserved) arrive(ctx context.Context, user client.Client, i int) error 
 }
 
 // rush times a crowd's alerts while some users arrive, each with a token that the gateway has not seen.
-func (s *site) rush(ctx context.Context, c *crowd, first, users, perSecond int) (*series, *unserved, error) {
+func (s *site) rush(ctx context.Context, c *crowd, alerts *series, missed *unserved, first, users, perSecond int) error {
 	// Signing is the identity provider's work, and would take the cores from the server.
 	citizens := make([]client.Client, users)
 	for i := range citizens {
 		citizens[i] = s.citizen(first + i)
 	}
-	alerts, missed, step := new(series), new(unserved), time.Second/time.Duration(perSecond)
+	step := time.Second / time.Duration(perSecond)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return c.open(ctx, alerts, users*int(step)/int(quietInterval), quietInterval) })
 	tasks.Go(func() error {
 		return paced(ctx, users, step, func(ctx context.Context, i int) error { return missed.arrive(ctx, citizens[i], first+i) })
 	})
-	return alerts, missed, tasks.Wait()
+	return tasks.Wait()
 }
 
 // busy measures alerts while users affiliate and report their positions, and again while more do than can be served.
@@ -65,24 +65,32 @@ func (b *bench) busy(ctx context.Context) error {
 	if err := s.populate(ctx, users+excess); err != nil {
 		return err
 	}
-	c, quiet, err := b.quiet(ctx)
+	c, err := s.crowd(ctx, small)
 	if err != nil {
 		return err
 	}
 	for _, n := range s.Nodes {
-		go b.profile(ctx, n, "busy", "profile?seconds=60")
+		time.AfterFunc(time.Minute, func() { b.profile(ctx, n, "busy", "profile?seconds=20") })
 	}
-	loaded, missed, err := s.rush(ctx, c, 0, users, b.busyRate)
-	if err != nil {
-		return err
+	var (
+		quiet, loaded series
+		missed        unserved
+	)
+	for round := range rounds {
+		if err := c.open(ctx, &quiet, 200, quietInterval); err != nil {
+			return err
+		}
+		if err := s.rush(ctx, c, &loaded, &missed, round*users/rounds, users/rounds, b.busyRate); err != nil {
+			return err
+		}
 	}
 	log.Printf("quiet: %s; busy: %s", quiet.last, loaded.last)
-	atMost(fmt.Sprintf("Alert p99 while %d users affiliate and report, %d a second (%s)", users, b.busyRate, missed),
+	atMost(fmt.Sprintf("Alert p99 while %d users affiliate and report, %d a second (%s)", users, b.busyRate, &missed),
 		loaded.last.at(99), "quiet p99", quiet.last.at(99), 3)
 
 	// An alert that is refused, or misses a member, fails the measure.
-	loaded, missed, err = s.rush(ctx, c, users, excess, overloadRate)
-	if err != nil {
+	loaded, missed = series{}, unserved{}
+	if err := s.rush(ctx, c, &loaded, &missed, users, excess, overloadRate); err != nil {
 		return err
 	}
 	row(fmt.Sprintf("Alerts while %d users a second arrive", overloadRate), loaded.last.String(), missed.String(), "", "refused, not left waiting", missed.unknown.Load() == 0)

@@ -124,8 +124,8 @@ func (b *bench) idle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	_, warm, err := b.quiet(ctx)
-	if err == nil {
+	var warm series
+	if err = c.open(ctx, &warm, 200, quietInterval); err == nil {
 		atMost("First alert after 10 idle minutes", times{first.last}.at(50), "warm p50", warm.last.at(50), 3)
 	}
 	return err
@@ -133,19 +133,3 @@ func (b *bench) idle(ctx context.Context) error {
 
 // quietInterval leaves the machine idle between one alert and the next.
 const quietInterval = 150 * time.Millisecond
-
-// quiet returns the small group of the stack in use, and its timings with nothing else going on.
-func (b *bench) quiet(ctx context.Context) (c *crowd, quiet series, err error) {
-	s, err := b.shared(ctx)
-	if err != nil {
-		return nil, quiet, err
-	}
-	if c, err = s.crowd(ctx, small); err != nil {
-		return nil, quiet, err
-	}
-	if _, err := c.flat(ctx, 1, 2*time.Second); err != nil {
-		return nil, quiet, err
-	}
-	err = c.open(ctx, &quiet, 400, quietInterval)
-	return c, quiet, err
-}

@@ -11,35 +11,16 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
-// scale measures alerts with a thousand users in the directory, and with a million who are all affiliated.
-func (b *bench) scale(ctx context.Context) error {
-	const users = 1_000_000
-	s, err := b.open(ctx, groups(tiny, small))
-	if err != nil {
-		return err
-	}
-	defer b.leave(false)
-	if err := errors.Join(s.populate(ctx, 900), s.warm(ctx)); err != nil {
-		return err
-	}
-	_, few, err := b.quiet(ctx)
-	if err != nil {
-		return err
-	}
+const million = 1_000_000
 
+// enlarge gives a site a million users who are all affiliated, which every process reads with no snapshot.
+func (s *site) enlarge(ctx context.Context) error {
 	log.Println("writing a million users and their affiliations")
-	for size, c := range s.crowds {
-		c.close()
-		delete(s.crowds, size)
-	}
-	if err := stopAll(ctx, s.Nodes); err != nil {
+	if err := errors.Join(stopAll(ctx, s.Nodes), s.populate(ctx, million)); err != nil {
 		return err
 	}
-	if err := s.populate(ctx, users); err != nil {
-		return err
-	}
-	err = backdate(ctx, s, events.Affiliations, time.Now().Add(-30*24*time.Hour), func(p *past) {
-		for i := range users {
+	err := backdate(ctx, s, events.Affiliations, time.Now().Add(-30*24*time.Hour), func(p *past) {
+		for i := range million {
 			user, joined := citizenID(i), []string{wardID(i)}
 			p.decided(ctx, events.AffiliationService, user, &events.AffiliationRequested{Actor: &events.Actor{User: user, Via: events.ViaHTTP}, Join: joined},
 				&events.AffiliationsChanged{User: user, Affiliations: []*events.Affiliation{{Group: wardID(i), Kind: events.Explicit}}, Joined: joined})
@@ -53,15 +34,44 @@ func (b *bench) scale(ctx context.Context) error {
 		return err
 	}
 	log.Printf("all were ready after %s", time.Since(began).Round(time.Second))
-	if g := s.citizen(users-1).Group(ctx, wardID(users-1)); len(g.Group().Affiliated) != 10 || strings.Contains(string(g.Body), "degraded") {
+	if g := s.citizen(million-1).Group(ctx, wardID(million-1)); len(g.Group().Affiliated) != 10 || strings.Contains(string(g.Body), "degraded") {
 		return fmt.Errorf("the last group is %s", g)
 	}
-	pause(ctx, 35*time.Second) // for each to write a snapshot, which counts towards its peak
-	_, many, err := b.quiet(ctx)
+	return nil
+}
+
+// scale measures alerts on two stacks that take turns: one with a thousand users, and one with a million.
+func (b *bench) scale(ctx context.Context) error {
+	s, err := b.open(ctx, groups(tiny, small))
 	if err != nil {
 		return err
 	}
-	atMost("Alert p50 with 1,000,000 users", many.last.at(50), "1,000 users", few.last.at(50), 1.2)
+	defer b.leave(false)
+	if err := s.enlarge(ctx); err != nil {
+		return err
+	}
+	beside := &bench{standbys: b.standbys}
+	lesser, err := beside.open(ctx, groups(tiny, small))
+	if err != nil {
+		return err
+	}
+	defer beside.leave(false)
+	// Meanwhile each process writes a snapshot, which counts towards its peak.
+	if err := errors.Join(lesser.populate(ctx, 900), s.warm(ctx), lesser.warm(ctx)); err != nil {
+		return err
+	}
+	var alerts [2]series
+	for turn := range 8 * rounds {
+		c, err := []*site{s, lesser}[turn%2].crowd(ctx, small)
+		if err == nil {
+			err = c.open(ctx, &alerts[turn%2], 20, quietInterval)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	log.Printf("a million: %s; a thousand: %s", alerts[0].last, alerts[1].last)
+	atMost("Alert p50 with 1,000,000 users", alerts[0].last.at(50), "1,000 users", alerts[1].last.at(50), 1.2)
 
 	var (
 		peak  float64
