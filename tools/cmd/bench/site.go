@@ -78,7 +78,7 @@ func (s *site) populate(ctx context.Context, users int) error {
 func (s *site) warm(ctx context.Context) error {
 	c, err := s.crowd(ctx, tiny)
 	if err == nil {
-		_, err = c.flat(ctx, 2, 30*time.Second)
+		_, err = c.flat(ctx, 2, 75*time.Second)
 	}
 	return err
 }

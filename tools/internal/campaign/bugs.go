@@ -12,8 +12,8 @@ type Bug struct {
 
 // Bugs has one for each promise.
 var Bugs = []Bug{
-	{"answer-unheard", 1, []string{"cut-gateway"}, edit{
-		"services/internal/edge/user.go", "return writeError(err)", "return nil"}},
+	{"answer-unheard", 1, []string{"freeze-decider"}, edit{
+		"services/internal/edge/cancel.go", "Result: body.GetResult(),", "Result: events.Accepted,"}},
 	{"empty-without-redis", 2, []string{"kill-redis", "flush-redis"}, edit{
 		"services/internal/delivery/audience.go", "true, slices.Clone(g.Members)", "true, nil"}},
 	{"forget-retry-keys", 3, []string{"freeze-gateway"}, edit{
@@ -22,6 +22,6 @@ var Bugs = []Bug{
 		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},
 	{"anyone-cancels", 5, []string{"kill-decider"}, edit{
 		"services/alert/cancel.go", " && by.ID == a.GetUser()", ""}},
-	{"last-decision-wins", 6, []string{"freeze-decider"}, edit{
-		"services/internal/eventlog/arbiter.go", "a.undecided[key]; !ok {", "a.undecided[key]; !ok && false {"}},
+	{"replay-forgets", 6, []string{"freeze-decider"}, edit{
+		"services/internal/delivery/apply.go", "case it.expired(h.Conn.Now()):", "case it.expired(h.Conn.Now()), n.Alert.GetKind() == events.KindIndividual:"}},
 }
