@@ -12,17 +12,21 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/go-jose/go-jose/v4"
-	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/hashicorp/golang-lru/v2/expirable"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/connect"
 )
 
-// cachedTokens bounds the cache of verified tokens. A token that falls out of it
-// costs one more signature check.
-const cachedTokens = 1 << 16
+// The bounds of the cache of verified tokens. A token that falls out of it costs one more signature
+// check. Clients renew their tokens, so without the second it would fill with ones that nobody shows again.
+const (
+	cachedTokens = 1 << 16
+	cachedFor    = 5 * time.Minute
+)
 
 // algorithms are the public-key signatures. With HMAC among them, anyone could
 // sign with the provider's published key.
@@ -58,10 +62,7 @@ func (o OIDC) Verifier(ctx context.Context, log *slog.Logger) (Verifier, error) 
 	if o.InTheClear() {
 		log.WarnContext(ctx, "the identity provider's keys are fetched without TLS: whoever is on the path can forge tokens")
 	}
-	verified, err := lru.New[[sha256.Size]byte, verdict](cachedTokens)
-	if err != nil {
-		return nil, err
-	}
+	verified := expirable.NewLRU[[sha256.Size]byte, verdict](cachedTokens, nil, cachedFor)
 	v := &oidcVerifier{flags: o, keys: followKeys(ctx, source, o.KeyDir, log), verified: verified}
 	if len(o.Scopes) == 0 {
 		v.flags.Scopes = []string{ScopePTT, ScopeVideo, ScopeData}
@@ -123,7 +124,7 @@ func (o OIDC) InTheClear() bool {
 type oidcVerifier struct {
 	flags    OIDC
 	keys     *keyring
-	verified *lru.Cache[[sha256.Size]byte, verdict]
+	verified *expirable.LRU[[sha256.Size]byte, verdict]
 }
 
 // A verdict stands only as long as the key set that gave it, so withdrawing a

@@ -27,30 +27,35 @@ func memory(n *stack.Node, field string) (float64, error) {
 	return kib * 1024, err
 }
 
-// profile saves one of a node's profiles, if the run keeps them. path is below /debug/pprof/.
+// pprof returns one of a node's profiles. path is below /debug/pprof/.
+func pprof(ctx context.Context, n *stack.Node, path string) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+n.Ops+"/debug/pprof/"+path, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return nil, fmt.Errorf("the profile %s of %s: %s", path, n.Name, response.Status)
+	}
+	return io.ReadAll(response.Body)
+}
+
+// profile saves a profile, if the run keeps them.
 func (b *bench) profile(ctx context.Context, n *stack.Node, name, path string) {
 	if b.profiles == "" {
 		return
 	}
-	err := func() error {
-		request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+n.Ops+"/debug/pprof/"+path, nil)
-		if err != nil {
-			return err
-		}
-		response, err := http.DefaultClient.Do(request)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		data, err := io.ReadAll(response.Body)
-		if err != nil {
-			return err
-		}
-		if err := os.MkdirAll(b.profiles, 0o755); err != nil {
-			return err
-		}
-		return os.WriteFile(filepath.Join(b.profiles, name+"-"+n.Name+".pprof"), data, 0o644)
-	}()
+	data, err := pprof(ctx, n, path)
+	if err == nil {
+		err = os.MkdirAll(b.profiles, 0o755)
+	}
+	if err == nil {
+		err = os.WriteFile(filepath.Join(b.profiles, name+"-"+n.Name+".pprof"), data, 0o644)
+	}
 	if err != nil {
 		log.Printf("no %s profile of %s: %v", name, n.Name, err)
 	}

@@ -50,6 +50,10 @@ func (b *bench) soak(ctx context.Context) error {
 		for range samples {
 			pause(ctx, b.soakTime/(samples+1))
 			for _, n := range s.Nodes {
+				// The heap's goal dates from the last collection, which may have met a snapshot being written.
+				if _, err := pprof(ctx, n, "heap?gc=1"); err != nil {
+					return err
+				}
 				for _, gauge := range gauges {
 					value, err := n.Metric(ctx, gauge)
 					if err != nil {
