@@ -71,7 +71,9 @@ func New(e *edge.Edge, verifier auth.Verifier) *Bridge {
 func (b *Bridge) Run(ctx context.Context) error {
 	defer b.metrics.observe(b.edge)()
 	for wake.After(ctx, checkEvery) {
-		for _, l := range b.held(false) {
+		links := b.held(false)
+		b.edge.StandAside(len(links) == 0)
+		for _, l := range links {
 			if err := b.check(l); err != nil {
 				l.end(err)
 			}

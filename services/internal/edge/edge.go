@@ -78,6 +78,9 @@ func (e *Edge) Ready() <-chan struct{} { return e.ready }
 // has not must let go of its clients, or they would take silence for calm.
 func (e *Edge) InTouch() bool { return e.replica.InTouch() }
 
+// StandAside says whether this edge has nobody to tell of an alert, and so can let others read it first.
+func (e *Edge) StandAside(aside bool) { e.replica.StandAside(aside) }
+
 // Lost returns a channel that is closed once the edge is no longer InTouch.
 func (e *Edge) Lost() <-chan struct{} {
 	e.mu.Lock()

@@ -11,7 +11,6 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/priority"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
 )
 
 // ErrLogCut means that events which the state depends on are no longer in the log.
@@ -60,7 +59,7 @@ func (r *Replica[S]) reached(topic string, bounds []span) bool {
 }
 
 // consumer returns a client for one topic, so that no topic's fetch waits for another's.
-func (r *Replica[S]) consumer(topic string, bounds []span) (*kgo.Client, error) {
+func (r *Replica[S]) consumer(topic string, bounds []span, in *inbox) (*kgo.Client, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	offsets := map[int32]kgo.Offset{}
@@ -82,6 +81,7 @@ func (r *Replica[S]) consumer(topic string, bounds []span) (*kgo.Client, error) 
 	return kgo.NewClient(append(r.conn.Options(),
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{topic: offsets}),
 		kgo.ConsumeResetOffset(reset),
+		kgo.WithHooks(in),
 		// Default 5 s. A record ends the wait at once, but a partition
 		// that moves to another broker waits for that broker's fetch.
 		kgo.FetchMaxWait(maxWait),
@@ -92,15 +92,21 @@ func (r *Replica[S]) consumer(topic string, bounds []span) (*kgo.Client, error) 
 	)...)
 }
 
-func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, topic string) error {
+func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, in *inbox, topic string) error {
 	defer client.Close()
 	var read priority.Pace
 	for {
-		fetches := client.PollRecords(ctx, foldBatch)
+		var until context.Context // with none, the poll does not wait
+		if in.await(ctx, func(own bool) time.Duration { return r.mayLie(topic, own) }) {
+			until = ctx
+		}
+		fetches := client.PollRecords(until, foldBatch)
 		live := r.touched.Load() != nil
 		switch {
 		case ctx.Err() != nil:
 			return nil
+		case len(fetches) == 0:
+			continue
 		case live && topic == events.Emergency:
 			r.conn.way.Claim()
 		case live && !read.Calm(fetches.NumRecords()):
@@ -113,12 +119,6 @@ func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, topic stri
 				return fmt.Errorf("%w: %s partition %d: %w", ErrLogCut, topic, f.Partition, f.Err)
 			}
 			r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err)
-		}
-		switch n := fetches.NumRecords(); {
-		case n == 0:
-			wake.After(ctx, 100*time.Millisecond) // only errors: do not spin on them
-		case n < foldBatch && live && !r.awaited(topic):
-			wake.After(ctx, gather)
 		}
 	}
 }

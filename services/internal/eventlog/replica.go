@@ -58,6 +58,7 @@ type Replica[S any] struct {
 	rounds   rounds
 	touched  atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
 	proposed atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
+	aside    atomic.Bool
 
 	mu       sync.Mutex
 	core     *core[S]
@@ -69,6 +70,7 @@ type Replica[S any] struct {
 // Decide makes a replica of a service. Its requests and decisions are on the first topic; it follows the others.
 func Decide[S any](cfg Config, m Machine[S], topics ...string) *Replica[S] {
 	r := newReplica(cfg, m, m, topics)
+	r.StandAside(true)
 	r.owner = cfg.Conn.NewOwnership(cfg.Group(), topics[0], nil)
 	return r
 }
@@ -98,11 +100,12 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error {
 		for _, topic := range r.topics {
-			client, err := r.consumer(topic, bounds[topic])
+			in := newInbox(r.conn.service)
+			client, err := r.consumer(topic, bounds[topic], in)
 			if err != nil {
 				return err
 			}
-			tasks.Go(func() error { return r.consume(ctx, client, topic) })
+			tasks.Go(func() error { return r.consume(ctx, client, in, topic) })
 			if r.Await(ctx, func() bool { return r.reached(topic, bounds[topic]) }) != nil {
 				return nil
 			}
