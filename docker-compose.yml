@@ -92,7 +92,7 @@ services:
   directory:
     <<: *tocsin
     command: [directory, apply, /etc/tocsin/directory.yaml]
-    volumes: [./services/internal/directory/sample.yaml:/etc/tocsin/directory.yaml:ro]
+    volumes: [./services/internal/wire/dirfile/sample.yaml:/etc/tocsin/directory.yaml:ro]
     depends_on:
       topics: {condition: service_completed_successfully}
 

@@ -298,11 +298,99 @@ func (x *AdhocGroupRemoved) GetAlertId() string {
 	return ""
 }
 
+// CriteriaRequested replaces an ad hoc alert's criteria (TS 24.281 12.1A.1.4). Its decision is an
+// AlertUpdated. Nothing else releases those whom the old criteria chose.
+type CriteriaRequested struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Actor    *Actor                 `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
+	Group    string                 `protobuf:"bytes,2,opt,name=group,proto3" json:"group,omitempty"`
+	AlertId  string                 `protobuf:"bytes,3,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
+	Criteria *Criteria              `protobuf:"bytes,4,opt,name=criteria,proto3" json:"criteria,omitempty"`
+	// Whoever meets any of these takes part too.
+	FurtherCriteria []*Criteria `protobuf:"bytes,5,rep,name=further_criteria,json=furtherCriteria,proto3" json:"further_criteria,omitempty"`
+	// The initiator's position, if they are the actor and gave one.
+	Location      *Location `protobuf:"bytes,6,opt,name=location,proto3" json:"location,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CriteriaRequested) Reset() {
+	*x = CriteriaRequested{}
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CriteriaRequested) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CriteriaRequested) ProtoMessage() {}
+
+func (x *CriteriaRequested) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CriteriaRequested.ProtoReflect.Descriptor instead.
+func (*CriteriaRequested) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *CriteriaRequested) GetActor() *Actor {
+	if x != nil {
+		return x.Actor
+	}
+	return nil
+}
+
+func (x *CriteriaRequested) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *CriteriaRequested) GetAlertId() string {
+	if x != nil {
+		return x.AlertId
+	}
+	return ""
+}
+
+func (x *CriteriaRequested) GetCriteria() *Criteria {
+	if x != nil {
+		return x.Criteria
+	}
+	return nil
+}
+
+func (x *CriteriaRequested) GetFurtherCriteria() []*Criteria {
+	if x != nil {
+		return x.FurtherCriteria
+	}
+	return nil
+}
+
+func (x *CriteriaRequested) GetLocation() *Location {
+	if x != nil {
+		return x.Location
+	}
+	return nil
+}
+
 var File_tocsin_events_v1_adhoc_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_adhoc_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/adhoc.proto\x12\x10tocsin.events.v1\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\"\xa4\x01\n" +
+	"\x1ctocsin/events/v1/adhoc.proto\x12\x10tocsin.events.v1\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xa4\x01\n" +
 	"\x0fParticipantsDue\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
 	"\balert_id\x18\x02 \x01(\tR\aalertId\x12\x1a\n" +
@@ -323,7 +411,15 @@ const file_tocsin_events_v1_adhoc_proto_rawDesc = "" +
 	"\x11AdhocGroupRemoved\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
 	"\balert_id\x18\x02 \x01(\tR\aalertId:B\x8a\xe4\x19>\n" +
-	"\x1dtocsin.adhoc.group_removed.v1\x12\x13tocsin.emergency.v1\x1a\bdecisionB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
+	"\x1dtocsin.adhoc.group_removed.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xf2\x02\n" +
+	"\x11CriteriaRequested\x12-\n" +
+	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\tR\x05group\x12\x19\n" +
+	"\balert_id\x18\x03 \x01(\tR\aalertId\x126\n" +
+	"\bcriteria\x18\x04 \x01(\v2\x1a.tocsin.events.v1.CriteriaR\bcriteria\x12E\n" +
+	"\x10further_criteria\x18\x05 \x03(\v2\x1a.tocsin.events.v1.CriteriaR\x0ffurtherCriteria\x126\n" +
+	"\blocation\x18\x06 \x01(\v2\x1a.tocsin.events.v1.LocationR\blocation:F\x8a\xe4\x19B\n" +
+	"\"tocsin.adhoc.criteria_requested.v1\x12\x13tocsin.emergency.v1\x1a\arequestB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
 	file_tocsin_events_v1_adhoc_proto_rawDescOnce sync.Once
@@ -337,23 +433,31 @@ func file_tocsin_events_v1_adhoc_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_adhoc_proto_rawDescData
 }
 
-var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_tocsin_events_v1_adhoc_proto_goTypes = []any{
 	(*ParticipantsDue)(nil),      // 0: tocsin.events.v1.ParticipantsDue
 	(*ParticipantsChanged)(nil),  // 1: tocsin.events.v1.ParticipantsChanged
 	(*InitiatorCleared)(nil),     // 2: tocsin.events.v1.InitiatorCleared
 	(*AdhocGroupRemovalDue)(nil), // 3: tocsin.events.v1.AdhocGroupRemovalDue
 	(*AdhocGroupRemoved)(nil),    // 4: tocsin.events.v1.AdhocGroupRemoved
-	(*Alert)(nil),                // 5: tocsin.events.v1.Alert
+	(*CriteriaRequested)(nil),    // 5: tocsin.events.v1.CriteriaRequested
+	(*Alert)(nil),                // 6: tocsin.events.v1.Alert
+	(*Actor)(nil),                // 7: tocsin.events.v1.Actor
+	(*Criteria)(nil),             // 8: tocsin.events.v1.Criteria
+	(*Location)(nil),             // 9: tocsin.events.v1.Location
 }
 var file_tocsin_events_v1_adhoc_proto_depIdxs = []int32{
-	5, // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
-	5, // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	6, // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
+	6, // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
+	7, // 2: tocsin.events.v1.CriteriaRequested.actor:type_name -> tocsin.events.v1.Actor
+	8, // 3: tocsin.events.v1.CriteriaRequested.criteria:type_name -> tocsin.events.v1.Criteria
+	8, // 4: tocsin.events.v1.CriteriaRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
+	9, // 5: tocsin.events.v1.CriteriaRequested.location:type_name -> tocsin.events.v1.Location
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_adhoc_proto_init() }
@@ -362,14 +466,16 @@ func file_tocsin_events_v1_adhoc_proto_init() {
 		return
 	}
 	file_tocsin_events_v1_alert_proto_init()
+	file_tocsin_events_v1_location_proto_init()
 	file_tocsin_events_v1_options_proto_init()
+	file_tocsin_events_v1_request_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_adhoc_proto_rawDesc), len(file_tocsin_events_v1_adhoc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -28,7 +28,7 @@ type Alert struct {
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Starts at 1, and rises whenever recipients have something new to hear.
 	Revision int32 `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
-	// "group", "individual" or "adhoc".
+	// "group", "individual", "adhoc" or "unrouted".
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// "active" or "cancelled".
 	State string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
@@ -36,7 +36,7 @@ type Alert struct {
 	User string `protobuf:"bytes,5,opt,name=user,proto3" json:"user,omitempty"`
 	// The user's name in the directory.
 	Name string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
-	// Absent for an individual alert.
+	// Absent for an individual or unrouted alert.
 	Group string `protobuf:"bytes,7,opt,name=group,proto3" json:"group,omitempty"`
 	// The recipients of an individual alert, the latest named last.
 	To              []string `protobuf:"bytes,8,rep,name=to,proto3" json:"to,omitempty"`
@@ -74,7 +74,21 @@ type Alert struct {
 	// The ad hoc initiator's own emergency state, which only their own cancel clears.
 	InitiatorEmergency bool `protobuf:"varint,28,opt,name=initiator_emergency,json=initiatorEmergency,proto3" json:"initiator_emergency,omitempty"`
 	// Free text from the initiator of an ad hoc alert.
-	Information   string `protobuf:"bytes,29,opt,name=information,proto3" json:"information,omitempty"`
+	Information string `protobuf:"bytes,29,opt,name=information,proto3" json:"information,omitempty"`
+	// Why an unrouted alert's press was refused, such as "unknown_group".
+	Reason string `protobuf:"bytes,30,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The desks that it has been sent to. They are recipients, and may take it.
+	Desks []string `protobuf:"bytes,31,rep,name=desks,proto3" json:"desks,omitempty"`
+	// When it was found that nobody had acknowledged it in time.
+	UnheardAt *timestamppb.Timestamp `protobuf:"bytes,32,opt,name=unheard_at,json=unheardAt,proto3" json:"unheard_at,omitempty"`
+	// What further presses added to an ad hoc alert. Whoever meets criteria, or any of these, takes part.
+	FurtherCriteria []*Criteria `protobuf:"bytes,33,rep,name=further_criteria,json=furtherCriteria,proto3" json:"further_criteria,omitempty"`
+	// Who may be inside an ad hoc alert's area, and does not take part. The list is bounded.
+	LeftOut []*LeftOut `protobuf:"bytes,34,rep,name=left_out,json=leftOut,proto3" json:"left_out,omitempty"`
+	// The dispatchers of its group when it began. They keep it in sight if the group leaves the directory.
+	Dispatchers []string `protobuf:"bytes,35,rep,name=dispatchers,proto3" json:"dispatchers,omitempty"`
+	// The numbers under which LMR systems are told of it. Its end goes by the same.
+	LmrAddresses  []*LmrAddress `protobuf:"bytes,36,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -312,6 +326,171 @@ func (x *Alert) GetInformation() string {
 	return ""
 }
 
+func (x *Alert) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Alert) GetDesks() []string {
+	if x != nil {
+		return x.Desks
+	}
+	return nil
+}
+
+func (x *Alert) GetUnheardAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.UnheardAt
+	}
+	return nil
+}
+
+func (x *Alert) GetFurtherCriteria() []*Criteria {
+	if x != nil {
+		return x.FurtherCriteria
+	}
+	return nil
+}
+
+func (x *Alert) GetLeftOut() []*LeftOut {
+	if x != nil {
+		return x.LeftOut
+	}
+	return nil
+}
+
+func (x *Alert) GetDispatchers() []string {
+	if x != nil {
+		return x.Dispatchers
+	}
+	return nil
+}
+
+func (x *Alert) GetLmrAddresses() []*LmrAddress {
+	if x != nil {
+		return x.LmrAddresses
+	}
+	return nil
+}
+
+// LeftOut is a user whom an ad hoc alert may concern, and does not reach.
+type LeftOut struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	// "position_old" or "radio_unreachable".
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LeftOut) Reset() {
+	*x = LeftOut{}
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LeftOut) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LeftOut) ProtoMessage() {}
+
+func (x *LeftOut) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LeftOut.ProtoReflect.Descriptor instead.
+func (*LeftOut) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *LeftOut) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *LeftOut) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+// LmrAddress is how one LMR system knows an alert or a group emergency.
+type LmrAddress struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	LmrSystem string                 `protobuf:"bytes,1,opt,name=lmr_system,json=lmrSystem,proto3" json:"lmr_system,omitempty"`
+	Talkgroup uint32                 `protobuf:"varint,2,opt,name=talkgroup,proto3" json:"talkgroup,omitempty"`
+	// The sender's radio id there, or the system's default one.
+	Radio         uint32 `protobuf:"varint,3,opt,name=radio,proto3" json:"radio,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LmrAddress) Reset() {
+	*x = LmrAddress{}
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LmrAddress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LmrAddress) ProtoMessage() {}
+
+func (x *LmrAddress) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LmrAddress.ProtoReflect.Descriptor instead.
+func (*LmrAddress) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *LmrAddress) GetLmrSystem() string {
+	if x != nil {
+		return x.LmrSystem
+	}
+	return ""
+}
+
+func (x *LmrAddress) GetTalkgroup() uint32 {
+	if x != nil {
+		return x.Talkgroup
+	}
+	return 0
+}
+
+func (x *LmrAddress) GetRadio() uint32 {
+	if x != nil {
+		return x.Radio
+	}
+	return 0
+}
+
 // Criteria choose the participants of an ad hoc alert. Listed users always take part.
 // Anyone else must meet each of the other criteria that is given.
 type Criteria struct {
@@ -325,16 +504,20 @@ type Criteria struct {
 	// Inside any of these areas of the directory.
 	Areas []string `protobuf:"bytes,4,rep,name=areas,proto3" json:"areas,omitempty"`
 	// With an active alias that matches this pattern, in which * stands for any text.
-	AliasPattern  string   `protobuf:"bytes,5,opt,name=alias_pattern,json=aliasPattern,proto3" json:"alias_pattern,omitempty"`
-	Organization  string   `protobuf:"bytes,6,opt,name=organization,proto3" json:"organization,omitempty"`
-	Users         []string `protobuf:"bytes,7,rep,name=users,proto3" json:"users,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	AliasPattern string   `protobuf:"bytes,5,opt,name=alias_pattern,json=aliasPattern,proto3" json:"alias_pattern,omitempty"`
+	Organization string   `protobuf:"bytes,6,opt,name=organization,proto3" json:"organization,omitempty"`
+	Users        []string `protobuf:"bytes,7,rep,name=users,proto3" json:"users,omitempty"`
+	// Adds to areas those that are addressed by the areas in which the sender is.
+	UseInitiatingArea bool `protobuf:"varint,8,opt,name=use_initiating_area,json=useInitiatingArea,proto3" json:"use_initiating_area,omitempty"`
+	// Adds to areas those that these areas address.
+	InitiatingAreas []string `protobuf:"bytes,9,rep,name=initiating_areas,json=initiatingAreas,proto3" json:"initiating_areas,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Criteria) Reset() {
 	*x = Criteria{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +529,7 @@ func (x *Criteria) String() string {
 func (*Criteria) ProtoMessage() {}
 
 func (x *Criteria) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +542,7 @@ func (x *Criteria) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Criteria.ProtoReflect.Descriptor instead.
 func (*Criteria) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{1}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Criteria) GetRadiusM() float64 {
@@ -411,6 +594,20 @@ func (x *Criteria) GetUsers() []string {
 	return nil
 }
 
+func (x *Criteria) GetUseInitiatingArea() bool {
+	if x != nil {
+		return x.UseInitiatingArea
+	}
+	return false
+}
+
+func (x *Criteria) GetInitiatingAreas() []string {
+	if x != nil {
+		return x.InitiatingAreas
+	}
+	return nil
+}
+
 // AlertRequested is a press of the button (TS 23.280 10.1.2.15).
 type AlertRequested struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -428,15 +625,23 @@ type AlertRequested struct {
 	// Optional parts that could not be read.
 	Warnings []string `protobuf:"bytes,9,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// The organisation as an LMR system gave it. The directory's comes first.
-	Organization  string `protobuf:"bytes,10,opt,name=organization,proto3" json:"organization,omitempty"`
-	Information   string `protobuf:"bytes,11,opt,name=information,proto3" json:"information,omitempty"`
+	Organization string `protobuf:"bytes,10,opt,name=organization,proto3" json:"organization,omitempty"`
+	Information  string `protobuf:"bytes,11,opt,name=information,proto3" json:"information,omitempty"`
+	// Whoever meets any of these takes part too.
+	FurtherCriteria []*Criteria `protobuf:"bytes,12,rep,name=further_criteria,json=furtherCriteria,proto3" json:"further_criteria,omitempty"`
+	// Begin an ad hoc alert of its own, and leave the sender's others as they are.
+	Separate bool `protobuf:"varint,13,opt,name=separate,proto3" json:"separate,omitempty"`
+	// Repeat the sender's active ad hoc alert that has the same criteria, or else begin another. SIP asks for this.
+	SeparateIfDifferent bool `protobuf:"varint,14,opt,name=separate_if_different,json=separateIfDifferent,proto3" json:"separate_if_different,omitempty"`
+	// The transport could not make out the target, for this reason. The press is refused, and goes to the desks.
+	TargetError   string `protobuf:"bytes,15,opt,name=target_error,json=targetError,proto3" json:"target_error,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AlertRequested) Reset() {
 	*x = AlertRequested{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -448,7 +653,7 @@ func (x *AlertRequested) String() string {
 func (*AlertRequested) ProtoMessage() {}
 
 func (x *AlertRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -461,7 +666,7 @@ func (x *AlertRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertRequested.ProtoReflect.Descriptor instead.
 func (*AlertRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *AlertRequested) GetActor() *Actor {
@@ -541,6 +746,34 @@ func (x *AlertRequested) GetInformation() string {
 	return ""
 }
 
+func (x *AlertRequested) GetFurtherCriteria() []*Criteria {
+	if x != nil {
+		return x.FurtherCriteria
+	}
+	return nil
+}
+
+func (x *AlertRequested) GetSeparate() bool {
+	if x != nil {
+		return x.Separate
+	}
+	return false
+}
+
+func (x *AlertRequested) GetSeparateIfDifferent() bool {
+	if x != nil {
+		return x.SeparateIfDifferent
+	}
+	return false
+}
+
+func (x *AlertRequested) GetTargetError() string {
+	if x != nil {
+		return x.TargetError
+	}
+	return ""
+}
+
 // AlertRaised starts an alert.
 type AlertRaised struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -553,7 +786,7 @@ type AlertRaised struct {
 
 func (x *AlertRaised) Reset() {
 	*x = AlertRaised{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -565,7 +798,7 @@ func (x *AlertRaised) String() string {
 func (*AlertRaised) ProtoMessage() {}
 
 func (x *AlertRaised) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -578,7 +811,7 @@ func (x *AlertRaised) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertRaised.ProtoReflect.Descriptor instead.
 func (*AlertRaised) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *AlertRaised) GetAlert() *Alert {
@@ -605,7 +838,7 @@ type AlertUpdated struct {
 
 func (x *AlertUpdated) Reset() {
 	*x = AlertUpdated{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +850,7 @@ func (x *AlertUpdated) String() string {
 func (*AlertUpdated) ProtoMessage() {}
 
 func (x *AlertUpdated) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +863,7 @@ func (x *AlertUpdated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertUpdated.ProtoReflect.Descriptor instead.
 func (*AlertUpdated) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{4}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *AlertUpdated) GetAlert() *Alert {
@@ -661,7 +894,7 @@ type CancelRequested struct {
 
 func (x *CancelRequested) Reset() {
 	*x = CancelRequested{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -673,7 +906,7 @@ func (x *CancelRequested) String() string {
 func (*CancelRequested) ProtoMessage() {}
 
 func (x *CancelRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -686,7 +919,7 @@ func (x *CancelRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelRequested.ProtoReflect.Descriptor instead.
 func (*CancelRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *CancelRequested) GetActor() *Actor {
@@ -749,7 +982,7 @@ type AlertCancelled struct {
 
 func (x *AlertCancelled) Reset() {
 	*x = AlertCancelled{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -761,7 +994,7 @@ func (x *AlertCancelled) String() string {
 func (*AlertCancelled) ProtoMessage() {}
 
 func (x *AlertCancelled) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -774,7 +1007,7 @@ func (x *AlertCancelled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertCancelled.ProtoReflect.Descriptor instead.
 func (*AlertCancelled) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{6}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *AlertCancelled) GetAlert() *Alert {
@@ -804,7 +1037,7 @@ type TakeRequested struct {
 
 func (x *TakeRequested) Reset() {
 	*x = TakeRequested{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1049,7 @@ func (x *TakeRequested) String() string {
 func (*TakeRequested) ProtoMessage() {}
 
 func (x *TakeRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1062,7 @@ func (x *TakeRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TakeRequested.ProtoReflect.Descriptor instead.
 func (*TakeRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{7}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TakeRequested) GetActor() *Actor {
@@ -870,7 +1103,7 @@ type AlertTaken struct {
 
 func (x *AlertTaken) Reset() {
 	*x = AlertTaken{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[8]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -882,7 +1115,7 @@ func (x *AlertTaken) String() string {
 func (*AlertTaken) ProtoMessage() {}
 
 func (x *AlertTaken) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[8]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -895,7 +1128,7 @@ func (x *AlertTaken) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertTaken.ProtoReflect.Descriptor instead.
 func (*AlertTaken) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{8}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AlertTaken) GetAlert() *Alert {
@@ -917,7 +1150,7 @@ type EscalationDue struct {
 
 func (x *EscalationDue) Reset() {
 	*x = EscalationDue{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[9]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -929,7 +1162,7 @@ func (x *EscalationDue) String() string {
 func (*EscalationDue) ProtoMessage() {}
 
 func (x *EscalationDue) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[9]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -942,7 +1175,7 @@ func (x *EscalationDue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EscalationDue.ProtoReflect.Descriptor instead.
 func (*EscalationDue) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{9}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *EscalationDue) GetGroup() string {
@@ -976,7 +1209,7 @@ type AlertEscalated struct {
 
 func (x *AlertEscalated) Reset() {
 	*x = AlertEscalated{}
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[10]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -988,7 +1221,7 @@ func (x *AlertEscalated) String() string {
 func (*AlertEscalated) ProtoMessage() {}
 
 func (x *AlertEscalated) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_alert_proto_msgTypes[10]
+	mi := &file_tocsin_events_v1_alert_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1001,7 +1234,7 @@ func (x *AlertEscalated) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AlertEscalated.ProtoReflect.Descriptor instead.
 func (*AlertEscalated) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{10}
+	return file_tocsin_events_v1_alert_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *AlertEscalated) GetAlert() *Alert {
@@ -1015,7 +1248,7 @@ var File_tocsin_events_v1_alert_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xd3\b\n" +
+	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xaa\v\n" +
 	"\x05Alert\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x12\n" +
@@ -1049,7 +1282,24 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x04note\x18\x1a \x01(\tB\x04\x90\xe4\x19\x01R\x04note\x126\n" +
 	"\bcriteria\x18\x1b \x01(\v2\x1a.tocsin.events.v1.CriteriaR\bcriteria\x12/\n" +
 	"\x13initiator_emergency\x18\x1c \x01(\bR\x12initiatorEmergency\x12&\n" +
-	"\vinformation\x18\x1d \x01(\tB\x04\x90\xe4\x19\x01R\vinformation\"\x9c\x02\n" +
+	"\vinformation\x18\x1d \x01(\tB\x04\x90\xe4\x19\x01R\vinformation\x12\x16\n" +
+	"\x06reason\x18\x1e \x01(\tR\x06reason\x12\x1a\n" +
+	"\x05desks\x18\x1f \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x129\n" +
+	"\n" +
+	"unheard_at\x18  \x01(\v2\x1a.google.protobuf.TimestampR\tunheardAt\x12E\n" +
+	"\x10further_criteria\x18! \x03(\v2\x1a.tocsin.events.v1.CriteriaR\x0ffurtherCriteria\x124\n" +
+	"\bleft_out\x18\" \x03(\v2\x19.tocsin.events.v1.LeftOutR\aleftOut\x12&\n" +
+	"\vdispatchers\x18# \x03(\tB\x04\x90\xe4\x19\x01R\vdispatchers\x12A\n" +
+	"\rlmr_addresses\x18$ \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\";\n" +
+	"\aLeftOut\x12\x18\n" +
+	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\"e\n" +
+	"\n" +
+	"LmrAddress\x12\x1d\n" +
+	"\n" +
+	"lmr_system\x18\x01 \x01(\tR\tlmrSystem\x12\x1c\n" +
+	"\ttalkgroup\x18\x02 \x01(\rR\ttalkgroup\x12\x1a\n" +
+	"\x05radio\x18\x03 \x01(\rB\x04\x90\xe4\x19\x01R\x05radio\"\xf7\x02\n" +
 	"\bCriteria\x12\x1e\n" +
 	"\bradius_m\x18\x01 \x01(\x01H\x00R\aradiusM\x88\x01\x01\x122\n" +
 	"\x06center\x18\x02 \x01(\v2\x1a.tocsin.events.v1.LocationR\x06center\x124\n" +
@@ -1057,8 +1307,10 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x05areas\x18\x04 \x03(\tR\x05areas\x12#\n" +
 	"\ralias_pattern\x18\x05 \x01(\tR\faliasPattern\x12\"\n" +
 	"\forganization\x18\x06 \x01(\tR\forganization\x12\x1a\n" +
-	"\x05users\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05usersB\v\n" +
-	"\t_radius_m\"\x97\x04\n" +
+	"\x05users\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05users\x12.\n" +
+	"\x13use_initiating_area\x18\b \x01(\bR\x11useInitiatingArea\x12)\n" +
+	"\x10initiating_areas\x18\t \x03(\tR\x0finitiatingAreasB\v\n" +
+	"\t_radius_m\"\xd1\x05\n" +
 	"\x0eAlertRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
@@ -1071,7 +1323,11 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\bwarnings\x18\t \x03(\tR\bwarnings\x12\"\n" +
 	"\forganization\x18\n" +
 	" \x01(\tR\forganization\x12&\n" +
-	"\vinformation\x18\v \x01(\tB\x04\x90\xe4\x19\x01R\vinformation:=\x8a\xe4\x199\n" +
+	"\vinformation\x18\v \x01(\tB\x04\x90\xe4\x19\x01R\vinformation\x12E\n" +
+	"\x10further_criteria\x18\f \x03(\v2\x1a.tocsin.events.v1.CriteriaR\x0ffurtherCriteria\x12\x1a\n" +
+	"\bseparate\x18\r \x01(\bR\bseparate\x122\n" +
+	"\x15separate_if_different\x18\x0e \x01(\bR\x13separateIfDifferent\x12!\n" +
+	"\ftarget_error\x18\x0f \x01(\tR\vtargetError:=\x8a\xe4\x199\n" +
 	"\x19tocsin.alert.requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xa3\x01\n" +
 	"\vAlertRaised\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert\x12(\n" +
@@ -1127,51 +1383,58 @@ func file_tocsin_events_v1_alert_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_alert_proto_rawDescData
 }
 
-var file_tocsin_events_v1_alert_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_tocsin_events_v1_alert_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_tocsin_events_v1_alert_proto_goTypes = []any{
 	(*Alert)(nil),                 // 0: tocsin.events.v1.Alert
-	(*Criteria)(nil),              // 1: tocsin.events.v1.Criteria
-	(*AlertRequested)(nil),        // 2: tocsin.events.v1.AlertRequested
-	(*AlertRaised)(nil),           // 3: tocsin.events.v1.AlertRaised
-	(*AlertUpdated)(nil),          // 4: tocsin.events.v1.AlertUpdated
-	(*CancelRequested)(nil),       // 5: tocsin.events.v1.CancelRequested
-	(*AlertCancelled)(nil),        // 6: tocsin.events.v1.AlertCancelled
-	(*TakeRequested)(nil),         // 7: tocsin.events.v1.TakeRequested
-	(*AlertTaken)(nil),            // 8: tocsin.events.v1.AlertTaken
-	(*EscalationDue)(nil),         // 9: tocsin.events.v1.EscalationDue
-	(*AlertEscalated)(nil),        // 10: tocsin.events.v1.AlertEscalated
-	(*Location)(nil),              // 11: tocsin.events.v1.Location
-	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
-	(*Actor)(nil),                 // 13: tocsin.events.v1.Actor
+	(*LeftOut)(nil),               // 1: tocsin.events.v1.LeftOut
+	(*LmrAddress)(nil),            // 2: tocsin.events.v1.LmrAddress
+	(*Criteria)(nil),              // 3: tocsin.events.v1.Criteria
+	(*AlertRequested)(nil),        // 4: tocsin.events.v1.AlertRequested
+	(*AlertRaised)(nil),           // 5: tocsin.events.v1.AlertRaised
+	(*AlertUpdated)(nil),          // 6: tocsin.events.v1.AlertUpdated
+	(*CancelRequested)(nil),       // 7: tocsin.events.v1.CancelRequested
+	(*AlertCancelled)(nil),        // 8: tocsin.events.v1.AlertCancelled
+	(*TakeRequested)(nil),         // 9: tocsin.events.v1.TakeRequested
+	(*AlertTaken)(nil),            // 10: tocsin.events.v1.AlertTaken
+	(*EscalationDue)(nil),         // 11: tocsin.events.v1.EscalationDue
+	(*AlertEscalated)(nil),        // 12: tocsin.events.v1.AlertEscalated
+	(*Location)(nil),              // 13: tocsin.events.v1.Location
+	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
+	(*Actor)(nil),                 // 15: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_alert_proto_depIdxs = []int32{
-	11, // 0: tocsin.events.v1.Alert.location:type_name -> tocsin.events.v1.Location
-	12, // 1: tocsin.events.v1.Alert.raised_at:type_name -> google.protobuf.Timestamp
-	12, // 2: tocsin.events.v1.Alert.pressed_at:type_name -> google.protobuf.Timestamp
-	12, // 3: tocsin.events.v1.Alert.taken_at:type_name -> google.protobuf.Timestamp
-	12, // 4: tocsin.events.v1.Alert.escalate_at:type_name -> google.protobuf.Timestamp
-	12, // 5: tocsin.events.v1.Alert.escalated_at:type_name -> google.protobuf.Timestamp
-	12, // 6: tocsin.events.v1.Alert.cancelled_at:type_name -> google.protobuf.Timestamp
-	1,  // 7: tocsin.events.v1.Alert.criteria:type_name -> tocsin.events.v1.Criteria
-	11, // 8: tocsin.events.v1.Criteria.center:type_name -> tocsin.events.v1.Location
-	11, // 9: tocsin.events.v1.Criteria.polygon:type_name -> tocsin.events.v1.Location
-	13, // 10: tocsin.events.v1.AlertRequested.actor:type_name -> tocsin.events.v1.Actor
-	1,  // 11: tocsin.events.v1.AlertRequested.criteria:type_name -> tocsin.events.v1.Criteria
-	11, // 12: tocsin.events.v1.AlertRequested.location:type_name -> tocsin.events.v1.Location
-	11, // 13: tocsin.events.v1.AlertRequested.last_location:type_name -> tocsin.events.v1.Location
-	0,  // 14: tocsin.events.v1.AlertRaised.alert:type_name -> tocsin.events.v1.Alert
-	0,  // 15: tocsin.events.v1.AlertUpdated.alert:type_name -> tocsin.events.v1.Alert
-	13, // 16: tocsin.events.v1.CancelRequested.actor:type_name -> tocsin.events.v1.Actor
-	0,  // 17: tocsin.events.v1.AlertCancelled.alert:type_name -> tocsin.events.v1.Alert
-	13, // 18: tocsin.events.v1.AlertCancelled.actor:type_name -> tocsin.events.v1.Actor
-	13, // 19: tocsin.events.v1.TakeRequested.actor:type_name -> tocsin.events.v1.Actor
-	0,  // 20: tocsin.events.v1.AlertTaken.alert:type_name -> tocsin.events.v1.Alert
-	0,  // 21: tocsin.events.v1.AlertEscalated.alert:type_name -> tocsin.events.v1.Alert
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	13, // 0: tocsin.events.v1.Alert.location:type_name -> tocsin.events.v1.Location
+	14, // 1: tocsin.events.v1.Alert.raised_at:type_name -> google.protobuf.Timestamp
+	14, // 2: tocsin.events.v1.Alert.pressed_at:type_name -> google.protobuf.Timestamp
+	14, // 3: tocsin.events.v1.Alert.taken_at:type_name -> google.protobuf.Timestamp
+	14, // 4: tocsin.events.v1.Alert.escalate_at:type_name -> google.protobuf.Timestamp
+	14, // 5: tocsin.events.v1.Alert.escalated_at:type_name -> google.protobuf.Timestamp
+	14, // 6: tocsin.events.v1.Alert.cancelled_at:type_name -> google.protobuf.Timestamp
+	3,  // 7: tocsin.events.v1.Alert.criteria:type_name -> tocsin.events.v1.Criteria
+	14, // 8: tocsin.events.v1.Alert.unheard_at:type_name -> google.protobuf.Timestamp
+	3,  // 9: tocsin.events.v1.Alert.further_criteria:type_name -> tocsin.events.v1.Criteria
+	1,  // 10: tocsin.events.v1.Alert.left_out:type_name -> tocsin.events.v1.LeftOut
+	2,  // 11: tocsin.events.v1.Alert.lmr_addresses:type_name -> tocsin.events.v1.LmrAddress
+	13, // 12: tocsin.events.v1.Criteria.center:type_name -> tocsin.events.v1.Location
+	13, // 13: tocsin.events.v1.Criteria.polygon:type_name -> tocsin.events.v1.Location
+	15, // 14: tocsin.events.v1.AlertRequested.actor:type_name -> tocsin.events.v1.Actor
+	3,  // 15: tocsin.events.v1.AlertRequested.criteria:type_name -> tocsin.events.v1.Criteria
+	13, // 16: tocsin.events.v1.AlertRequested.location:type_name -> tocsin.events.v1.Location
+	13, // 17: tocsin.events.v1.AlertRequested.last_location:type_name -> tocsin.events.v1.Location
+	3,  // 18: tocsin.events.v1.AlertRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
+	0,  // 19: tocsin.events.v1.AlertRaised.alert:type_name -> tocsin.events.v1.Alert
+	0,  // 20: tocsin.events.v1.AlertUpdated.alert:type_name -> tocsin.events.v1.Alert
+	15, // 21: tocsin.events.v1.CancelRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 22: tocsin.events.v1.AlertCancelled.alert:type_name -> tocsin.events.v1.Alert
+	15, // 23: tocsin.events.v1.AlertCancelled.actor:type_name -> tocsin.events.v1.Actor
+	15, // 24: tocsin.events.v1.TakeRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 25: tocsin.events.v1.AlertTaken.alert:type_name -> tocsin.events.v1.Alert
+	0,  // 26: tocsin.events.v1.AlertEscalated.alert:type_name -> tocsin.events.v1.Alert
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_alert_proto_init() }
@@ -1182,14 +1445,14 @@ func file_tocsin_events_v1_alert_proto_init() {
 	file_tocsin_events_v1_location_proto_init()
 	file_tocsin_events_v1_options_proto_init()
 	file_tocsin_events_v1_request_proto_init()
-	file_tocsin_events_v1_alert_proto_msgTypes[1].OneofWrappers = []any{}
+	file_tocsin_events_v1_alert_proto_msgTypes[3].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_alert_proto_rawDesc), len(file_tocsin_events_v1_alert_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -32,11 +32,13 @@ type DirectoryChunk struct {
 	// Tells this upload's chunks from those of another that ran at the same time.
 	Upload string `protobuf:"bytes,1,opt,name=upload,proto3" json:"upload,omitempty"`
 	// Counts from 0 within the upload.
-	Index         uint32             `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
-	LmrSystems    []*DirectorySystem `protobuf:"bytes,3,rep,name=lmr_systems,json=lmrSystems,proto3" json:"lmr_systems,omitempty"`
-	Areas         []*DirectoryArea   `protobuf:"bytes,4,rep,name=areas,proto3" json:"areas,omitempty"`
-	Users         []*DirectoryUser   `protobuf:"bytes,5,rep,name=users,proto3" json:"users,omitempty"`
-	Groups        []*DirectoryGroup  `protobuf:"bytes,6,rep,name=groups,proto3" json:"groups,omitempty"`
+	Index      uint32             `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	LmrSystems []*DirectorySystem `protobuf:"bytes,3,rep,name=lmr_systems,json=lmrSystems,proto3" json:"lmr_systems,omitempty"`
+	Areas      []*DirectoryArea   `protobuf:"bytes,4,rep,name=areas,proto3" json:"areas,omitempty"`
+	Users      []*DirectoryUser   `protobuf:"bytes,5,rep,name=users,proto3" json:"users,omitempty"`
+	Groups     []*DirectoryGroup  `protobuf:"bytes,6,rep,name=groups,proto3" json:"groups,omitempty"`
+	// The desks of last resort.
+	Desks         []string `protobuf:"bytes,7,rep,name=desks,proto3" json:"desks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -109,6 +111,13 @@ func (x *DirectoryChunk) GetUsers() []*DirectoryUser {
 func (x *DirectoryChunk) GetGroups() []*DirectoryGroup {
 	if x != nil {
 		return x.Groups
+	}
+	return nil
+}
+
+func (x *DirectoryChunk) GetDesks() []string {
+	if x != nil {
+		return x.Desks
 	}
 	return nil
 }
@@ -198,7 +207,9 @@ type DirectorySystem struct {
 	// Stands for users who have no radio id on this system.
 	DefaultRadioId uint32 `protobuf:"varint,4,opt,name=default_radio_id,json=defaultRadioId,proto3" json:"default_radio_id,omitempty"`
 	// The SIP URI of an outside IWF.
-	Address       string `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
+	Address string `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
+	// The system understands ad hoc alerts.
+	Adhoc         bool `protobuf:"varint,6,opt,name=adhoc,proto3" json:"adhoc,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -268,13 +279,26 @@ func (x *DirectorySystem) GetAddress() string {
 	return ""
 }
 
+func (x *DirectorySystem) GetAdhoc() bool {
+	if x != nil {
+		return x.Adhoc
+	}
+	return false
+}
+
 // DirectoryArea is a named polygon or circle.
 type DirectoryArea struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Polygon       []*DirectoryPoint      `protobuf:"bytes,2,rep,name=polygon,proto3" json:"polygon,omitempty"`
-	Center        *DirectoryPoint        `protobuf:"bytes,3,opt,name=center,proto3" json:"center,omitempty"`
-	RadiusM       float64                `protobuf:"fixed64,4,opt,name=radius_m,json=radiusM,proto3" json:"radius_m,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Polygon []*DirectoryPoint      `protobuf:"bytes,2,rep,name=polygon,proto3" json:"polygon,omitempty"`
+	Center  *DirectoryPoint        `protobuf:"bytes,3,opt,name=center,proto3" json:"center,omitempty"`
+	RadiusM float64                `protobuf:"fixed64,4,opt,name=radius_m,json=radiusM,proto3" json:"radius_m,omitempty"`
+	// Receive every ad hoc alert that touches the area.
+	Desks []string `protobuf:"bytes,5,rep,name=desks,proto3" json:"desks,omitempty"`
+	// The areas that an alert raised from inside this one goes to.
+	Addresses []string `protobuf:"bytes,6,rep,name=addresses,proto3" json:"addresses,omitempty"`
+	// By LMR system: where radios hear of an ad hoc alert here.
+	Talkgroups    map[string]uint32 `protobuf:"bytes,7,rep,name=talkgroups,proto3" json:"talkgroups,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -335,6 +359,27 @@ func (x *DirectoryArea) GetRadiusM() float64 {
 		return x.RadiusM
 	}
 	return 0
+}
+
+func (x *DirectoryArea) GetDesks() []string {
+	if x != nil {
+		return x.Desks
+	}
+	return nil
+}
+
+func (x *DirectoryArea) GetAddresses() []string {
+	if x != nil {
+		return x.Addresses
+	}
+	return nil
+}
+
+func (x *DirectoryArea) GetTalkgroups() map[string]uint32 {
+	if x != nil {
+		return x.Talkgroups
+	}
+	return nil
 }
 
 // DirectoryPoint is a WGS 84 position, in degrees.
@@ -667,7 +712,7 @@ var File_tocsin_events_v1_directory_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\n" +
-	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\"\xe6\x02\n" +
+	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\"\x82\x03\n" +
 	"\x0eDirectoryChunk\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12B\n" +
@@ -675,25 +720,35 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"lmrSystems\x125\n" +
 	"\x05areas\x18\x04 \x03(\v2\x1f.tocsin.events.v1.DirectoryAreaR\x05areas\x125\n" +
 	"\x05users\x18\x05 \x03(\v2\x1f.tocsin.events.v1.DirectoryUserR\x05users\x128\n" +
-	"\x06groups\x18\x06 \x03(\v2 .tocsin.events.v1.DirectoryGroupR\x06groups::\x8a\xe4\x196\n" +
+	"\x06groups\x18\x06 \x03(\v2 .tocsin.events.v1.DirectoryGroupR\x06groups\x12\x1a\n" +
+	"\x05desks\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05desks::\x8a\xe4\x196\n" +
 	"\x19tocsin.directory.chunk.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xbf\x01\n" +
 	"\x12DirectoryCommitted\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x16\n" +
 	"\x06chunks\x18\x02 \x01(\rR\x06chunks\x12!\n" +
 	"\ffirst_offset\x18\x03 \x01(\x03R\vfirstOffset\x12\x16\n" +
 	"\x06digest\x18\x04 \x01(\tR\x06digest:>\x8a\xe4\x19:\n" +
-	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\x91\x01\n" +
+	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xa7\x01\n" +
 	"\x0fDirectorySystem\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\tR\x04link\x12\x16\n" +
 	"\x06domain\x18\x03 \x01(\tR\x06domain\x12(\n" +
 	"\x10default_radio_id\x18\x04 \x01(\rR\x0edefaultRadioId\x12\x18\n" +
-	"\aaddress\x18\x05 \x01(\tR\aaddress\"\xb4\x01\n" +
+	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05adhoc\x18\x06 \x01(\bR\x05adhoc\"\xfe\x02\n" +
 	"\rDirectoryArea\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12:\n" +
 	"\apolygon\x18\x02 \x03(\v2 .tocsin.events.v1.DirectoryPointR\apolygon\x128\n" +
 	"\x06center\x18\x03 \x01(\v2 .tocsin.events.v1.DirectoryPointR\x06center\x12\x19\n" +
-	"\bradius_m\x18\x04 \x01(\x01R\aradiusM\"4\n" +
+	"\bradius_m\x18\x04 \x01(\x01R\aradiusM\x12\x1a\n" +
+	"\x05desks\x18\x05 \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12\x1c\n" +
+	"\taddresses\x18\x06 \x03(\tR\taddresses\x12O\n" +
+	"\n" +
+	"talkgroups\x18\a \x03(\v2/.tocsin.events.v1.DirectoryArea.TalkgroupsEntryR\n" +
+	"talkgroups\x1a=\n" +
+	"\x0fTalkgroupsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"4\n" +
 	"\x0eDirectoryPoint\x12\x10\n" +
 	"\x03lat\x18\x01 \x01(\x01R\x03lat\x12\x10\n" +
 	"\x03lon\x18\x02 \x01(\x01R\x03lon\"\xe9\x03\n" +
@@ -746,7 +801,7 @@ func file_tocsin_events_v1_directory_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_directory_proto_rawDescData
 }
 
-var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_tocsin_events_v1_directory_proto_goTypes = []any{
 	(*DirectoryChunk)(nil),      // 0: tocsin.events.v1.DirectoryChunk
 	(*DirectoryCommitted)(nil),  // 1: tocsin.events.v1.DirectoryCommitted
@@ -755,9 +810,10 @@ var file_tocsin_events_v1_directory_proto_goTypes = []any{
 	(*DirectoryPoint)(nil),      // 4: tocsin.events.v1.DirectoryPoint
 	(*DirectoryUser)(nil),       // 5: tocsin.events.v1.DirectoryUser
 	(*DirectoryGroup)(nil),      // 6: tocsin.events.v1.DirectoryGroup
-	nil,                         // 7: tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	nil,                         // 8: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	(*durationpb.Duration)(nil), // 9: google.protobuf.Duration
+	nil,                         // 7: tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	nil,                         // 8: tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	nil,                         // 9: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	(*durationpb.Duration)(nil), // 10: google.protobuf.Duration
 }
 var file_tocsin_events_v1_directory_proto_depIdxs = []int32{
 	2,  // 0: tocsin.events.v1.DirectoryChunk.lmr_systems:type_name -> tocsin.events.v1.DirectorySystem
@@ -766,15 +822,16 @@ var file_tocsin_events_v1_directory_proto_depIdxs = []int32{
 	6,  // 3: tocsin.events.v1.DirectoryChunk.groups:type_name -> tocsin.events.v1.DirectoryGroup
 	4,  // 4: tocsin.events.v1.DirectoryArea.polygon:type_name -> tocsin.events.v1.DirectoryPoint
 	4,  // 5: tocsin.events.v1.DirectoryArea.center:type_name -> tocsin.events.v1.DirectoryPoint
-	7,  // 6: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	8,  // 7: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	9,  // 8: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
-	9,  // 9: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
-	10, // [10:10] is the sub-list for method output_type
-	10, // [10:10] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	7,  // 6: tocsin.events.v1.DirectoryArea.talkgroups:type_name -> tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	8,  // 7: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	9,  // 8: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	10, // 9: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
+	10, // 10: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
+	11, // [11:11] is the sub-list for method output_type
+	11, // [11:11] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_directory_proto_init() }
@@ -789,7 +846,7 @@ func file_tocsin_events_v1_directory_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_directory_proto_rawDesc), len(file_tocsin_events_v1_directory_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -40,7 +40,9 @@ type GroupEmergency struct {
 	CancelledBy string                 `protobuf:"bytes,8,opt,name=cancelled_by,json=cancelledBy,proto3" json:"cancelled_by,omitempty"`
 	CancelledAt *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=cancelled_at,json=cancelledAt,proto3" json:"cancelled_at,omitempty"`
 	// Why it ended without a cancel: "time_limit" or "group_removed".
-	Cause         string `protobuf:"bytes,10,opt,name=cause,proto3" json:"cause,omitempty"`
+	Cause string `protobuf:"bytes,10,opt,name=cause,proto3" json:"cause,omitempty"`
+	// The numbers under which LMR systems are told of it. Its end goes by the same.
+	LmrAddresses  []*LmrAddress `protobuf:"bytes,11,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -143,6 +145,13 @@ func (x *GroupEmergency) GetCause() string {
 		return x.Cause
 	}
 	return ""
+}
+
+func (x *GroupEmergency) GetLmrAddresses() []*LmrAddress {
+	if x != nil {
+		return x.LmrAddresses
+	}
+	return nil
 }
 
 // GroupEmergencyRequested says that an emergency call began.
@@ -1029,7 +1038,7 @@ var File_tocsin_events_v1_groupstate_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\n" +
-	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xf9\x02\n" +
+	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xbc\x03\n" +
 	"\x0eGroupEmergency\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
@@ -1044,7 +1053,8 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\fcancelled_by\x18\b \x01(\tB\x04\x90\xe4\x19\x01R\vcancelledBy\x12=\n" +
 	"\fcancelled_at\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\vcancelledAt\x12\x14\n" +
 	"\x05cause\x18\n" +
-	" \x01(\tR\x05cause\"\xc6\x01\n" +
+	" \x01(\tR\x05cause\x12A\n" +
+	"\rlmr_addresses\x18\v \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\"\xc6\x01\n" +
 	"\x17GroupEmergencyRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x18\n" +
@@ -1153,25 +1163,27 @@ var file_tocsin_events_v1_groupstate_proto_goTypes = []any{
 	(*BearerPriorityChanged)(nil),   // 12: tocsin.events.v1.BearerPriorityChanged
 	(*PolicySessionPatched)(nil),    // 13: tocsin.events.v1.PolicySessionPatched
 	(*timestamppb.Timestamp)(nil),   // 14: google.protobuf.Timestamp
-	(*Actor)(nil),                   // 15: tocsin.events.v1.Actor
+	(*LmrAddress)(nil),              // 15: tocsin.events.v1.LmrAddress
+	(*Actor)(nil),                   // 16: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_groupstate_proto_depIdxs = []int32{
 	14, // 0: tocsin.events.v1.GroupEmergency.started_at:type_name -> google.protobuf.Timestamp
 	14, // 1: tocsin.events.v1.GroupEmergency.expires_at:type_name -> google.protobuf.Timestamp
 	14, // 2: tocsin.events.v1.GroupEmergency.cancelled_at:type_name -> google.protobuf.Timestamp
-	15, // 3: tocsin.events.v1.GroupEmergencyRequested.actor:type_name -> tocsin.events.v1.Actor
-	0,  // 4: tocsin.events.v1.GroupEmergencyStarted.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 5: tocsin.events.v1.GroupEmergencyContinued.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 6: tocsin.events.v1.GroupEmergencyCancelled.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 7: tocsin.events.v1.CancelForwarded.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	15, // 8: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
-	15, // 9: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
-	14, // 10: tocsin.events.v1.CommunicationChanged.reported_at:type_name -> google.protobuf.Timestamp
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	15, // 3: tocsin.events.v1.GroupEmergency.lmr_addresses:type_name -> tocsin.events.v1.LmrAddress
+	16, // 4: tocsin.events.v1.GroupEmergencyRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 5: tocsin.events.v1.GroupEmergencyStarted.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 6: tocsin.events.v1.GroupEmergencyContinued.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 7: tocsin.events.v1.GroupEmergencyCancelled.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 8: tocsin.events.v1.CancelForwarded.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	16, // 9: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
+	16, // 10: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
+	14, // 11: tocsin.events.v1.CommunicationChanged.reported_at:type_name -> google.protobuf.Timestamp
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_groupstate_proto_init() }
@@ -1179,6 +1191,7 @@ func file_tocsin_events_v1_groupstate_proto_init() {
 	if File_tocsin_events_v1_groupstate_proto != nil {
 		return
 	}
+	file_tocsin_events_v1_alert_proto_init()
 	file_tocsin_events_v1_options_proto_init()
 	file_tocsin_events_v1_request_proto_init()
 	type x struct{}

@@ -15,6 +15,8 @@ const (
 	KindGroup      = "group"
 	KindIndividual = "individual"
 	KindAdhoc      = "adhoc"
+	// KindUnrouted is a press that was refused for its target, as the sender's desks get it.
+	KindUnrouted = "unrouted"
 )
 
 // States of an alert or a group emergency.
@@ -86,4 +88,27 @@ const (
 	AliasInvalid        = "functional_alias_invalid"
 	OrganizationInvalid = "organization_invalid"
 	InformationInvalid  = "information_invalid"
+)
+
+// Warnings: what an alert may be wrong about, or may not reach.
+const (
+	// LocationStale says that the position was fixed well before the press.
+	LocationStale = "location_stale"
+	// UsersLeftOut says that some who may be inside an ad hoc alert's area do not take part.
+	UsersLeftOut = "users_left_out"
+	// NoDesk says that no dispatcher answers for the sender.
+	NoDesk = "no_desk"
+)
+
+// Why a user is left out of an ad hoc alert.
+const (
+	PositionOld      = "position_old"
+	RadioUnreachable = "radio_unreachable"
+)
+
+// Why a take ends while its alert goes on.
+const (
+	GivenUp       = "given_up"
+	HolderRemoved = "holder_removed"
+	ConsoleLost   = "console_lost"
 )

@@ -78,6 +78,8 @@ channels:
           retention.ms: -1
     description: "Requests and decisions about alerts and group states. Key: The group; the initiator, for an individual or ad hoc alert."
     messages:
+      tocsin.adhoc.criteria_requested.v1:
+        $ref: "#/components/messages/tocsin.adhoc.criteria_requested.v1"
       tocsin.adhoc.group_removal_due.v1:
         $ref: "#/components/messages/tocsin.adhoc.group_removal_due.v1"
       tocsin.adhoc.group_removed.v1:
@@ -98,10 +100,22 @@ channels:
         $ref: "#/components/messages/tocsin.alert.raised.v1"
       tocsin.alert.requested.v1:
         $ref: "#/components/messages/tocsin.alert.requested.v1"
+      tocsin.alert.take_lapse_due.v1:
+        $ref: "#/components/messages/tocsin.alert.take_lapse_due.v1"
+      tocsin.alert.take_release_requested.v1:
+        $ref: "#/components/messages/tocsin.alert.take_release_requested.v1"
+      tocsin.alert.take_released.v1:
+        $ref: "#/components/messages/tocsin.alert.take_released.v1"
       tocsin.alert.take_requested.v1:
         $ref: "#/components/messages/tocsin.alert.take_requested.v1"
       tocsin.alert.taken.v1:
         $ref: "#/components/messages/tocsin.alert.taken.v1"
+      tocsin.alert.unheard.v1:
+        $ref: "#/components/messages/tocsin.alert.unheard.v1"
+      tocsin.alert.unheard_due.v1:
+        $ref: "#/components/messages/tocsin.alert.unheard_due.v1"
+      tocsin.alert.unrouted_due.v1:
+        $ref: "#/components/messages/tocsin.alert.unrouted_due.v1"
       tocsin.alert.updated.v1:
         $ref: "#/components/messages/tocsin.alert.updated.v1"
       tocsin.cancel.requested.v1:
@@ -150,6 +164,8 @@ channels:
     messages:
       tocsin.heartbeat.clock_checked.v1:
         $ref: "#/components/messages/tocsin.heartbeat.clock_checked.v1"
+      tocsin.heartbeat.consoles_reported.v1:
+        $ref: "#/components/messages/tocsin.heartbeat.consoles_reported.v1"
       tocsin.heartbeat.link_reported.v1:
         $ref: "#/components/messages/tocsin.heartbeat.link_reported.v1"
       tocsin.heartbeat.sip_listener_reported.v1:
@@ -195,6 +211,21 @@ operations:
       $ref: "#/channels/location"
 components:
   messages:
+    tocsin.adhoc.criteria_requested.v1:
+      description: CriteriaRequested replaces an ad hoc alert's criteria (TS 24.281 12.1A.1.4). Its decision is an AlertUpdated. Nothing else releases those whom the old criteria chose.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.adhoc.criteria_requested.v1
+      name: tocsin.adhoc.criteria_requested.v1
+      payload:
+        $ref: ./json/tocsin.adhoc.criteria_requested.v1.schema.json
+      tags:
+        - name: request
     tocsin.adhoc.group_removal_due.v1:
       description: AdhocGroupRemovalDue is the reaction to an ad hoc group's having neither an alert nor a call.
       headers:
@@ -450,6 +481,51 @@ components:
         $ref: ./json/tocsin.alert.requested.v1.schema.json
       tags:
         - name: request
+    tocsin.alert.take_lapse_due.v1:
+      description: TakeLapseDue is the finding that the holder of a take is gone.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.alert.take_lapse_due.v1
+      name: tocsin.alert.take_lapse_due.v1
+      payload:
+        $ref: ./json/tocsin.alert.take_lapse_due.v1.schema.json
+      tags:
+        - name: request
+    tocsin.alert.take_release_requested.v1:
+      description: TakeReleaseRequested is a dispatcher's giving up an alert that they had taken.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.alert.take_release_requested.v1
+      name: tocsin.alert.take_release_requested.v1
+      payload:
+        $ref: ./json/tocsin.alert.take_release_requested.v1.schema.json
+      tags:
+        - name: request
+    tocsin.alert.take_released.v1:
+      description: TakeReleased leaves an alert untaken again, so that it sounds and escalates.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/decision"
+        properties:
+          ce_type:
+            const: tocsin.alert.take_released.v1
+      name: tocsin.alert.take_released.v1
+      payload:
+        $ref: ./json/tocsin.alert.take_released.v1.schema.json
+      tags:
+        - name: decision
     tocsin.alert.take_requested.v1:
       description: TakeRequested is a dispatcher's offer to handle an alert.
       headers:
@@ -480,6 +556,51 @@ components:
         $ref: ./json/tocsin.alert.taken.v1.schema.json
       tags:
         - name: decision
+    tocsin.alert.unheard.v1:
+      description: AlertUnheard adds the sender's desks to the recipients of an alert that nobody has acknowledged.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/decision"
+        properties:
+          ce_type:
+            const: tocsin.alert.unheard.v1
+      name: tocsin.alert.unheard.v1
+      payload:
+        $ref: ./json/tocsin.alert.unheard.v1.schema.json
+      tags:
+        - name: decision
+    tocsin.alert.unheard_due.v1:
+      description: UnheardDue is a gateway's finding that nobody has acknowledged an alert in time.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.alert.unheard_due.v1
+      name: tocsin.alert.unheard_due.v1
+      payload:
+        $ref: ./json/tocsin.alert.unheard_due.v1.schema.json
+      tags:
+        - name: request
+    tocsin.alert.unrouted_due.v1:
+      description: UnroutedAlertDue is the reaction to a press that was refused for its target. Its id is DeriveID(the press's id, "unrouted"), and its key the sender. Its decision is an AlertRaised or AlertUpdated.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.alert.unrouted_due.v1
+      name: tocsin.alert.unrouted_due.v1
+      payload:
+        $ref: ./json/tocsin.alert.unrouted_due.v1.schema.json
+      tags:
+        - name: request
     tocsin.alert.updated.v1:
       description: AlertUpdated is a further press while the alert is active.
       headers:
@@ -763,6 +884,21 @@ components:
       name: tocsin.heartbeat.clock_checked.v1
       payload:
         $ref: ./json/tocsin.heartbeat.clock_checked.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.heartbeat.consoles_reported.v1:
+      description: ConsolesReported is written every few seconds by a gateway that holds the console of a dispatcher who has taken an alert. Silence means that the console is lost.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.heartbeat.consoles_reported.v1
+      name: tocsin.heartbeat.consoles_reported.v1
+      payload:
+        $ref: ./json/tocsin.heartbeat.consoles_reported.v1.schema.json
       tags:
         - name: fact
     tocsin.heartbeat.link_reported.v1:

@@ -9,10 +9,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
-
-// positionKept is how long a position is remembered, which is how long the log keeps it.
-const positionKept = 24 * time.Hour
 
 // Position is where a user last was. Its Time is zero if that is unknown.
 type Position struct {
@@ -79,7 +77,7 @@ func (a *atlas) put(user string, p Position) {
 func (a *atlas) sweep(now time.Time) {
 	a.swept = now
 	for user, p := range a.positions {
-		if now.Sub(p.Time) > positionKept {
+		if now.Sub(p.Time) > domain.PositionLifetime {
 			a.index.Delete(pinOf(user, p))
 			delete(a.positions, user)
 		}

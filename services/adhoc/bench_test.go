@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/machinetest"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
 
 // BenchmarkChoosing100Participants decides a press among 1,000 and among 100,000 located users, in
@@ -18,8 +18,8 @@ func BenchmarkChoosing100Participants(b *testing.B) {
 	const chosen, radiusM = 100, 1000
 	corners, innerM := regular(north(0), 12, radiusM)
 	among := func(users int) func(*testing.B, *events.Criteria) time.Duration {
-		m, r := newMachine(usual), rand.New(rand.NewPCG(1, 2))
-		p := play{machinetest.New(b, events.AdhocService, railway(users, ""), func() eventlog.Machine[Snapshot] { return m }), b}
+		m, r := NewRules(usual), rand.New(rand.NewPCG(1, 2))
+		p := play{machinetest.New(b, events.AdhocService, railway(users, ""), func() machine.Machine[Snapshot] { return m }), b}
 		for n := range users {
 			distance := radiusM + 1 + 99_000*math.Sqrt(r.Float64())
 			if n < chosen {
@@ -29,7 +29,7 @@ func BenchmarkChoosing100Participants(b *testing.B) {
 		}
 		return func(b *testing.B, c *events.Criteria) time.Duration {
 			began := time.Now()
-			d, _ := m.Decide(eventlog.Request{Event: &events.Event{Data: press(c)}, Made: p.Now, Dir: p.Dir}).(*events.AlertRaised)
+			d, _ := m.Decide(machine.Request{Event: &events.Event{Data: press(c)}, Made: p.Now, Dir: p.Dir}).(*events.AlertRaised)
 			if len(d.GetParticipants()) != chosen {
 				b.Fatalf("the press chose %d", len(d.GetParticipants()))
 			}

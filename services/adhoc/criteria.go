@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // Every decision about an alert carries its criteria, so they are kept small.

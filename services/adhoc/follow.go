@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 const (
@@ -42,7 +42,7 @@ func (w *watch) suspect(users ...string) {
 	}
 }
 
-func (m *machine) noteMove(user string, from, to Position) {
+func (m *Rules) noteMove(user string, from, to Position) {
 	if len(m.watches) == 0 {
 		return
 	}
@@ -55,7 +55,7 @@ func (m *machine) noteMove(user string, from, to Position) {
 	}
 }
 
-func (m *machine) noteAliases(user string) {
+func (m *Rules) noteAliases(user string) {
 	for _, w := range m.watches {
 		if w.pattern != nil {
 			w.suspect(user)
@@ -64,7 +64,7 @@ func (m *machine) noteAliases(user string) {
 }
 
 // noteReaction makes way for a group's next reaction. The replica that decided this one may have known less than is known here.
-func (m *machine) noteReaction(g *Group, decision *events.Event, changed []string) {
+func (m *Rules) noteReaction(g *Group, decision *events.Event, changed []string) {
 	g.Reactions, g.Reacted = g.Reactions+1, decision.Appended
 	if w := m.watches[g.Alert.GetGroup()]; w != nil {
 		w.suspect(slices.Concat(w.due.GetUsers(), changed)...)
@@ -73,7 +73,7 @@ func (m *machine) noteReaction(g *Group, decision *events.Event, changed []strin
 }
 
 // reviewsDue returns a review for each alert whose participants are not those that its criteria choose.
-func (m *machine) reviewsDue(now time.Time, dir *directory.Directory) []*events.Event {
+func (m *Rules) reviewsDue(now time.Time, dir *directory.Directory) []*events.Event {
 	var due []*events.Event
 	budget := judgements
 	for _, id := range m.current {
@@ -93,7 +93,7 @@ func (m *machine) reviewsDue(now time.Time, dir *directory.Directory) []*events.
 }
 
 // watch begins with everyone who could join or leave.
-func (m *machine) watch(g Group, dir *directory.Directory) *watch {
+func (m *Rules) watch(g Group, dir *directory.Directory) *watch {
 	w := &watch{rule: m.rule(g.Alert, dir), suspects: map[string]struct{}{}}
 	w.reach = w.rule.reach()
 	w.unseen = slices.AppendSeq(slices.Clone(g.Participants), w.candidates())
@@ -140,9 +140,9 @@ func (w *watch) judge(g Group, now time.Time, limit int) (judged int) {
 
 // review decides who joins and who is released (TS 23.280 10.10.3.3.3, 10.10.3.3.4). It judges
 // each user afresh, since they may have moved again, and the criteria may have changed.
-func (m *machine) review(g Group, r eventlog.Request, due *events.ParticipantsDue) proto.Message {
+func (m *Rules) review(g Group, r machine.Request, due *events.ParticipantsDue) proto.Message {
 	if !g.active() {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	d, users := &events.ParticipantsChanged{Alert: proto.CloneOf(g.Alert)}, due.GetUsers()
 	centered := m.centerFound(g.Alert, r.Made)
@@ -161,7 +161,7 @@ func (m *machine) review(g Group, r eventlog.Request, due *events.ParticipantsDu
 		}
 	}
 	if !centered && len(d.Joined)+len(d.Left) == 0 {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	d.Alert.Revision++
 	return d

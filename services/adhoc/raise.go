@@ -4,12 +4,14 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // The warnings of an ad hoc alert.
@@ -22,21 +24,21 @@ const (
 )
 
 // raise decides a press (TS 23.280 10.10.3.3.1). That nobody meets the criteria yet is no failure.
-func (m *machine) raise(r eventlog.Request, press *events.AlertRequested) proto.Message {
+func (m *Rules) raise(r machine.Request, press *events.AlertRequested) proto.Message {
 	by, old := r.Actor(), m.groups[m.current[press.GetActor().GetUser()]].Alert
 	switch {
 	case m.Disabled:
-		return eventlog.NotSupported()
+		return machine.NotSupported()
 	case by == nil:
-		return eventlog.Deny(events.UnknownUser)
+		return machine.Deny(events.UnknownUser)
 	case !by.May(directory.AdhocAlert):
-		return eventlog.Deny(events.NotAuthorized)
-	case old == nil && m.ended.Revives(by.ID, r):
-		return eventlog.Deny(events.Stale)
+		return machine.Deny(events.NotAuthorized)
+	case old == nil && m.ended.Revives(string(by.ID), r):
+		return machine.Deny(events.Stale)
 	}
 	criteria, err := checked(press.GetCriteria(), r.Dir)
 	if err != nil {
-		refusal := eventlog.Deny(events.InvalidCriteria)
+		refusal := machine.Deny(events.InvalidCriteria)
 		refusal.Detail = err.Error()
 		return refusal
 	}
@@ -44,13 +46,13 @@ func (m *machine) raise(r eventlog.Request, press *events.AlertRequested) proto.
 		return &events.AlertUpdated{Alert: m.again(old, criteria, r, press)}
 	}
 	a := alerting.New(events.KindAdhoc, by, r, press)
-	a.Group, a.InitiatorEmergency = events.AdhocGroupID(by.ID, a.GetId()), true
+	a.Group, a.InitiatorEmergency = events.AdhocGroupID(string(by.ID), a.GetId()), true
 	m.aim(a, criteria, r)
 	return &events.AlertRaised{Alert: a, Participants: m.choose(a, r.Dir, r.Made)}
 }
 
 // again gives an active alert the criteria of a further press. Its participants then follow them.
-func (m *machine) again(old *events.Alert, criteria *events.Criteria, r eventlog.Request, press *events.AlertRequested) *events.Alert {
+func (m *Rules) again(old *events.Alert, criteria *events.Criteria, r machine.Request, press *events.AlertRequested) *events.Alert {
 	a := alerting.Again(old, r.Actor(), r, press)
 	if r.Made.Before(old.GetPressedAt().AsTime()) {
 		return a // overtaken by a later press
@@ -62,9 +64,9 @@ func (m *machine) again(old *events.Alert, criteria *events.Criteria, r eventlog
 }
 
 // aim gives an alert its criteria, and a warning for what they will miss.
-func (m *machine) aim(a *events.Alert, criteria *events.Criteria, r eventlog.Request) {
+func (m *Rules) aim(a *events.Alert, criteria *events.Criteria, r machine.Request) {
 	a.Criteria = criteria
-	if slices.ContainsFunc(criteria.GetUsers(), func(id string) bool { return !reachable(r.Dir.User(id)) }) {
+	if slices.ContainsFunc(criteria.GetUsers(), func(id string) bool { return !reachable(r.Dir.User(domain.UserID(id))) }) {
 		a.Warnings = append(a.Warnings, usersOmitted)
 	}
 	if criteria.RadiusM != nil && criteria.GetCenter() == nil {
@@ -74,7 +76,7 @@ func (m *machine) aim(a *events.Alert, criteria *events.Criteria, r eventlog.Req
 
 // center draws the radius around the newest position of the sender that is known. From then
 // on the circle stays where the danger is, wherever the sender goes, unless it was only a guess.
-func (m *machine) center(a *events.Alert, now time.Time) {
+func (m *Rules) center(a *events.Alert, now time.Time) {
 	if reported := m.atlas.positions[a.GetUser()]; reported.Time.After(a.GetLocation().GetTime().AsTime()) {
 		a.Location = reported.location()
 	}
@@ -89,14 +91,14 @@ func (m *machine) center(a *events.Alert, now time.Time) {
 }
 
 // centerFound reports whether an alert has lacked a sure centre, and its sender has now reported one.
-func (m *machine) centerFound(a *events.Alert, now time.Time) bool {
+func (m *Rules) centerFound(a *events.Alert, now time.Time) bool {
 	return slices.ContainsFunc(a.GetWarnings(), isCenterWarning) && m.fresh(m.atlas.positions[a.GetUser()].Time, now)
 }
 
 func isCenterWarning(warning string) bool { return warning == centerUnknown || warning == centerStale }
 
 // choose returns an alert's first participants. If there are more than a batch, reviews bring in the rest.
-func (m *machine) choose(a *events.Alert, dir *directory.Directory, now time.Time) []string {
+func (m *Rules) choose(a *events.Alert, dir *directory.Directory, now time.Time) []string {
 	var (
 		rule   = m.rule(a, dir)
 		chosen batch

@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // removable is TS 23.280 10.10.3.3.2 note 4: the alert has been cancelled, and no communication is going on.
@@ -14,7 +14,7 @@ func (g Group) removable() bool {
 	return g.Alert.GetState() == events.Cancelled && !g.Communicating && !g.Removed
 }
 
-func (m *machine) removalsDue() []*events.Event {
+func (m *Rules) removalsDue() []*events.Event {
 	var due []*events.Event
 	for id, g := range m.groups {
 		if g.removable() {
@@ -27,7 +27,7 @@ func (m *machine) removalsDue() []*events.Event {
 // remove decides that reaction. A call may have begun since it was written.
 func remove(g Group) proto.Message {
 	if !g.removable() {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	return &events.AdhocGroupRemoved{Group: g.Alert.GetGroup(), AlertId: g.Alert.GetId()}
 }

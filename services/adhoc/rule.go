@@ -6,12 +6,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/golang/geo/s1"
 	"github.com/golang/geo/s2"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // A user joins at the boundary, but leaves only marginM beyond it, and further by the
@@ -23,7 +25,7 @@ const (
 
 // rule says who takes part in one alert, under one version of the directory.
 type rule struct {
-	*machine
+	*Rules
 	criteria  *events.Criteria
 	initiator string
 	dir       *directory.Directory
@@ -41,9 +43,9 @@ type zone struct {
 	unsure bool
 }
 
-func (m *machine) rule(a *events.Alert, dir *directory.Directory) *rule {
+func (m *Rules) rule(a *events.Alert, dir *directory.Directory) *rule {
 	c := a.GetCriteria()
-	r := &rule{machine: m, criteria: c, initiator: a.GetUser(), dir: dir}
+	r := &rule{Rules: m, criteria: c, initiator: a.GetUser(), dir: dir}
 	if center := c.GetCenter(); center != nil {
 		r.zones = append(r.zones, zone{shapes: []shape{newCircle(pointAt(center.GetLat(), center.GetLon()), c.GetRadiusM())}})
 	} else if c.RadiusM != nil {
@@ -84,11 +86,11 @@ func (r *rule) takes(user string, in bool, now time.Time) bool {
 	case user == r.initiator:
 		return false
 	case alerting.Among(r.criteria.GetUsers(), user):
-		return reachable(r.dir.User(user))
+		return reachable(r.dir.User(domain.UserID(user)))
 	case !selective(r.criteria) || !r.placed(r.atlas.positions[user], in, now):
 		return false
 	}
-	u, organization := r.dir.User(user), r.criteria.GetOrganization()
+	u, organization := r.dir.User(domain.UserID(user)), r.criteria.GetOrganization()
 	return reachable(u) && (organization == "" || strings.EqualFold(u.Organization, organization)) && r.aliased(u)
 }
 
@@ -119,7 +121,7 @@ func (p Policy) fresh(fixed, now time.Time) bool { return now.Sub(fixed) <= p.Po
 
 // aliased reports whether a user meets the alias pattern. An alias counts only while their profile lists it.
 func (r *rule) aliased(u *directory.User) bool {
-	return r.pattern == nil || slices.ContainsFunc(r.aliases[u.ID], func(alias string) bool {
+	return r.pattern == nil || slices.ContainsFunc(r.aliases[string(u.ID)], func(alias string) bool {
 		return r.fits(alias) && slices.Contains(u.Aliases, alias)
 	})
 }
@@ -157,7 +159,7 @@ func (r *rule) candidates() iter.Seq[string] {
 	case r.pattern != nil:
 		others = r.aliasHolders
 	case r.criteria.GetOrganization() != "":
-		others = slices.Values(r.dir.InOrganization(r.criteria.GetOrganization()))
+		others = slices.Values(domain.Strings(r.dir.InOrganization(r.criteria.GetOrganization())))
 	}
 	return func(yield func(string) bool) {
 		for _, user := range r.criteria.GetUsers() {

@@ -12,8 +12,9 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/machinetest"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
 
 // The scenarios in testdata show the procedures. These tests are about time, order and size.
@@ -40,7 +41,7 @@ type play struct {
 }
 
 func newPlay(t testing.TB, policy Policy, dir string) play {
-	return play{machinetest.New(t, events.AdhocService, dir, func() eventlog.Machine[Snapshot] { return newMachine(policy) }), t}
+	return play{machinetest.New(t, events.AdhocService, dir, func() machine.Machine[Snapshot] { return NewRules(policy) }), t}
 }
 
 // north returns the place that many metres north of where the tests' alerts are.
@@ -84,7 +85,7 @@ func TestAnOldPositionBringsNobodyInAndSilenceReleasesNobody(t *testing.T) {
 	a := p.raise(within(500))
 	p.want(a, train(1))
 
-	p.Wait(2 * positionKept)
+	p.Wait(2 * domain.PositionLifetime)
 	p.locate(train(0), north(9000)) // which sweeps the old positions away
 	p.Restart()
 	p.want(a, train(1))
@@ -176,8 +177,8 @@ func TestWhatALaggingReplicaDecidedIsPutRight(t *testing.T) {
 }
 
 func TestMovesFarFromAnAlertCostItNothing(t *testing.T) {
-	var m *machine
-	p := play{machinetest.New(t, events.AdhocService, railway(1, ""), func() eventlog.Machine[Snapshot] { m = newMachine(usual); return m }), t}
+	var m *Rules
+	p := play{machinetest.New(t, events.AdhocService, railway(1, ""), func() machine.Machine[Snapshot] { m = NewRules(usual); return m }), t}
 	p.locate(train(0), north(9000))
 	a := p.raise(within(500))
 	p.want(a)

@@ -10,7 +10,7 @@ import (
 	"github.com/golang/geo/s2"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // All geometry is on the sphere, where the 180th meridian and the poles are places like any other.

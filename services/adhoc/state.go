@@ -11,9 +11,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Policy is the operator's choices. Every replica needs the same.
@@ -27,8 +28,8 @@ type Policy struct {
 }
 
 // New returns a replica of the service.
-func New(cfg eventlog.Config, policy Policy) *eventlog.Replica[Snapshot] {
-	return eventlog.Decide(cfg, newMachine(policy), events.Emergency, events.Affiliations, events.Locations)
+func New(cfg replica.Config, policy Policy) *replica.Replica[Snapshot] {
+	return replica.Decide(cfg, NewRules(policy), events.Emergency, events.Affiliations, events.Locations)
 }
 
 // Snapshot is the service's state.
@@ -60,7 +61,7 @@ func (g Group) includes(user string) bool {
 	return user == g.Alert.GetUser() || alerting.Among(g.Participants, user)
 }
 
-type machine struct {
+type Rules struct {
 	Policy
 	groups  map[string]Group
 	current map[string]string // the group of each initiator's active alert
@@ -71,17 +72,17 @@ type machine struct {
 	watches map[string]*watch
 }
 
-func newMachine(policy Policy) *machine {
-	return &machine{
+func NewRules(policy Policy) *Rules {
+	return &Rules{
 		Policy: policy, groups: map[string]Group{}, current: map[string]string{},
 		atlas: newAtlas(), aliases: map[string][]string{}, watches: map[string]*watch{},
 	}
 }
 
 // Subject is the initiator, whose id is the key of all that concerns their groups.
-func (m *machine) Subject(e *events.Event) string { return e.Key }
+func (m *Rules) Subject(e *events.Event) string { return e.Key }
 
-func (m *machine) Decide(r eventlog.Request) proto.Message {
+func (m *Rules) Decide(r machine.Request) proto.Message {
 	switch body := r.Data.(type) {
 	case *events.AlertRequested:
 		return m.raise(r, body)
@@ -101,11 +102,11 @@ func (m *machine) Decide(r eventlog.Request) proto.Message {
 	return nil
 }
 
-func (m *machine) Due(now time.Time, dir *directory.Directory) []*events.Event {
+func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
 	return slices.Concat(m.reviewsDue(now, dir), m.removalsDue())
 }
 
-func (m *machine) Apply(e *events.Event) {
+func (m *Rules) Apply(e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.LocationReported:
 		if from, to, ok := m.atlas.report(d, e.Appended); ok {
@@ -129,7 +130,7 @@ func (m *machine) Apply(e *events.Event) {
 	}
 }
 
-func (m *machine) applyOwn(e *events.Event) {
+func (m *Rules) applyOwn(e *events.Event) {
 	var g Group
 	switch d := e.Data.(type) {
 	case interface{ GetAlert() *events.Alert }:
@@ -162,7 +163,7 @@ func (m *machine) applyOwn(e *events.Event) {
 }
 
 // put stores a group, unless nothing is left of it.
-func (m *machine) put(g Group) {
+func (m *Rules) put(g Group) {
 	id := g.Alert.GetGroup()
 	if g.Alert == nil || g.Removed && !g.Alert.GetInitiatorEmergency() {
 		delete(m.groups, id)
@@ -173,14 +174,14 @@ func (m *machine) put(g Group) {
 	}
 }
 
-func (m *machine) Snapshot() Snapshot {
+func (m *Rules) Snapshot() Snapshot {
 	return Snapshot{
 		Groups: maps.Clone(m.groups), Ended: m.ended.Snapshot(),
 		Positions: maps.Clone(m.atlas.positions), Aliases: maps.Clone(m.aliases),
 	}
 }
 
-func (m *machine) Restore(s Snapshot) {
+func (m *Rules) Restore(s Snapshot) {
 	for _, g := range s.Groups {
 		m.put(g)
 	}

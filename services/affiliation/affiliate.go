@@ -3,19 +3,21 @@ package affiliation
 import (
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // affiliate decides a user's own request to join and leave groups (TS 23.280 10.8).
 // A group that cannot be joined is left out, with its reason, and the rest goes through.
-func affiliate(u User, by *directory.User, r eventlog.Request, request *events.AffiliationRequested) proto.Message {
-	d := newDraft(by.ID, u)
+func affiliate(u User, by *directory.User, r machine.Request, request *events.AffiliationRequested) proto.Message {
+	d := newDraft(string(by.ID), u)
 	d.drop(func(a *events.Affiliation) bool {
-		return slices.Contains(request.GetLeave(), a.GetGroup()) || !r.Dir.Group(a.GetGroup()).Admits(by)
+		return slices.Contains(request.GetLeave(), a.GetGroup()) || !r.Dir.Group(domain.GroupOf(a)).Admits(by)
 	})
 
 	client := ""
@@ -29,11 +31,11 @@ func affiliate(u User, by *directory.User, r eventlog.Request, request *events.A
 	}
 	if request.GetSignOn() {
 		for _, group := range by.Affiliations {
-			d.join(by, r.Dir.Group(group), group, events.Configured)
+			d.join(by, r.Dir.Group(group), string(group), events.Configured)
 		}
 	}
 	for _, group := range request.GetJoin() {
-		if a := d.join(by, r.Dir.Group(group), group, events.Explicit); a != nil && client != "" && !slices.Contains(a.GetClients(), client) {
+		if a := d.join(by, r.Dir.Group(domain.GroupID(group)), group, events.Explicit); a != nil && client != "" && !slices.Contains(a.GetClients(), client) {
 			a.Clients = append(a.Clients, client)
 		}
 	}

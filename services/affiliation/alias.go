@@ -6,13 +6,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // activate decides which functional aliases are active (TS 23.280 10.13).
 // Any user whose profile lists an alias may hold it, beside others who do.
 func activate(u User, by *directory.User, request *events.AliasRequested) proto.Message {
-	d := &events.AliasesChanged{User: by.ID}
+	d := &events.AliasesChanged{User: string(by.ID)}
 	for _, alias := range u.Aliases {
 		if !request.GetReplace() && slices.Contains(by.Aliases, alias) && !slices.Contains(request.GetDeactivate(), alias) {
 			d.Aliases = append(d.Aliases, alias)

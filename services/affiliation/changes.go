@@ -4,7 +4,7 @@ import (
 	"maps"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 )
 
 // maxChanges bounds what is kept for a Redis that is away. Past it, the shard is written whole.
@@ -40,7 +40,7 @@ func (c *changes) reached(offset int64) {
 }
 
 // position returns a shard's changes, and the offset that its projection should reach.
-func (m *machine) position(s projection.Shard) (*changes, int64) {
+func (m *Rules) position(s projection.Shard) (*changes, int64) {
 	if s.Topic == events.Locations {
 		return &m.places[s.Partition].changes, m.places[s.Partition].Next
 	}
@@ -49,7 +49,7 @@ func (m *machine) position(s projection.Shard) (*changes, int64) {
 
 // change returns what brings a shard up to date from the offset that Redis has.
 // Across a gap that is all of it, from the state that was folded from Kafka.
-func (m *machine) change(s projection.Shard, stored int64) projection.Change {
+func (m *Rules) change(s projection.Shard, stored int64) projection.Change {
 	recent, next := m.position(s)
 	c := projection.Change{Shard: s, From: stored, To: next, Fields: map[string]string{}}
 	add := func(f field) { c.Fields[f.prefix+f.id] = m.value(s.Partition, f) }
@@ -78,7 +78,7 @@ func (m *machine) change(s projection.Shard, stored int64) projection.Change {
 	return c
 }
 
-func (m *machine) value(partition int32, f field) string {
+func (m *Rules) value(partition int32, f field) string {
 	switch f.prefix {
 	case projection.MembersOf:
 		return projection.List(m.members[partition][f.id])

@@ -8,8 +8,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // Reaction is the latest start or end of a user's alert in a group, until it has been decided.
@@ -24,7 +24,7 @@ func reactionKey(due *events.ImplicitAffiliationDue) string {
 
 // noteAlert owes a reaction to a group alert's start or end, unless it has had one:
 // a replica that has lost its snapshot reads all the old alerts again.
-func (m *machine) noteAlert(e *events.Event) {
+func (m *Rules) noteAlert(e *events.Event) {
 	var a *events.Alert
 	switch d := e.Data.(type) {
 	case *events.AlertRaised:
@@ -42,7 +42,7 @@ func (m *machine) noteAlert(e *events.Event) {
 }
 
 // noteReaction moves the user's high-water mark.
-func (m *machine) noteReaction(u *User, due *events.ImplicitAffiliationDue) {
+func (m *Rules) noteReaction(u *User, due *events.ImplicitAffiliationDue) {
 	if due == nil {
 		return
 	}
@@ -56,7 +56,7 @@ func (m *machine) noteReaction(u *User, due *events.ImplicitAffiliationDue) {
 }
 
 // Due returns the reactions that are owed.
-func (m *machine) Due(time.Time, *directory.Directory) []*events.Event {
+func (m *Rules) Due(time.Time, *directory.Directory) []*events.Event {
 	var due []*events.Event
 	for _, r := range m.owed {
 		due = append(due, &events.Event{
@@ -69,9 +69,9 @@ func (m *machine) Due(time.Time, *directory.Directory) []*events.Event {
 
 // react affiliates the sender of an alert (TS 23.280 10.10.1.2.1 step 9), beyond N2 if need be,
 // and undoes that when the alert ends (TS 23.283 10.6.5.2 step 9).
-func react(u User, r eventlog.Request, due *events.ImplicitAffiliationDue) proto.Message {
+func react(u User, r machine.Request, due *events.ImplicitAffiliationDue) proto.Message {
 	if due.GetSourceOffset() < u.Reacted[due.GetGroup()] {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	d := newDraft(r.Key, u)
 	d.Reaction = due

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 const (
@@ -23,22 +23,22 @@ func alertEvent(offset int64, id, state string) *events.Event {
 }
 
 // decide decides and applies requests, and returns the decisions.
-func decide(m *machine, requests ...*events.Event) (decisions []*events.Event) {
+func decide(m *Rules, requests ...*events.Event) (decisions []*events.Event) {
 	for _, r := range requests {
-		d := &events.Event{Topic: events.Affiliations, Key: r.Key, RequestID: r.ID, Data: m.Decide(eventlog.Request{Event: r})}
+		d := &events.Event{Topic: events.Affiliations, Key: r.Key, RequestID: r.ID, Data: m.Decide(machine.Request{Event: r})}
 		m.Apply(d)
 		decisions = append(decisions, d)
 	}
 	return decisions
 }
 
-func due(m *machine) []*events.Event { return m.Due(time.Time{}, nil) }
+func due(m *Rules) []*events.Event { return m.Due(time.Time{}, nil) }
 
-func affiliated(m *machine) bool { return slices.Contains(m.members[0][fire], alice) }
+func affiliated(m *Rules) bool { return slices.Contains(m.members[0][fire], alice) }
 
 func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T) {
 	alerts := []*events.Event{alertEvent(1, "a", events.Active), alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active)}
-	live := newMachine(1)
+	live := NewRules(1)
 	var decisions []*events.Event
 	for _, e := range alerts {
 		live.Apply(e)
@@ -46,7 +46,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 	}
 	// The two topics can be read in either order.
 	for _, order := range [][]*events.Event{slices.Concat(decisions, alerts), slices.Concat(alerts, decisions)} {
-		replayed := newMachine(1)
+		replayed := NewRules(1)
 		for _, e := range order {
 			replayed.Apply(e)
 		}
@@ -57,7 +57,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 }
 
 func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
-	m := newMachine(1)
+	m := NewRules(1)
 	m.Apply(alertEvent(3, "a", events.Cancelled))
 	old := due(m)
 	m.Apply(alertEvent(5, "b", events.Active))
@@ -68,7 +68,7 @@ func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
 }
 
 func TestACancelUndoesAnEarlierAlertsAffiliationWhoseOwnReactionsWereOvertaken(t *testing.T) {
-	m := newMachine(1)
+	m := NewRules(1)
 	m.Apply(alertEvent(1, "a", events.Active))
 	decide(m, due(m)...)
 	for _, e := range []*events.Event{alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active), alertEvent(7, "b", events.Cancelled)} {

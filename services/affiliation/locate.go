@@ -4,14 +4,12 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 )
 
-// placeKept is how long a position is remembered, which is how long the log keeps it.
-const placeKept = 24 * time.Hour
-
 // locate keeps each user's newest position. Reports from two gateways can arrive out of order.
-func (m *machine) locate(e *events.Event) {
+func (m *Rules) locate(e *events.Event) {
 	s := &m.places[e.Partition]
 	s.Next = e.Offset + 1
 	report, _ := e.Data.(*events.LocationReported)
@@ -27,7 +25,7 @@ func (m *machine) locate(e *events.Event) {
 	}
 	s.swept = e.Appended
 	for user, l := range s.ByID {
-		if e.Appended.Sub(l.GetTime().AsTime()) > placeKept {
+		if e.Appended.Sub(l.GetTime().AsTime()) > domain.PositionLifetime {
 			delete(s.ByID, user)
 			s.touch(field{projection.LocationOf, user}, s.Next)
 		}

@@ -13,9 +13,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // checkEvery is how soon a flushed Redis is noticed. A change is written at once.
@@ -25,9 +25,9 @@ const maxRest = 20 * time.Millisecond
 
 // Service is a replica, and the writer of the projection.
 type Service struct {
-	replica *eventlog.Replica[Snapshot]
-	machine *machine
-	store   *projection.Store
+	replica *replica.Replica[Snapshot]
+	rules   *Rules
+	store   projection.Store
 	log     *slog.Logger
 	ready   chan struct{}
 	// behind is where each shard stood when it was first seen to lag, and when that was.
@@ -40,11 +40,11 @@ type lag struct {
 }
 
 // New returns a replica of the service.
-func New(cfg eventlog.Config, store *projection.Store) *Service {
-	m := newMachine(cfg.Conn.Partitions())
+func New(cfg replica.Config, store projection.Store) *Service {
+	m := NewRules(cfg.Conn.Partitions())
 	return &Service{
-		replica: eventlog.Decide(cfg, m, events.Affiliations, events.Emergency, events.Locations),
-		machine: m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{},
+		replica: replica.Decide(cfg, m, events.Affiliations, events.Emergency, events.Locations),
+		rules:   m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{},
 	}
 }
 
@@ -79,7 +79,7 @@ func (s *Service) keepProjecting(ctx context.Context) {
 		// Under load, changes gather for a moment, which leaves the processor to alerts.
 		wake.After(ctx, min(3*time.Since(began), maxRest))
 
-		changed := s.machine.changed
+		changed := s.rules.changed
 		if failing || !s.replica.Leads() && !s.replica.StandingIn() {
 			changed = nil // Redis is away, or another replica writes
 		}
@@ -121,7 +121,7 @@ func (s *Service) next(shard projection.Shard, stored int64) (change projection.
 		delay = 0
 	}
 	s.replica.Read(func() {
-		recent, next := s.machine.position(shard)
+		recent, next := s.rules.position(shard)
 		recent.reached(min(stored, next))
 		if stored >= next {
 			delete(s.behind, shard)
@@ -132,7 +132,7 @@ func (s *Service) next(shard projection.Shard, stored int64) (change projection.
 			s.behind[shard] = lag{stored, time.Now()}
 		}
 		if due = time.Since(s.behind[shard].since) >= delay; due {
-			change = s.machine.change(shard, stored)
+			change = s.rules.change(shard, stored)
 		}
 	})
 	return change, due

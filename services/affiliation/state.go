@@ -6,12 +6,15 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Snapshot is the service's state.
@@ -46,7 +49,7 @@ type shard[T any] struct {
 	swept time.Time
 }
 
-type machine struct {
+type Rules struct {
 	users  []shard[*User]
 	places []shard[*events.Location]
 	// members indexes users: for each partition and group, the sorted ids.
@@ -58,8 +61,8 @@ type machine struct {
 	changed chan struct{}
 }
 
-func newMachine(partitions int) *machine {
-	m := &machine{owed: map[string]Reaction{}, plain: map[[2]string]*events.Affiliation{}, changed: make(chan struct{}, 1)}
+func NewRules(partitions int) *Rules {
+	m := &Rules{owed: map[string]Reaction{}, plain: map[[2]string]*events.Affiliation{}, changed: make(chan struct{}, 1)}
 	for range partitions {
 		m.users = append(m.users, shard[*User]{Part: Part[*User]{ByID: map[string]*User{}}})
 		m.places = append(m.places, shard[*events.Location]{Part: Part[*events.Location]{ByID: map[string]*events.Location{}}})
@@ -68,24 +71,24 @@ func newMachine(partitions int) *machine {
 	return m
 }
 
-func (m *machine) user(id string) User {
-	if u := m.users[eventlog.PartitionOf(id, len(m.users))].ByID[id]; u != nil {
+func (m *Rules) user(id string) User {
+	if u := m.users[replica.PartitionOf(id, len(m.users))].ByID[id]; u != nil {
 		return *u
 	}
 	return User{}
 }
 
 // Subject is the user.
-func (m *machine) Subject(e *events.Event) string { return e.Key }
+func (m *Rules) Subject(e *events.Event) string { return e.Key }
 
-func (m *machine) Decide(r eventlog.Request) proto.Message {
+func (m *Rules) Decide(r machine.Request) proto.Message {
 	u := m.user(r.Key)
 	if due, ok := r.Data.(*events.ImplicitAffiliationDue); ok {
 		return react(u, r, due)
 	}
 	by := r.Actor()
-	if by == nil || by.ID != r.Key {
-		return eventlog.Deny(events.UnknownUser)
+	if by == nil || by.ID != domain.UserID(r.Key) {
+		return machine.Deny(events.UnknownUser)
 	}
 	switch body := r.Data.(type) {
 	case *events.AffiliationRequested:
@@ -98,7 +101,7 @@ func (m *machine) Decide(r eventlog.Request) proto.Message {
 	return nil
 }
 
-func (m *machine) Apply(e *events.Event) {
+func (m *Rules) Apply(e *events.Event) {
 	switch {
 	case e.Topic == events.Emergency:
 		m.noteAlert(e)
@@ -113,7 +116,7 @@ func (m *machine) Apply(e *events.Event) {
 	wake.Signal(m.changed)
 }
 
-func (m *machine) applyDecision(e *events.Event) {
+func (m *Rules) applyDecision(e *events.Event) {
 	s := &m.users[e.Partition]
 	s.Next = e.Offset + 1
 	u := m.user(e.Key)
@@ -147,7 +150,7 @@ func (m *machine) applyDecision(e *events.Event) {
 }
 
 // shared returns equal affiliations that take less memory.
-func (m *machine) shared(affiliations []*events.Affiliation) []*events.Affiliation {
+func (m *Rules) shared(affiliations []*events.Affiliation) []*events.Affiliation {
 	shared := slices.Clone(affiliations)
 	for i, a := range shared {
 		if key := [2]string{a.GetGroup(), a.GetKind()}; a.GetAlertId() == "" && len(a.GetClients()) == 0 {
@@ -158,7 +161,7 @@ func (m *machine) shared(affiliations []*events.Affiliation) []*events.Affiliati
 	return shared
 }
 
-func (m *machine) index(partition int32, group, user string, in bool) {
+func (m *Rules) index(partition int32, group, user string, in bool) {
 	users := m.members[partition][group]
 	switch i, found := slices.BinarySearch(users, user); {
 	case in && !found:
@@ -173,7 +176,7 @@ func (m *machine) index(partition int32, group, user string, in bool) {
 	}
 }
 
-func (m *machine) Snapshot() Snapshot {
+func (m *Rules) Snapshot() Snapshot {
 	s := Snapshot{Owed: maps.Clone(m.owed)}
 	for p := range m.users {
 		s.Users = append(s.Users, Part[*User]{m.users[p].Next, maps.Clone(m.users[p].ByID)})
@@ -182,7 +185,7 @@ func (m *machine) Snapshot() Snapshot {
 	return s
 }
 
-func (m *machine) Restore(s Snapshot) {
+func (m *Rules) Restore(s Snapshot) {
 	maps.Copy(m.owed, s.Owed)
 	for p := range m.users {
 		m.users[p] = shard[*User]{Part: s.Users[p], changes: changes{base: s.Users[p].Next}}

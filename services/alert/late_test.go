@@ -7,8 +7,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/machinetest"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
 
 // What a client can do is in the scenarios of testdata. These are the requests that a frozen gateway holds up.
@@ -25,7 +25,7 @@ groups: [{id: "sip:fire@test", members: ["sip:alice@test"]}]`
 type timeline struct{ *machinetest.Log[Snapshot] }
 
 func newTimeline(t *testing.T) *timeline {
-	return &timeline{machinetest.New(t, events.AlertService, directoryText, func() eventlog.Machine[Snapshot] { return newMachine() })}
+	return &timeline{machinetest.New(t, events.AlertService, directoryText, func() machine.Machine[Snapshot] { return NewRules() })}
 }
 
 // ask decides a request made and logged at these seconds, and then restarts the service from a snapshot.

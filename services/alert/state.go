@@ -9,13 +9,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // New returns a replica of the service.
-func New(cfg eventlog.Config) *eventlog.Replica[Snapshot] {
-	return eventlog.Decide(cfg, newMachine(), events.Emergency)
+func New(cfg replica.Config) *replica.Replica[Snapshot] {
+	return replica.Decide(cfg, NewRules(), events.Emergency)
 }
 
 // Snapshot is the service's state, by subject.
@@ -31,18 +32,18 @@ type Active struct {
 	Trace string `json:"trace"`
 }
 
-type machine struct {
+type Rules struct {
 	active map[string]Active
 	ended  alerting.Endings
 }
 
-func newMachine() *machine { return &machine{active: map[string]Active{}} }
+func NewRules() *Rules { return &Rules{active: map[string]Active{}} }
 
 // subject names a user's emergency state in a group. With no group, it is their
 // individual one: a cancel names no recipient (10.10.1.2.2.3), so they have only one.
 func subject(group, user string) string { return group + " " + user }
 
-func (m *machine) Subject(e *events.Event) string {
+func (m *Rules) Subject(e *events.Event) string {
 	switch r := e.Data.(type) {
 	case *events.AlertRequested:
 		return subject(r.GetGroup(), r.GetActor().GetUser())
@@ -55,13 +56,13 @@ func (m *machine) Subject(e *events.Event) string {
 	return ""
 }
 
-func (m *machine) Decide(r eventlog.Request) proto.Message {
+func (m *Rules) Decide(r machine.Request) proto.Message {
 	s := m.Subject(r.Event)
 	a := m.active[s].Alert
 	switch body := r.Data.(type) {
 	case *events.AlertRequested:
 		if a == nil && m.ended.Revives(s, r) {
-			return eventlog.Deny(events.Stale)
+			return machine.Deny(events.Stale)
 		}
 		return raise(a, r, body)
 	case *events.CancelRequested:
@@ -74,7 +75,7 @@ func (m *machine) Decide(r eventlog.Request) proto.Message {
 	return nil
 }
 
-func (m *machine) Apply(e *events.Event) {
+func (m *Rules) Apply(e *events.Event) {
 	decision, ok := e.Data.(interface{ GetAlert() *events.Alert })
 	if !ok || e.Source != events.AlertService {
 		return
@@ -92,11 +93,11 @@ func (m *machine) Apply(e *events.Event) {
 	}
 }
 
-func (m *machine) Snapshot() Snapshot {
+func (m *Rules) Snapshot() Snapshot {
 	return Snapshot{Active: maps.Clone(m.active), Ended: m.ended.Snapshot()}
 }
 
-func (m *machine) Restore(s Snapshot) {
+func (m *Rules) Restore(s Snapshot) {
 	maps.Copy(m.active, s.Active)
 	m.ended.Restore(s.Ended)
 }

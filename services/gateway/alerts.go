@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
 
 // Errors of the gateway's own, beside the edge's.
@@ -47,11 +49,11 @@ type AlertPage struct {
 }
 
 func (g *Gateway) user(c edge.Caller) *directory.User {
-	return g.Edge.Directory.Current().User(c.Actor.GetUser())
+	return g.Edge.Directory.Current().User(domain.UserOf(c.Actor))
 }
 
 // find returns an alert, whoever asks. If it is no longer in memory, its record from the log comes with it.
-func (g *Gateway) find(ctx context.Context, c edge.Caller, id string) (*events.Alert, *story.Record, error) {
+func (g *Gateway) find(ctx context.Context, c edge.Caller, id string) (*events.Alert, *timeline.Record, error) {
 	if a := g.Edge.Hub.Alert(id); a != nil {
 		return a, nil, nil
 	}
@@ -143,7 +145,7 @@ func (g *Gateway) alert(ctx context.Context, c edge.Caller, id string) (delivery
 
 func (g *Gateway) alerts(ctx context.Context, c edge.Caller, q AlertQuery) (AlertPage, error) {
 	if q.State == events.Cancelled {
-		return g.history(ctx, c, story.Search{Cursor: q.Cursor, Limit: q.Limit})
+		return g.history(ctx, c, timeline.Search{Cursor: q.Cursor, Limit: q.Limit})
 	}
 	g.Edge.Sync(ctx)
 	found := g.Edge.Hub.Alerts(g.user(c), q.Limit+1, func(a *events.Alert) bool {

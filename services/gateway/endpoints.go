@@ -13,8 +13,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/priority"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
 )
 
 // Gateway is the endpoints, over the edge from which transports attach their sessions.
@@ -38,8 +38,8 @@ type Gateway struct {
 
 	Alert   Endpoint[string, delivery.Status]
 	Alerts  Endpoint[AlertQuery, AlertPage]
-	Story   Endpoint[string, story.Story]
-	History Endpoint[story.Search, AlertPage]
+	Story   Endpoint[string, timeline.Story]
+	History Endpoint[timeline.Search, AlertPage]
 	Group   Endpoint[string, Group]
 	Groups  Endpoint[None, []Group]
 	Me      Endpoint[None, Profile]
@@ -48,7 +48,7 @@ type Gateway struct {
 	door     *priority.Door
 	limits   *limits
 	metrics  *metrics
-	past     *story.Log
+	past     *timeline.Log
 	traceURL string
 }
 
@@ -82,7 +82,7 @@ func (t TraceURL) Validate() error {
 // New returns the gateway.
 func New(cfg Config, e *edge.Edge) *Gateway {
 	g := &Gateway{Edge: e, door: priority.NewDoor(e.Conn.Way()), limits: newLimits(cfg.RateLimit), metrics: newMetrics()}
-	g.past, g.traceURL = story.NewLog(e.Conn.Options(), e.Conn.Partitions()), string(cfg.TraceURL)
+	g.past, g.traceURL = timeline.NewLog(e.Conn.Options(), e.Conn.Partitions()), string(cfg.TraceURL)
 
 	g.Raise = newEndpoint(g, "raise", presses, e.Raise)
 	g.Cancel = newEndpoint(g, "cancel", emergencies, e.Cancel)

@@ -5,10 +5,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
@@ -58,13 +60,13 @@ func (g *Gateway) emergency(group string) *events.GroupEmergency {
 }
 
 func (g *Gateway) describe(group *directory.Group) Group {
-	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(group.ID)}
+	return Group{ID: string(group.ID), Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(string(group.ID))}
 }
 
 func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, error) {
 	g.Edge.Sync(ctx)
 	u, id := g.user(c), events.NormalizeID(id)
-	configured := g.Edge.Directory.Current().Group(id)
+	configured := g.Edge.Directory.Current().Group(domain.GroupID(id))
 	switch {
 	case configured == nil:
 		return g.adhocGroup(u, id)
@@ -86,13 +88,13 @@ func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, e
 func (g *Gateway) adhocGroup(u *directory.User, id string) (Group, error) {
 	a, members := g.Edge.Hub.AdhocGroup(id)
 	group := Group{ID: id, Emergency: g.emergency(id), Adhoc: a}
-	switch member := u != nil && slices.Contains(members, u.ID); {
+	switch member := u != nil && slices.Contains(members, string(u.ID)); {
 	case a == nil:
 		return Group{}, edge.Deny(events.UnknownGroup)
 	case u.May(directory.Admin), u.May(directory.CallServer), member && u.May(directory.AdhocParticipants):
 		group.Affiliated = slices.Sorted(slices.Values(members))
 	case member:
-		group.Affiliated = []string{u.ID}
+		group.Affiliated = []string{string(u.ID)}
 	default:
 		return Group{}, edge.Deny(events.NotAuthorized)
 	}
@@ -104,11 +106,11 @@ func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ None) ([]Group, e
 	g.Edge.Sync(ctx)
 	u, dir := g.user(c), g.Edge.Directory.Current()
 	var groups []Group
-	for _, own := range dir.GroupsOf(c.Actor.GetUser()) {
+	for _, own := range dir.GroupsOf(domain.UserOf(c.Actor)) {
 		groups = append(groups, g.describe(own))
 	}
 	for _, n := range g.Edge.Hub.Active(func(n *delivery.Notice) bool { return n.Emergency != nil }) {
-		if other := dir.Group(n.Group); other != nil {
+		if other := dir.Group(domain.GroupID(n.Group)); other != nil {
 			if !other.Admits(u) && maySeeGroup(u, other) {
 				groups = append(groups, g.describe(other))
 			}
@@ -128,16 +130,16 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ None) (Profile, error
 		return p, ErrUnlisted
 	}
 	for _, group := range g.Edge.Directory.Current().GroupsOf(p.ID) {
-		p.Groups = append(p.Groups, group.ID)
+		p.Groups = append(p.Groups, string(group.ID))
 	}
-	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, p.ID)
-	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, p.ID)
+	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, string(p.ID))
+	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, string(p.ID))
 	p.Affiliated = slices.DeleteFunc(affiliated, func(id string) bool { return !slices.Contains(p.Groups, id) })
 	p.ActiveAliases = slices.DeleteFunc(aliases, func(id string) bool { return !slices.Contains(p.Aliases, id) })
-	p.Location, _ = g.Edge.Projection.Location(ctx, p.ID)
+	p.Location, _ = g.Edge.Projection.Location(ctx, string(p.ID))
 	p.Degraded = groupsErr != nil || aliasesErr != nil
 	p.Alerts = g.Edge.Hub.Alerts(p.User, 100, func(a *events.Alert) bool {
-		return a.GetUser() == p.ID && (a.GetState() == events.Active || a.GetInitiatorEmergency())
+		return domain.UserOf(a) == p.ID && (a.GetState() == events.Active || a.GetInitiatorEmergency())
 	})
 	return p, nil
 }

@@ -7,11 +7,11 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
 
 var (
@@ -23,36 +23,36 @@ var (
 // reportWait is how long a story waits for this gateway's latest deliveries to be logged.
 const reportWait = time.Second
 
-func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (story.Story, error) {
+func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline.Story, error) {
 	u, dir := g.user(c), g.Edge.Directory.Current()
 	admin := u.May(directory.Admin)
 	switch {
 	case !admin && !u.May(directory.Dispatch):
-		return story.Story{}, edge.Deny(events.NotAuthorized)
+		return timeline.Story{}, edge.Deny(events.NotAuthorized)
 	case !g.Edge.InTouch():
-		return story.Story{}, errNoLog
+		return timeline.Story{}, errNoLog
 	}
 	g.Edge.Sync(ctx)
 	flushing, cancel := context.WithTimeout(ctx, reportWait)
 	defer cancel()
 	_ = g.Edge.Hub.Flush(flushing) // the story is as far as the log has got
 
-	r, err := g.past.Whole(ctx, u.ID, id)
+	r, err := g.past.Whole(ctx, string(u.ID), id)
 	if err != nil {
-		return story.Story{}, g.pastError(ctx, err)
+		return timeline.Story{}, g.pastError(ctx, err)
 	}
 	// While the hub has an alert, it knows better who is still a recipient.
 	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
-		return story.Story{}, edge.Deny(events.NotAuthorized)
+		return timeline.Story{}, edge.Deny(events.NotAuthorized)
 	}
 	s := r.Tell(dir, g.traceURL)
 	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
-		s.Missed = []story.Miss{} // they are participants
+		s.Missed = []timeline.Miss{} // they are participants
 	}
 	return s, nil
 }
 
-func (g *Gateway) history(ctx context.Context, c edge.Caller, s story.Search) (AlertPage, error) {
+func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search) (AlertPage, error) {
 	if !g.Edge.InTouch() {
 		return AlertPage{}, errNoLog
 	}
@@ -77,7 +77,7 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s story.Search) (A
 }
 
 // recall reads an alert that the hub has let go of.
-func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*story.Record, error) {
+func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*timeline.Record, error) {
 	if !g.Edge.InTouch() {
 		return nil, errNoLog
 	}
@@ -98,17 +98,17 @@ func (g *Gateway) settled(a *events.Alert) *events.Alert {
 	return a
 }
 
-func (g *Gateway) maySeePast(u *directory.User, r *story.Record) bool {
-	return u != nil && alerting.MaySee(u, r.Alert, g.Edge.Directory.Current(), r.Addressed(u.ID))
+func (g *Gateway) maySeePast(u *directory.User, r *timeline.Record) bool {
+	return u != nil && alerting.MaySee(u, r.Alert, g.Edge.Directory.Current(), r.Addressed(string(u.ID)))
 }
 
 func (g *Gateway) pastError(ctx context.Context, err error) error {
 	switch {
-	case errors.Is(err, story.ErrUnknown):
+	case errors.Is(err, timeline.ErrUnknown):
 		return ErrUnknownAlert
-	case errors.Is(err, story.ErrCursor):
+	case errors.Is(err, timeline.ErrCursor):
 		return &edge.InvalidError{Field: "cursor", Problem: err.Error()}
-	case errors.Is(err, story.ErrBusy):
+	case errors.Is(err, timeline.ErrBusy):
 		return fmt.Errorf("%w: %w", edge.ErrOverloaded, err)
 	case ctx.Err() == nil:
 		g.Edge.Log.WarnContext(ctx, "cannot search the log", "cause", err)

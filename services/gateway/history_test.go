@@ -16,10 +16,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/alert"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 func must[T any](v T, err error) T {
@@ -39,7 +40,7 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 	cluster := must(kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, topics...)))
 	t.Cleanup(cluster.Close)
 	ctx, options, log := t.Context(), []kgo.Opt{kgo.SeedBrokers(cluster.ListenAddrs()...)}, slog.New(slog.DiscardHandler)
-	must(directory.Publish(ctx, options, must(directory.Parse("sample", directory.Sample()))))
+	must(feed.Publish(ctx, options, must(dirfile.Parse("sample", dirfile.Sample()))))
 
 	then := time.Date(2021, 3, 1, 12, 0, 0, 0, time.UTC)
 	press := &events.Event{ID: "press", For: []string{"alert"}, Appended: then, Data: &events.AlertRequested{}}
@@ -61,15 +62,15 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 		must(producer.ProduceSync(ctx, r).First())
 	}
 
-	feed := directory.NewFeed(options, log)
-	config := func(service string) eventlog.Config {
-		conn := must(eventlog.Open(ctx, service, options, 1, log))
+	feed := feed.New(options, log)
+	config := func(service string) replica.Config {
+		conn := must(replica.Open(ctx, service, options, 1, log))
 		t.Cleanup(conn.Close)
-		return eventlog.Config{Conn: conn, Directory: feed, Role: eventlog.Solo, Log: log}
+		return replica.Config{Conn: conn, Directory: feed, Role: replica.Solo, Log: log}
 	}
 	cfg, cache := config(events.GatewayService), redis.NewClient(&redis.Options{Addr: miniredis.RunT(t).Addr()})
 	t.Cleanup(func() { _ = cache.Close() })
-	e := edge.New(cfg, projection.NewStore(cache, cfg.Conn))
+	e := edge.New(cfg, redisstore.NewStore(cache, cfg.Conn))
 	parts := []interface {
 		Run(context.Context) error
 		Ready() <-chan struct{}

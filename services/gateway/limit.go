@@ -5,12 +5,14 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/go-kit/kit/endpoint"
 	"github.com/go-kit/kit/ratelimit"
 	"golang.org/x/time/rate"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
@@ -111,7 +113,7 @@ func (g *Gateway) limit(kind class) endpoint.Middleware {
 
 // firstPress reports whether a press would begin an alert.
 func (g *Gateway) firstPress(by *events.Actor, p edge.Press) (key pressKey, first bool) {
-	if g.Edge.Aim(by, &p) != nil || p.Group != "" && g.Edge.Directory.Current().Group(p.Group) == nil {
+	if g.Edge.Aim(by, &p) != nil || p.Group != "" && g.Edge.Directory.Current().Group(domain.GroupID(p.Group)) == nil {
 		return key, false
 	}
 	key = pressKey{by.GetUser(), p.Group, p.Criteria != nil}

@@ -4,8 +4,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
@@ -36,9 +38,9 @@ func (g *Gateway) names(_ context.Context, c edge.Caller, ids []string) (map[str
 	}
 	dir, names := g.Edge.Directory.Current(), map[string]string{}
 	for _, id := range ids {
-		if u := dir.User(id); u != nil && u.Name != "" {
+		if u := dir.User(domain.UserID(id)); u != nil && u.Name != "" {
 			names[id] = u.Name
-		} else if group := dir.Group(id); group != nil && group.Name != "" {
+		} else if group := dir.Group(domain.GroupID(id)); group != nil && group.Name != "" {
 			names[id] = group.Name
 		}
 	}

@@ -5,59 +5,59 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // cancel decides the group half of a cancel request (TS 23.283 10.6.2.3). The alert
 // half is another service's, and is granted or denied on its own (TS 23.280 10.10.1.2.2.2 note 2).
-func cancel(g *directory.Group, state *events.GroupEmergency, r eventlog.Request, request *events.CancelRequested) proto.Message {
+func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request, request *events.CancelRequested) proto.Message {
 	by, actor := r.Actor(), request.GetActor()
 	belongs := g.Admits(by) || alerting.Oversees(by, g)
 	switch {
 	case by == nil:
-		return eventlog.Deny(events.UnknownUser)
+		return machine.Deny(events.UnknownUser)
 	case g == nil && isAdhoc(request.GetGroup()):
-		return eventlog.NotActive() // it went with its group
+		return machine.NotActive() // it went with its group
 	case g == nil:
-		return eventlog.Deny(events.UnknownGroup)
+		return machine.Deny(events.UnknownGroup)
 	case !belongs && !fromHome(g, actor) && !by.May(directory.CancelGroupEmergency):
-		return eventlog.Deny(events.NotAuthorized) // and a stranger learns nothing of the state
+		return machine.Deny(events.NotAuthorized) // and a stranger learns nothing of the state
 	case state == nil, r.Late() && r.Made.Before(state.GetStartedAt().AsTime()):
-		return eventlog.NotActive()
+		return machine.NotActive()
 
 	case fromHome(g, actor):
 		// 10.6.2.3.3: the system that defines the group has decided.
 	case g.Home != "":
 		// 10.6.2.3.4 step 3 and note 3: that system checks the right, whether or not it has radios affiliated.
-		return &events.CancelForwarded{Id: events.DeriveID(r.ID, "forward"), Emergency: state, LmrSystem: g.Home, User: by.ID}
+		return &events.CancelForwarded{Id: events.DeriveID(r.ID, "forward"), Emergency: state, LmrSystem: g.Home, User: string(by.ID)}
 
 	// 10.6.2.3.1 step 2 and 10.6.2.3.2 step 3.
 	case !by.May(directory.CancelGroupEmergency):
-		return eventlog.Deny(events.NotAuthorized)
+		return machine.Deny(events.NotAuthorized)
 	case !belongs:
-		return eventlog.Deny(events.NotMember)
+		return machine.Deny(events.NotMember)
 	}
-	return ended(state, r, by.ID, actor.GetLmrSystem())
+	return ended(state, r, string(by.ID), actor.GetLmrSystem())
 }
 
 // answered decides an LMR system's answer to a forwarded cancel (10.6.2.3.4 step 4).
 // However late it comes, it counts for the emergency that it is about, and for no other.
-func answered(g *directory.Group, state *events.GroupEmergency, r eventlog.Request, answer *events.CancelAnswered) proto.Message {
+func answered(g *directory.Group, state *events.GroupEmergency, r machine.Request, answer *events.CancelAnswered) proto.Message {
 	switch {
 	case state == nil || state.GetId() != answer.GetEmergencyId():
-		return eventlog.NotActive()
+		return machine.NotActive()
 	case !fromHome(g, answer.GetActor()):
-		return eventlog.Deny(events.NotAuthorized)
+		return machine.Deny(events.NotAuthorized)
 	case !answer.GetGranted(): // note 4
-		return &events.CancelRejected{Group: g.ID, ForwardId: answer.GetForwardId(), Reason: answer.GetReason()}
+		return &events.CancelRejected{Group: string(g.ID), ForwardId: answer.GetForwardId(), Reason: answer.GetReason()}
 	}
 	return ended(state, r, answer.GetUser(), g.Home)
 }
 
 // ended returns the decision that ends the state. system, if any, knows of it already.
-func ended(old *events.GroupEmergency, r eventlog.Request, by, system string) *events.GroupEmergencyCancelled {
+func ended(old *events.GroupEmergency, r machine.Request, by, system string) *events.GroupEmergencyCancelled {
 	state := proto.CloneOf(old)
 	state.State, state.CancelledBy, state.CancelledAt = events.Cancelled, by, timestamppb.New(r.Made)
 	return &events.GroupEmergencyCancelled{Emergency: state, LmrSystem: system}

@@ -3,9 +3,11 @@ package groupstate
 import (
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // AdhocGroup is what adhoc's decisions have said of one of its groups.
@@ -17,11 +19,11 @@ type AdhocGroup struct {
 }
 
 // group returns a configured or ad hoc group, or nil. The rules need not tell them apart.
-func (m *machine) group(id string, dir *directory.Directory) *directory.Group {
+func (m *Rules) group(id string, dir *directory.Directory) *directory.Group {
 	if g, ok := m.adhoc[id]; ok {
-		return &directory.Group{ID: id, Members: g.Members}
+		return &directory.Group{ID: domain.GroupID(id), Members: domain.Users(g.Members)}
 	}
-	return dir.Group(id)
+	return dir.Group(domain.GroupID(id))
 }
 
 func isAdhoc(group string) bool {
@@ -29,12 +31,12 @@ func isAdhoc(group string) bool {
 	return ok
 }
 
-func (m *machine) removedAdhoc(group string) bool {
+func (m *Rules) removedAdhoc(group string) bool {
 	g, known := m.adhoc[group]
 	return g.Removed || !known && isAdhoc(group)
 }
 
-func (m *machine) followAdhoc(e *events.Event) {
+func (m *Rules) followAdhoc(e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.AlertRaised:
 		m.changeMembers(d.GetAlert(), d.GetParticipants(), nil)
@@ -47,13 +49,13 @@ func (m *machine) followAdhoc(e *events.Event) {
 	}
 }
 
-func (m *machine) changeMembers(a *events.Alert, joined, left []string) {
+func (m *Rules) changeMembers(a *events.Alert, joined, left []string) {
 	m.adhoc[a.GetGroup()] = AdhocGroup{Members: alerting.Regroup(m.adhoc[a.GetGroup()].Members, slices.Concat(joined, []string{a.GetUser()}), left)}
 }
 
 // forgetAdhoc drops a removed group once it is out of emergency. Until then, a
 // cancel that was asked together with its alert's is still judged by who took part.
-func (m *machine) forgetAdhoc(group string) {
+func (m *Rules) forgetAdhoc(group string) {
 	if _, active := m.emergencies[group]; !active && m.adhoc[group].Removed {
 		delete(m.adhoc, group)
 	}

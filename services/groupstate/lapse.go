@@ -4,11 +4,13 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // Why an emergency state ends without a cancel. The end of a call is not among them (TS 23.283 10.6.2.3.1 note 3).
@@ -18,7 +20,7 @@ const (
 )
 
 // lapsesDue returns a timer for each emergency that has outlived its time limit or its group.
-func (m *machine) lapsesDue(now time.Time, dir *directory.Directory) []*events.Event {
+func (m *Rules) lapsesDue(now time.Time, dir *directory.Directory) []*events.Event {
 	var due []*events.Event
 	for group, e := range m.emergencies {
 		var cause string
@@ -41,18 +43,18 @@ func (m *machine) lapsesDue(now time.Time, dir *directory.Directory) []*events.E
 }
 
 // removed reports whether a group in emergency is gone. A replica whose directory is behind cannot tell.
-func (m *machine) removed(group string, dir *directory.Directory) bool {
+func (m *Rules) removed(group string, dir *directory.Directory) bool {
 	if isAdhoc(group) {
 		return m.removedAdhoc(group)
 	}
-	return dir.Group(group) == nil && dir.Version() > m.emergencies[group].Directory
+	return dir.Group(domain.GroupID(group)) == nil && dir.Version() > m.emergencies[group].Directory
 }
 
 // lapse decides that timer. A cancel, and a new emergency, may have reached the log before it.
-func (m *machine) lapse(r eventlog.Request, timer *events.GroupEmergencyEndDue) proto.Message {
+func (m *Rules) lapse(r machine.Request, timer *events.GroupEmergencyEndDue) proto.Message {
 	state := m.emergencies[timer.GetGroup()].Emergency
 	if state == nil || state.GetId() != timer.GetEmergencyId() || timer.GetCause() == groupRemoved && !m.removed(timer.GetGroup(), r.Dir) {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	d := ended(state, r, "", "")
 	d.Emergency.Cause = timer.GetCause()

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 // The priorities of a bearer.
@@ -48,7 +48,7 @@ type Patch struct {
 	Trace string    `json:"trace"`
 }
 
-func (m *machine) prioritiesDue() []*events.Event {
+func (m *Rules) prioritiesDue() []*events.Event {
 	var due []*events.Event
 	for group, b := range m.bearers {
 		if len(b.Owed) > 0 {
@@ -65,12 +65,12 @@ func (m *machine) prioritiesDue() []*events.Event {
 // adjust decides that reaction. b is nil where nothing is owed.
 func (b *Bearers) adjust(due *events.BearerPriorityDue) proto.Message {
 	if b == nil || len(b.Owed) == 0 || !proto.Equal(b.Owed[0].Due, due) {
-		return eventlog.NotActive()
+		return machine.NotActive()
 	}
 	return &events.BearerPriorityChanged{Group: due.GetGroup(), EmergencyId: due.GetEmergencyId(), Priority: due.GetPriority()}
 }
 
-func (m *machine) patch(of bearer) (p Patch, owed bool) {
+func (m *Rules) patch(of bearer) (p Patch, owed bool) {
 	if b := m.bearers[of.group]; b != nil {
 		p, owed = b.Patches[of.session]
 	}
@@ -78,7 +78,7 @@ func (m *machine) patch(of bearer) (p Patch, owed bool) {
 }
 
 // changeBearers keeps state only for the groups that have some.
-func (m *machine) changeBearers(group string, change func(*Bearers)) {
+func (m *Rules) changeBearers(group string, change func(*Bearers)) {
 	b := m.bearers[group]
 	if b == nil {
 		b = &Bearers{Patches: map[string]Patch{}}

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/machinetest"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
 
 // The scenarios in testdata show the procedures. These tests are about time and order.
@@ -42,7 +42,7 @@ type play struct {
 }
 
 func newPlay(t *testing.T) play {
-	return play{machinetest.New(t, events.GroupStateService, cast, func() eventlog.Machine[Snapshot] { return newMachine() }), t}
+	return play{machinetest.New(t, events.GroupStateService, cast, func() machine.Machine[Snapshot] { return NewRules() }), t}
 }
 
 func (p play) start(group string) *events.GroupEmergency {

@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 const scope = "github.com/tocsin-mcx/tocsin/services/groupstate"
@@ -32,9 +32,9 @@ const (
 
 // Service is a replica, and the application function that tells the PCF of its decisions.
 type Service struct {
-	*eventlog.Replica[Snapshot]
-	machine  *machine
-	conn     *eventlog.Conn
+	*replica.Replica[Snapshot]
+	rules    *Rules
+	conn     *replica.Conn
 	pcf      *PCF
 	log      *slog.Logger
 	attempts metric.Int64Counter
@@ -46,9 +46,9 @@ type Service struct {
 type bearer struct{ group, session string }
 
 // New returns a replica of the service. Without a PCF, priority changes in events alone.
-func New(cfg eventlog.Config, pcf *PCF) *Service {
-	m := newMachine()
-	s := &Service{Replica: eventlog.Decide(cfg, m, events.Emergency), machine: m, conn: cfg.Conn, pcf: pcf, log: cfg.Log, busy: map[bearer]bool{}}
+func New(cfg replica.Config, pcf *PCF) *Service {
+	m := NewRules()
+	s := &Service{Replica: replica.Decide(cfg, m, events.Emergency), rules: m, conn: cfg.Conn, pcf: pcf, log: cfg.Log, busy: map[bearer]bool{}}
 	// The meter fails only on a malformed name, and then still returns an instrument.
 	s.attempts, _ = otel.Meter(scope).Int64Counter("tocsin.pcf_attempts",
 		metric.WithDescription("Attempts to set a policy session's priority, by result."))
@@ -75,9 +75,9 @@ func (s *Service) Run(ctx context.Context) error {
 func (s *Service) keepPatching(ctx context.Context) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	for next := s.Ready(); wake.On(ctx, next); next = s.machine.patchesChanged {
+	for next := s.Ready(); wake.On(ctx, next); next = s.rules.patchesChanged {
 		s.Read(func() {
-			for group, bearers := range s.machine.bearers {
+			for group, bearers := range s.rules.bearers {
 				for session, p := range bearers.Patches {
 					if b := (bearer{group, session}); !s.busy[b] {
 						s.busy[b] = true
@@ -94,7 +94,7 @@ func (s *Service) work(ctx context.Context, b bearer, p Patch) {
 	for owed := true; owed && ctx.Err() == nil; {
 		s.perform(ctx, b, p)
 		s.Read(func() {
-			if p, owed = s.machine.patch(b); !owed {
+			if p, owed = s.rules.patch(b); !owed {
 				delete(s.busy, b)
 			}
 		})
@@ -105,7 +105,7 @@ func (s *Service) work(ctx context.Context, b bearer, p Patch) {
 func (s *Service) perform(ctx context.Context, b bearer, p Patch) {
 	key := events.EmergencyKey(b.group, "")
 	outcome := &events.PolicySessionPatched{Group: b.group, EmergencyId: p.Emergency, PolicySession: b.session, Priority: p.Priority, CauseId: p.Cause}
-	traced := eventlog.TraceOf(ctx, &events.Event{TraceParent: p.Trace})
+	traced := replica.TraceOf(ctx, &events.Event{TraceParent: p.Trace})
 	pause := firstPause
 	for wait := time.Duration(0); s.stillOwed(ctx, b, p, wait+leeway*s.Delay(key)); wait, pause = pause, min(2*pause, lastPause) {
 		// After an answer that counts, only the write is tried again.
@@ -142,7 +142,7 @@ func (s *Service) stillOwed(ctx context.Context, b bearer, p Patch, wait time.Du
 	waiting, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
 	return s.Await(waiting, func() bool {
-		current, _ := s.machine.patch(b)
+		current, _ := s.rules.patch(b)
 		return current.Cause != p.Cause
 	}) != nil && ctx.Err() == nil
 }

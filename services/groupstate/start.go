@@ -4,41 +4,43 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // start decides an emergency call, which puts its group into the in-progress emergency
 // state (TS 23.379 10.6.2.6.1.1). state is nil unless the group is in it already.
-func start(g *directory.Group, state *events.GroupEmergency, r eventlog.Request, call *events.GroupEmergencyRequested) proto.Message {
+func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, call *events.GroupEmergencyRequested) proto.Message {
 	caller := r.Actor()
-	if named := call.GetUser(); caller != nil && named != "" && named != caller.ID {
+	if named := call.GetUser(); caller != nil && named != "" && domain.UserID(named) != caller.ID {
 		if !caller.May(directory.CallServer) {
-			return eventlog.Deny(events.NotAuthorized)
+			return machine.Deny(events.NotAuthorized)
 		}
-		caller = r.Dir.Lookup(named)
+		caller = r.Dir.Lookup(domain.UserID(named))
 	}
 	switch {
 	case caller == nil:
-		return eventlog.Deny(events.UnknownUser)
+		return machine.Deny(events.UnknownUser)
 	case g == nil:
-		return eventlog.Deny(events.UnknownGroup)
+		return machine.Deny(events.UnknownGroup)
 	case g.Preconfigured:
-		return eventlog.Deny(events.PreconfiguredOnly)
+		return machine.Deny(events.PreconfiguredOnly)
 	case fromHome(g, call.GetActor()):
 		// The system that defines the group has checked its own radio.
 	case !caller.May(directory.StartGroupEmergency):
-		return eventlog.Deny(events.NotAuthorized)
+		return machine.Deny(events.NotAuthorized)
 	case !g.Admits(caller):
-		return eventlog.Deny(events.NotMember)
+		return machine.Deny(events.NotMember)
 	}
 	if state != nil {
 		return &events.GroupEmergencyContinued{Emergency: state} // and its time limit stays
 	}
 	state = &events.GroupEmergency{
-		Id: events.NewAlertID(r.Event), Group: g.ID, State: events.Active,
-		User: caller.ID, LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
+		Id: events.NewAlertID(r.Event), Group: string(g.ID), State: events.Active,
+		User: string(caller.ID), LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
 	}
 	if g.EmergencyTimeLimit > 0 {
 		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))

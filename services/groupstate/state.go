@@ -8,9 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // Snapshot is the service's state, by group.
@@ -31,7 +31,7 @@ type Emergency struct {
 	Trace string `json:"trace"`
 }
 
-type machine struct {
+type Rules struct {
 	emergencies map[string]Emergency
 	bearers     map[string]*Bearers
 	adhoc       map[string]AdhocGroup
@@ -41,30 +41,30 @@ type machine struct {
 	patchesChanged chan struct{}
 }
 
-func newMachine() *machine {
-	return &machine{
+func NewRules() *Rules {
+	return &Rules{
 		emergencies: map[string]Emergency{}, bearers: map[string]*Bearers{}, adhoc: map[string]AdhocGroup{},
 		patchesChanged: make(chan struct{}, 1),
 	}
 }
 
-func (m *machine) Subject(e *events.Event) string {
+func (m *Rules) Subject(e *events.Event) string {
 	if r, ok := e.Data.(interface{ GetGroup() string }); ok {
 		return r.GetGroup()
 	}
 	return ""
 }
 
-func (m *machine) Decide(r eventlog.Request) proto.Message {
+func (m *Rules) Decide(r machine.Request) proto.Message {
 	id := m.Subject(r.Event)
 	g, state := m.group(id, r.Dir), m.emergencies[id].Emergency
 	switch body := r.Data.(type) {
 	case *events.GroupEmergencyRequested:
 		switch {
 		case m.removedAdhoc(id):
-			return eventlog.Deny(events.UnknownGroup)
+			return machine.Deny(events.UnknownGroup)
 		case state == nil && m.ended.Revives(id, r):
-			return eventlog.Deny(events.Stale)
+			return machine.Deny(events.Stale)
 		}
 		return start(g, state, r, body)
 	case *events.CancelRequested:
@@ -75,7 +75,7 @@ func (m *machine) Decide(r eventlog.Request) proto.Message {
 		return m.lapse(r, body)
 	case *events.CommunicationReported:
 		if m.reported.Revives(id, r) {
-			return eventlog.Deny(events.Stale)
+			return machine.Deny(events.Stale)
 		}
 		return communicate(g, m.bearers[id] != nil, r, body)
 	case *events.BearerPriorityDue:
@@ -84,11 +84,11 @@ func (m *machine) Decide(r eventlog.Request) proto.Message {
 	return nil
 }
 
-func (m *machine) Due(now time.Time, dir *directory.Directory) []*events.Event {
+func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
 	return slices.Concat(m.lapsesDue(now, dir), m.prioritiesDue())
 }
 
-func (m *machine) Apply(e *events.Event) {
+func (m *Rules) Apply(e *events.Event) {
 	switch e.Source {
 	case events.AdhocService:
 		m.followAdhoc(e)
@@ -97,7 +97,7 @@ func (m *machine) Apply(e *events.Event) {
 	}
 }
 
-func (m *machine) applyOwn(e *events.Event) {
+func (m *Rules) applyOwn(e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.GroupEmergencyStarted:
 		group := d.GetEmergency().GetGroup()
@@ -122,7 +122,7 @@ func (m *machine) applyOwn(e *events.Event) {
 	}
 }
 
-func (m *machine) Snapshot() Snapshot {
+func (m *Rules) Snapshot() Snapshot {
 	s := Snapshot{
 		Emergencies: maps.Clone(m.emergencies), Bearers: map[string]Bearers{}, Adhoc: maps.Clone(m.adhoc),
 		Ended: m.ended.Snapshot(), Reported: m.reported.Snapshot(),
@@ -133,7 +133,7 @@ func (m *machine) Snapshot() Snapshot {
 	return s
 }
 
-func (m *machine) Restore(s Snapshot) {
+func (m *Rules) Restore(s Snapshot) {
 	maps.Copy(m.emergencies, s.Emergencies)
 	maps.Copy(m.adhoc, s.Adhoc)
 	for group, b := range s.Bearers {

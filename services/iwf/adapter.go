@@ -10,13 +10,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/coder/websocket"
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 const (
@@ -65,7 +67,7 @@ func serveAdapter(l *link, socket *websocket.Conn) {
 func (a *adapter) numbers() numbers {
 	dir := a.edge.Directory.Current()
 	return numbers{dir: dir, system: cmp.Or(dir.System(a.system.ID), a.system), alerts: func(group string) (alerts []*events.Alert) {
-		system := dir.Lookup(events.SystemID(a.system.ID))
+		system := dir.Lookup(domain.UserID(events.SystemID(a.system.ID)))
 		for _, n := range a.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Group == group && n.Alert != nil }) {
 			if _, err := a.edge.Hub.Status(n.ID, system); err == nil {
 				alerts = append(alerts, n.Alert)

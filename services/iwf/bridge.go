@@ -16,9 +16,9 @@ import (
 	"go.opentelemetry.io/otel"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 const scope = "github.com/tocsin-mcx/tocsin/services/iwf"

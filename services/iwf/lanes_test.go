@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 func turnOf(kind, user string, cancel edge.Cancel) turn {

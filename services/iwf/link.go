@@ -10,9 +10,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 const (
@@ -124,7 +124,7 @@ func (l *link) signOn() {
 			continue
 		}
 		users.Go(func() error {
-			persist(l.ctx, func() error { return l.edge.SignOn(l.ctx, caller(l.system.ID, u.ID, l.id)) })
+			persist(l.ctx, func() error { return l.edge.SignOn(l.ctx, caller(l.system.ID, string(u.ID), l.id)) })
 			return nil
 		})
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 // A message is one request to an LMR system, in MC identities.

@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 // numbers converts between MC identities and one system's radio and talkgroup
@@ -25,7 +27,7 @@ type numbers struct {
 // radio returns the number under which a user shows on the system, and whether that is the
 // default one, which others share. Where the system has no default it is 0, and is left out.
 func (n numbers) radio(user string) (number uint32, shared bool) {
-	if own, ok := n.dir.Lookup(user).RadioID(n.system.ID); ok {
+	if own, ok := n.dir.Lookup(domain.UserID(user)).RadioID(n.system.ID); ok {
 		return own, own == n.system.DefaultRadioID
 	}
 	return n.system.DefaultRadioID, true
@@ -33,7 +35,7 @@ func (n numbers) radio(user string) (number uint32, shared bool) {
 
 // talkgroup returns a group's number on the system, or 0.
 func (n numbers) talkgroup(group string) uint32 {
-	if g := n.dir.Group(group); g != nil {
+	if g := n.dir.Group(domain.GroupID(group)); g != nil {
 		return g.Talkgroups[n.system.ID]
 	}
 	return 0
@@ -98,18 +100,18 @@ func (n numbers) request(f *lmrlink.Frame) (*request, error) {
 		if own = n.dir.Radio(n.system.ID, f.Radio); own == nil || own.Home != n.system.ID || own.Unlisted && f.Radio == n.system.DefaultRadioID {
 			return nil, refuse(events.NotAuthorized, fmt.Sprintf("radio %d is not one of this system's own", f.Radio))
 		}
-		r.user = own.ID
+		r.user = string(own.ID)
 	} else if f.Type == lmrlink.Alert {
 		return nil, errors.New("an alert needs a radio")
 	}
 
 	switch g := n.dir.Talkgroup(n.system.ID, f.Talkgroup); {
 	case g != nil:
-		r.group = g.ID
+		r.group = string(g.ID)
 	case f.Talkgroup != 0:
 		return nil, refuse(events.UnknownGroup, fmt.Sprintf("talkgroup %d is mapped to no group", f.Talkgroup))
 	case own != nil && (f.Type == lmrlink.Alert || f.Type == lmrlink.AlertCancel):
-		r.group = own.EmergencyGroup // with none, the alert is to their emergency contact
+		r.group = string(own.EmergencyGroup) // with none, the alert is to their emergency contact
 	default:
 		return nil, fmt.Errorf("%s needs a talkgroup", f.Type)
 	}
@@ -143,7 +145,7 @@ func (n numbers) meant(f *lmrlink.Frame, group string) (user, alertID string, er
 		}
 	}
 	if u := n.dir.Radio(n.system.ID, radio); u != nil {
-		return u.ID, f.AlertID, nil
+		return string(u.ID), f.AlertID, nil
 	}
-	return n.system.DerivedID(radio), f.AlertID, nil
+	return string(n.system.DerivedID(radio)), f.AlertID, nil
 }

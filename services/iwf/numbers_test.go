@@ -7,12 +7,12 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrsim"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/lmrsim"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 func countyNumbers(t *testing.T, system string, active ...*delivery.Notice) numbers {
-	dir, err := directory.Parse("test", []byte(`
+	dir, err := dirfile.Parse("test", []byte(`
 lmr_systems: [{id: county, domain: county.example`+system+`}]
 users: [{id: "sip:a@x"}, {id: "sip:b@x"}, {id: "sip:own@x", radio_ids: {county: 1}}]
 groups: [{id: "sip:fire@x", talkgroups: {county: 101}}, {id: "sip:unmapped@x"}]`))

@@ -12,8 +12,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 // forgetAfter is how long an exchange is kept once the hub has stopped offering it, and so no longer owes it.

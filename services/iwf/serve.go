@@ -12,8 +12,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 // A request is what an LMR system asks, in MC identities, whichever link it came by.

@@ -8,11 +8,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // callEvery is how often an IWF without a link is tried.
@@ -147,8 +149,8 @@ func (s *SIP) noteJoins(e *events.Event) {
 		return
 	}
 	s.peers.Range(func(system, p any) bool {
-		if u := s.edge.Directory.Current().Lookup(changed.GetUser()); u != nil && u.Home == system && !u.IsSystem() {
-			p.(*peer).joined(u.ID, changed.GetJoined()...)
+		if u := s.edge.Directory.Current().Lookup(domain.UserOf(changed)); u != nil && u.Home == system && !u.IsSystem() {
+			p.(*peer).joined(string(u.ID), changed.GetJoined()...)
 		}
 		return true
 	})

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // maxSIPConnections is ample for peer servers. Strangers' connections make way for an IWF's.

@@ -10,11 +10,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // lateRetry is the pause before a user who affiliated late is tried again.
@@ -98,12 +100,12 @@ func (p *peer) prepare(messages []message, settle func(message, string)) []messa
 // recipients returns the IWF's users who are affiliated to a group, or nil if it gets one request for all.
 func (p *peer) recipients(group string) (users []string) {
 	dir, system := p.server.edge.Directory.Current(), p.link.system.ID
-	g := dir.Group(group)
+	g := dir.Group(domain.GroupID(group))
 	if g == nil {
 		return nil
 	}
 	for _, id := range p.server.edge.Hub.Roster(p.link.ctx, g).Users {
-		if u := dir.Lookup(id); u != nil && u.Home == system {
+		if u := dir.Lookup(domain.UserID(id)); u != nil && u.Home == system {
 			if u.IsSystem() {
 				return nil
 			}

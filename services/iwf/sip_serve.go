@@ -10,12 +10,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 const (
@@ -146,10 +148,10 @@ func (r *sipRequest) group() string {
 	dir, uri := r.server.edge.Directory.Current(), sipnet.Identity(r.Recipient)
 	if named := cmp.Or(r.info.CallingGroup, r.info.RequestURI); named != "" {
 		return events.NormalizeID(named)
-	} else if dir.Group(uri) != nil {
+	} else if dir.Group(domain.GroupID(uri)) != nil {
 		return uri
-	} else if u := dir.User(r.user); u != nil {
-		return u.EmergencyGroup
+	} else if u := dir.User(domain.UserID(r.user)); u != nil {
+		return string(u.EmergencyGroup)
 	}
 	return ""
 }

@@ -6,11 +6,13 @@ import (
 	"errors"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 var errUntrusted = errors.New("the sender is not known as an outside IWF")
@@ -75,7 +77,7 @@ func ownUser(dir *directory.Directory, system *directory.System, id string) stri
 	if id == wholeID(system) {
 		return events.SystemID(system.ID)
 	}
-	u := dir.Actor(id, system.ID)
+	u := dir.Actor(domain.UserID(id), system.ID)
 	if u == nil || events.CheckID(id) != nil {
 		return ""
 	}
@@ -83,5 +85,5 @@ func ownUser(dir *directory.Directory, system *directory.System, id string) stri
 	if radio, numbered := u.RadioID(system.ID); numbered && u.Unlisted {
 		u = cmp.Or(dir.Radio(system.ID, radio), u)
 	}
-	return u.ID
+	return string(u.ID)
 }

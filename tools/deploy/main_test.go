@@ -15,7 +15,7 @@ import (
 var (
 	root            = must(filepath.Abs("../.."))
 	chart           = filepath.Join(root, "deploy/helm")
-	sampleDirectory = filepath.Join(root, "services/internal/directory/sample.yaml")
+	sampleDirectory = filepath.Join(root, "services/internal/wire/dirfile/sample.yaml")
 
 	allServices = []string{"adhoc", "affiliation", "alert", "gateway", "groupstate", "iwf"}
 )

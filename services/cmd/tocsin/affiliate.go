@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 )
 
 type affiliateCmd struct {

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 )
 
 type alertCmd struct {

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
 
 type alertShowCmd struct {
@@ -20,7 +20,7 @@ type alertShowCmd struct {
 
 // toldStory is a story as the gateway gives it.
 type toldStory struct {
-	story.Story
+	timeline.Story
 	Alert struct {
 		apiclient.Alert
 		Outcome, Note string
@@ -83,7 +83,7 @@ func printStory(w io.Writer, s toldStory) error {
 	return nil
 }
 
-func storyRemarks(s story.Story) (remarks [][]string) {
+func storyRemarks(s timeline.Story) (remarks [][]string) {
 	missed := 0
 	for _, n := range s.MissedCounts {
 		missed += n
@@ -91,7 +91,7 @@ func storyRemarks(s story.Story) (remarks [][]string) {
 	if missed > len(s.Missed) {
 		remarks = append(remarks, []string{fmt.Sprintf("%d were missed, of whom %d are listed.", missed, len(s.Missed))})
 	}
-	if s.DirectoryChanged && s.MissedCounts[story.NotAffiliated] > 0 {
+	if s.DirectoryChanged && s.MissedCounts[timeline.NotAffiliated] > 0 {
 		remarks = append(remarks, []string{"The directory has changed since: those shown as not_affiliated may not have been members then."})
 	}
 	if s.Omitted > 0 {

@@ -13,9 +13,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 )
 
 // serverAddress says which gateway a client command calls.

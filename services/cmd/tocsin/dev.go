@@ -10,11 +10,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/embedded"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/embedded"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 // addressesFile, in the data folder, tells other commands where a running dev listens.
@@ -60,7 +62,7 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	}
 
 	p := &process{
-		serverFlags: &c.Flags, telemetry: t, log: t.Log, role: eventlog.Solo,
+		serverFlags: &c.Flags, telemetry: t, log: t.Log, role: replica.Solo,
 		snapshots: filepath.Join(c.Data, "snapshots"), verifier: tokens, dev: tokens,
 	}
 	if p.kafka, err = p.Kafka.Options(); err != nil {
@@ -68,12 +70,12 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	}
 	creating, cancel := context.WithTimeout(ctx, topicsWait)
 	defer cancel()
-	if _, err := eventlog.CreateTopics(creating, p.kafka, eventlog.Layout{Partitions: p.Partitions}); err != nil {
+	if _, err := replica.CreateTopics(creating, p.kafka, replica.Layout{Partitions: p.Partitions}); err != nil {
 		return err
 	}
 	if c.Directory != "" {
 		// First, so that no client is served under an older one.
-		if _, err := directory.Publish(ctx, p.kafka, wanted); err != nil {
+		if _, err := feed.Publish(ctx, p.kafka, wanted); err != nil {
 			return err
 		}
 		wanted = nil // the feed has its own copy
@@ -95,7 +97,7 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 
 func (c *devCmd) readDirectory(out *output) (*directory.Directory, error) {
 	if c.Directory == "" {
-		return directory.Parse("the sample directory", directory.Sample())
+		return dirfile.Parse("the sample directory", dirfile.Sample())
 	}
 	return directoryFile{File: c.Directory}.read(out)
 }
@@ -122,7 +124,7 @@ func (c *devCmd) embed() (stop func(), err error) {
 }
 
 func (p *process) putInForce(ctx context.Context, d *directory.Directory) error {
-	published, err := directory.Publish(ctx, p.kafka, d)
+	published, err := feed.Publish(ctx, p.kafka, d)
 	if err != nil {
 		return err
 	}

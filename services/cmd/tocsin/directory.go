@@ -9,9 +9,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory/importer"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/importer"
 )
 
 type directoryCmd struct {
@@ -29,11 +31,11 @@ type directoryFile struct {
 
 // read prints the file's problems, and fails if it cannot be used.
 func (f directoryFile) read(out *output) (*directory.Directory, error) {
-	file, err := readDirectoryInput(f.File, directory.MaxFileBytes)
+	file, err := readDirectoryInput(f.File, dirfile.MaxFileBytes)
 	if err != nil {
 		return nil, err
 	}
-	d, problems := directory.Check(file.Name, file.Data)
+	d, problems := dirfile.Check(file.Name, file.Data)
 	printProblems(out, problems)
 	switch {
 	case d == nil:
@@ -80,7 +82,7 @@ func (c *directoryApplyCmd) Run(ctx context.Context, out *output) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	version, err := directory.Publish(ctx, opts, d)
+	version, err := feed.Publish(ctx, opts, d)
 	if err != nil {
 		return fmt.Errorf("kafka at %s: %w", strings.Join(c.Brokers, ","), err)
 	}
@@ -101,7 +103,7 @@ type directoryImportCmd struct {
 func (c *directoryImportCmd) Run(_ context.Context, out *output) error {
 	opts := importer.Options{System: c.System, Domain: c.Domain, List: c.List, MemberOf: c.MemberOf, Encoding: c.Encoding}
 	if c.Merge != "" {
-		base, err := readDirectoryInput(c.Merge, directory.MaxFileBytes)
+		base, err := readDirectoryInput(c.Merge, dirfile.MaxFileBytes)
 		if err != nil {
 			return err
 		}
@@ -116,7 +118,7 @@ func (c *directoryImportCmd) Run(_ context.Context, out *output) error {
 	}
 	result, warnings, err := importer.Import(files, opts)
 	printProblems(out, warnings)
-	if problems, ok := errors.AsType[directory.Problems](err); ok {
+	if problems, ok := errors.AsType[dirfile.Problems](err); ok {
 		printProblems(out, problems)
 		return fmt.Errorf("%s; nothing was imported", counted(len(problems), "error"))
 	} else if err != nil {
@@ -129,7 +131,7 @@ func (c *directoryImportCmd) Run(_ context.Context, out *output) error {
 type directorySampleCmd struct{}
 
 func (directorySampleCmd) Run(_ context.Context, out *output) error {
-	_, err := out.Stdout.Write(directory.Sample())
+	_, err := out.Stdout.Write(dirfile.Sample())
 	return err
 }
 
@@ -155,7 +157,7 @@ func readDirectoryInput(path string, limit int64) (importer.File, error) {
 	return importer.File{Name: name, Data: data}, err
 }
 
-func printProblems(out *output, problems directory.Problems) {
+func printProblems(out *output, problems dirfile.Problems) {
 	if len(problems) > 0 {
 		_, _ = fmt.Fprintln(out.Stderr, problems.Error()) // there is nowhere else to say so
 	}

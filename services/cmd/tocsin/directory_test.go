@@ -12,7 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
 func TestAnImportedDirectoryIsAppliedToDevAndOneWithErrorsChangesNothing(t *testing.T) {
@@ -57,7 +57,7 @@ func TestAnImportedDirectoryIsAppliedToDevAndOneWithErrorsChangesNothing(t *test
 	if err := apply("users: [{id: 'sip:a@x', name: \xe9}]", true); err == nil || !strings.Contains(err.Error(), "1 warning") {
 		t.Errorf("with a warning and --strict: %v", err)
 	}
-	d, err := directory.Load(t.Context(), []kgo.Opt{kgo.SeedBrokers(broker)})
+	d, err := feed.Load(t.Context(), []kgo.Opt{kgo.SeedBrokers(broker)})
 	if err != nil || d.Version() != 2 || d.Talkgroup("east", 7) == nil {
 		t.Errorf("in force: version %d, %v", d.Version(), err)
 	}

@@ -11,16 +11,17 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/doctor"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/doctor"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
 )
 
 // doctorCmd has the flags of serve, so that in a service's environment it needs none.
 type doctorCmd struct {
 	Kafka      connect.Kafka     `embed:""`
 	Partitions int               `default:"12" group:"Kafka" help:"The partition count that the services are given."`
-	Redis      connect.Redis     `embed:""`
+	Redis      redisstore.Config `embed:""`
 	OIDC       auth.OIDC         `embed:""`
 	TLS        connect.ServerTLS `embed:""`
 	Timeout    time.Duration     `default:"15s" help:"How long to wait for the servers."`
@@ -30,7 +31,11 @@ type doctorCmd struct {
 func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	findings := doctor.Examine(ctx, doctor.Patient{Kafka: c.Kafka, Partitions: c.Partitions, Redis: c.Redis, OIDC: c.OIDC, TLS: c.TLS})
+	patient := doctor.Patient{Kafka: c.Kafka, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
+	if len(c.Redis.Addrs) > 0 {
+		patient.Redis = c.Redis
+	}
+	findings := doctor.Examine(ctx, patient)
 
 	var err error
 	if c.JSON {

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // greet says where dev listens, and what to try.
@@ -51,13 +51,13 @@ func example(dir *directory.Directory) (sender, group, receiver string) {
 			switch u := dir.User(id); {
 			case u == nil || u.Home != "":
 			case sender == "" && u.May(directory.Alert) && u.May(directory.CancelOwnAlert) && cmp.Or(u.EmergencyGroup, g.ID) == g.ID:
-				sender = id
+				sender = string(id)
 			case receiver == "" && slices.Contains(u.Affiliations, g.ID):
-				receiver = id
+				receiver = string(id)
 			}
 		}
 		if sender != "" && receiver != "" {
-			return sender, g.ID, receiver
+			return sender, string(g.ID), receiver
 		}
 	}
 	return "", "", ""

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 )
 
 type logCmd struct {

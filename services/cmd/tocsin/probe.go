@@ -14,8 +14,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/probe"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/probe"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 type probeCmd struct {

@@ -13,20 +13,21 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
 // serverFlags are what serve and dev have in common.
 type serverFlags struct {
 	Kafka      connect.Kafka     `embed:""`
-	Redis      connect.Redis     `embed:""`
+	Redis      redisstore.Config `embed:""`
 	TLS        connect.ServerTLS `embed:""`
 	Telemetry  telemetry.Config  `embed:""`
 	Partitions int               `default:"12" help:"The partition count that the topics are created with. It can never change."`
@@ -47,7 +48,7 @@ type process struct {
 	*serverFlags
 	telemetry *telemetry.Telemetry
 	log       *slog.Logger
-	role      eventlog.Role
+	role      replica.Role
 	snapshots string
 	verifier  auth.Verifier
 	oidc      auth.OIDC
@@ -55,7 +56,7 @@ type process struct {
 	dev *auth.Dev
 
 	kafka     []kgo.Opt
-	directory *directory.Feed
+	directory *feed.Feed
 	addresses map[string]string
 
 	back     *errgroup.Group
@@ -84,24 +85,24 @@ func (p *process) start(c component) {
 func (p *process) face(run func(ctx context.Context) error) { p.front = append(p.front, run) }
 
 // connect opens the log for a service.
-func (p *process) connect(ctx context.Context, service string) (eventlog.Config, error) {
+func (p *process) connect(ctx context.Context, service string) (replica.Config, error) {
 	log := p.log
 	if p.dev != nil {
 		log = log.With("component", service)
 	}
-	conn, err := eventlog.Open(ctx, service, p.kafka, p.Partitions, log)
+	conn, err := replica.Open(ctx, service, p.kafka, p.Partitions, log)
 	if err != nil {
-		return eventlog.Config{}, err
+		return replica.Config{}, err
 	}
 	p.cleanups = append(p.cleanups, conn.Close)
 
 	checked := make(chan struct{})
 	p.caughtUp = append(p.caughtUp, checked)
 	p.back.Go(func() error { conn.KeepTime(p.backCtx, sync.OnceFunc(func() { close(checked) })); return nil })
-	return eventlog.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log}, nil
+	return replica.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log}, nil
 }
 
-func (p *process) projection(cfg eventlog.Config) (*projection.Store, error) {
+func (p *process) projection(cfg replica.Config) (projection.Store, error) {
 	if len(p.Redis.Addrs) == 0 {
 		return nil, fmt.Errorf("the %s service needs --redis", cfg.Conn.Service())
 	}
@@ -110,7 +111,7 @@ func (p *process) projection(cfg eventlog.Config) (*projection.Store, error) {
 		return nil, err
 	}
 	p.cleanups = append(p.cleanups, func() { _ = client.Close() })
-	return projection.NewStore(client, cfg.Conn), nil
+	return redisstore.NewStore(client, cfg.Conn), nil
 }
 
 // edge starts the view that a service which faces clients works from.
@@ -179,7 +180,7 @@ func (p *process) run(ctx context.Context, services []string, drain time.Duratio
 }
 
 func (p *process) startBack(ctx context.Context, services []string) error {
-	p.addresses, p.directory = map[string]string{}, directory.NewFeed(eventlog.Tune(p.kafka), p.log)
+	p.addresses, p.directory = map[string]string{}, feed.New(replica.Tune(p.kafka), p.log)
 	if err := errors.Join(p.measureReadiness(services), p.startOps()); err != nil {
 		return err
 	}

@@ -8,9 +8,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/affiliation"
 	"github.com/tocsin-mcx/tocsin/services/alert"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // starters wires each service into a process.
@@ -25,7 +25,7 @@ var starters = map[string]func(*process, context.Context) error{
 
 type serveCmd struct {
 	Service   string        `arg:"" enum:"alert,affiliation,groupstate,adhoc,iwf,gateway" help:"One of ${enum}."`
-	Role      eventlog.Role `enum:"primary,standby" default:"primary" help:"A primary decides at once, and a standby what is still pending after 250 ms."`
+	Role      replica.Role  `enum:"primary,standby" default:"primary" help:"A primary decides at once, and a standby what is still pending after 250 ms."`
 	Snapshots string        `placeholder:"DIR" help:"A folder of this replica's own, for snapshots. Without one, every start reads the whole log."`
 	Drain     time.Duration `help:"How long to go on serving, while not ready, after a signal to stop."`
 

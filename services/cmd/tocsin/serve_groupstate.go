@@ -6,7 +6,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/groupstate"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 )
 
 type groupStateFlags struct {

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // startSIP binds the SIP addresses now, and serves them with the front.

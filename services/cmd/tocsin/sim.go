@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrlink"
-	"github.com/tocsin-mcx/tocsin/services/internal/lmrsim"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/lmrsim"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 type simCmd struct {

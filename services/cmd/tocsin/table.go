@@ -9,7 +9,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 )
 
 // plain keeps users' text from moving the cursor, or turning the line round.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 )
 
 type tokenCmd struct {

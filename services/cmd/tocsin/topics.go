@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 type topicsCmd struct {
@@ -34,7 +34,7 @@ func (c *topicsCreateCmd) Run(ctx context.Context, out *output) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, topicsWait)
 	defer cancel()
-	created, err := eventlog.CreateTopics(ctx, options, eventlog.Layout{Partitions: c.Partitions, Replication: c.Replication, MinInSync: c.MinInsync})
+	created, err := replica.CreateTopics(ctx, options, replica.Layout{Partitions: c.Partitions, Replication: c.Replication, MinInSync: c.MinInsync})
 	for _, topic := range created {
 		_, _ = fmt.Fprintln(out.Stdout, "created", topic)
 	}

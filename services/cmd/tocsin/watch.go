@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 type watchCmd struct {

@@ -3,7 +3,7 @@ package main
 import (
 	"testing"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 )
 
 func TestTheEndOfAGroupEmergencyIsToldWithItsTrueCause(t *testing.T) {

@@ -12,8 +12,9 @@ import (
 	"testing"
 
 	"github.com/tocsin-mcx/tocsin/services/gateway/console"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 func mounted(t *testing.T, s console.Settings) *http.ServeMux {
@@ -100,7 +101,7 @@ func devMux(t *testing.T) (*http.ServeMux, *auth.Dev) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	dir, err := directory.Parse("sample", directory.Sample())
+	dir, err := dirfile.Parse("sample", dirfile.Sample())
 	if err != nil {
 		t.Fatal(err)
 	}

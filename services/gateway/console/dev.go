@@ -9,8 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 )
 
 // devTokenLife is short, since the page can always ask for another.
@@ -75,7 +77,7 @@ func (d Dev) token(w http.ResponseWriter, r *http.Request) {
 
 // issue returns a token for somebody in the directory, or answers the request itself.
 func (d Dev) issue(w http.ResponseWriter, id string) (token string, ok bool) {
-	if d.Directory().Lookup(id) == nil {
+	if d.Directory().Lookup(domain.UserID(id)) == nil {
 		http.Error(w, "The directory has no such user or LMR system.", http.StatusNotFound)
 		return "", false
 	}

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // sampleSize bounds each list of a sample: a directory may have a million users.
@@ -38,7 +38,7 @@ type talkgroup struct {
 func (d Dev) sample(w http.ResponseWriter, _ *http.Request) {
 	dir, s := d.Directory(), sample{[]sampleUser{}, []sampleUser{}, []sampleRadio{}}
 	for u := range dir.Users() {
-		who, groups := sampleUser{u.ID, u.Name, u.Organization}, dir.GroupsOf(u.ID)
+		who, groups := sampleUser{string(u.ID), u.Name, u.Organization}, dir.GroupsOf(u.ID)
 		switch {
 		case u.Home != "":
 			// One radio for each system: a system has one link.

@@ -13,7 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
 
 const (
@@ -25,20 +25,20 @@ const (
 // storyBody is a story on the wire.
 type storyBody struct {
 	Alert alert `json:"alert"`
-	story.Story
+	timeline.Story
 }
 
-func encodeStory(s story.Story) (reply, error) {
+func encodeStory(s timeline.Story) (reply, error) {
 	return ok(storyBody{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
 }
 
-func decodeSearch(r *http.Request) (story.Search, error) {
+func decodeSearch(r *http.Request) (timeline.Search, error) {
 	query := r.URL.Query()
-	s := story.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: query.Get("group"), User: query.Get("user"), Outcome: query.Get("outcome")}
+	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: query.Get("group"), User: query.Get("user"), Outcome: query.Get("outcome")}
 	switch {
 	case len(s.Text) > maxSearch:
 		return s, &edge.InvalidError{Field: "q", Problem: fmt.Sprintf("it has at most %d bytes", maxSearch)}
-	case !slices.Contains([]string{"", events.OutcomeReal, events.OutcomeFalseAlarm, events.OutcomeTest, story.NoOutcome}, s.Outcome):
+	case !slices.Contains([]string{"", events.OutcomeReal, events.OutcomeFalseAlarm, events.OutcomeTest, timeline.NoOutcome}, s.Outcome):
 		return s, &edge.InvalidError{Field: "outcome", Problem: "it is real, false_alarm, test or none"}
 	}
 	var sinceErr, untilErr, limitErr error

@@ -14,8 +14,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/story"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // These check names. The system tests check real requests and answers against the same file.
@@ -45,7 +45,7 @@ func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
 		}
 	}
 	slices.Sort(described)
-	g := gateway.New(gateway.Config{}, &edge.Edge{Config: eventlog.Config{Conn: &eventlog.Conn{}}})
+	g := gateway.New(gateway.Config{}, &edge.Edge{Config: replica.Config{Conn: &replica.Conn{}}})
 	served := slices.Sorted(slices.Values(New(t.Context(), g, nil).Patterns()))
 	if diff := cmp.Diff(described, served); diff != "" {
 		t.Errorf("- only in schemas/openapi.yaml, + only served:\n%s", diff)
@@ -57,7 +57,7 @@ func TestOpenAPIHasEveryMemberHoweverRare(t *testing.T) {
 	for name, wire := range map[string]any{
 		"Alert": alert{}, "Criteria": criteria{}, "Location": location{}, "Delivery": delivery.Progress{}, "Problem": problem{},
 		"Group": group{}, "GroupEmergency": groupEmergency{}, "System": gateway.System{}, "Area": area{},
-		"Results": edge.Cancelled{}, "Result": edge.Result{}, "Story": storyBody{}, "Step": story.Step{}, "Miss": story.Miss{},
+		"Results": edge.Cancelled{}, "Result": edge.Result{}, "Story": storyBody{}, "Step": timeline.Step{}, "Miss": timeline.Miss{},
 	} {
 		var members []string
 		var collect func(reflect.Type)

@@ -18,9 +18,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 )
 
 var tracer = otel.Tracer("github.com/tocsin-mcx/tocsin/services/gateway/httpapi")

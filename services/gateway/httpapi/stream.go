@@ -11,14 +11,16 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 const (
@@ -64,7 +66,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	// From a view that may be old, the stream could revive an alert that has been cancelled.
-	if err := s.gateway.Edge.CatchUp(ctx); err != nil && !errors.Is(err, eventlog.ErrPartial) {
+	if err := s.gateway.Edge.CatchUp(ctx); err != nil && !errors.Is(err, replica.ErrPartial) {
 		s.fail(ctx, edge.ErrOutOfTouch, w)
 		return
 	}
@@ -95,7 +97,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 			notices, attached := st.session.Take()
 			alive = attached && st.send(notices, nil)
 		case <-ticker.C:
-			alive = s.gateway.Edge.Directory.Current().User(st.session.User) != nil && st.send(nil, heartbeatEvent)
+			alive = s.gateway.Edge.Directory.Current().User(domain.UserID(st.session.User)) != nil && st.send(nil, heartbeatEvent)
 		case <-expired.C:
 			return
 		case <-lost:
@@ -175,7 +177,7 @@ func (st *stream) render(n *delivery.Notice) []byte {
 	if st.session.Watch && n.Alert != nil && !n.Released {
 		// A watcher also gets how far delivery has got.
 		e := st.gateway.Edge
-		if status, err := e.Hub.Status(n.ID, e.Directory.Current().User(st.session.User)); err == nil {
+		if status, err := e.Hub.Status(n.ID, e.Directory.Current().User(domain.UserID(st.session.User))); err == nil {
 			status.Alert = n.Alert
 			return encodeEvent(n.Type, alertOf(status))
 		}

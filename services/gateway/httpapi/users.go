@@ -57,7 +57,7 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		Alerts           []alert   `json:"alerts"`
 		Degraded         bool      `json:"degraded,omitempty"`
 	}{
-		p.ID, p.Name, p.Organization, list(p.Rights()), p.EmergencyGroup, p.EmergencyContact, list(p.Groups), list(p.Affiliated),
+		string(p.ID), p.Name, p.Organization, list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact), list(p.Groups), list(p.Affiliated),
 		list(p.Aliases), list(p.ActiveAliases), locationOf(p.Location), alertsOf(p.Alerts), p.Degraded,
 	}), nil
 }

@@ -5,10 +5,12 @@ import (
 	"context"
 	"strings"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // cancel answers a request to end an alert, a group's emergency state, or both (TS 24.379 12.1.3.2, 12.1.3.3).
@@ -66,15 +68,15 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 		x.AlertUser = cmp.Or(events.NormalizeID(r.info.OriginatedBy), initiator, r.client.user)
 	}
 	dir := s.edge.Directory.Current()
-	if dir.User(x.Group) != nil {
+	if dir.User(domain.UserID(x.Group)) != nil {
 		x.Group = ""
-	} else if u := dir.User(x.AlertUser); x.Group == "" && u != nil && u.EmergencyContact == "" && u.EmergencyGroup != "" {
+	} else if u := dir.User(domain.UserID(x.AlertUser)); x.Group == "" && u != nil && u.EmergencyContact == "" && u.EmergencyGroup != "" {
 		// With no target, as with none in the alert: the emergency group, unless there is an individual alert.
 		if err := s.edge.CatchUp(ctx); err != nil {
 			return x, err
 		}
-		if !s.active("", u.ID) {
-			x.Group = u.EmergencyGroup
+		if !s.active("", string(u.ID)) {
+			x.Group = string(u.EmergencyGroup)
 		}
 	}
 	return x, nil

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // Config is the flags of the SIP transport.

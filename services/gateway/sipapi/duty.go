@@ -7,8 +7,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // lease is how long a gateway counts as alive after it last said so.
@@ -21,10 +21,10 @@ const lease = 4 * time.Second
 // to the owner of its user's partition. Two gateways may overlap for a moment, and
 // the client then gets a MESSAGE twice.
 type duty struct {
-	conn  *eventlog.Conn
+	conn  *replica.Conn
 	name  string
 	alone bool
-	owner *eventlog.Ownership
+	owner *replica.Ownership
 	// changed says that some client may have changed hands.
 	changed chan struct{}
 

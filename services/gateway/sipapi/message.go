@@ -6,8 +6,8 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // receive answers a MESSAGE: an alert, a cancel or a location report.

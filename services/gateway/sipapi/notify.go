@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // maxSubscriptions bounds one user's. A new one displaces the oldest.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 const (

@@ -6,10 +6,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // droppedAs names the warning for each optional element that could not be read.
@@ -66,13 +68,13 @@ func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
 func (s *Server) aim(r *request, press *edge.Press) {
 	dir := s.edge.Directory.Current()
 	switch target := s.target(r); {
-	case dir.User(target) != nil:
+	case dir.User(domain.UserID(target)) != nil:
 		press.To = target
 	case target != "":
 		press.Group = target
 	default:
-		if sender := dir.User(r.client.user); sender != nil {
-			press.To = sender.EmergencyContact // without one, the endpoint tries their emergency group
+		if sender := dir.User(domain.UserID(r.client.user)); sender != nil {
+			press.To = string(sender.EmergencyContact) // without one, the endpoint tries their emergency group
 		}
 	}
 }

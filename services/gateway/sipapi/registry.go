@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // An origin is a public identity, on a path on which it can be believed.

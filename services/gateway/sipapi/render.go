@@ -3,11 +3,13 @@ package sipapi
 import (
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // maxListed is the most users in a list of participants. A longer one would not
@@ -95,7 +97,7 @@ func (s *Server) mayList(user string, a *events.Alert) *directory.User {
 	if a.GetKind() != events.KindAdhoc || a.GetState() != events.Active {
 		return nil
 	}
-	if u := s.edge.Directory.Current().User(user); u.May(directory.AdhocParticipants) {
+	if u := s.edge.Directory.Current().User(domain.UserID(user)); u.May(directory.AdhocParticipants) {
 		return u
 	}
 	return nil
@@ -110,6 +112,6 @@ func (s *Server) list(info *mcx.Info, alertID string, u *directory.User) {
 		info.Participants = status.Participants
 	}
 	if missing := status.Progress.Unacknowledged; len(missing) <= maxListed {
-		info.Unacknowledged = slices.DeleteFunc(missing, func(id string) bool { return id == u.ID })
+		info.Unacknowledged = slices.DeleteFunc(missing, func(id string) bool { return domain.UserID(id) == u.ID })
 	}
 }

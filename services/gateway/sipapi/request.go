@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/emiago/sipgo/sip"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
@@ -18,9 +20,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
-	"github.com/tocsin-mcx/tocsin/services/internal/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 const scope = "github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
@@ -144,7 +146,7 @@ func (s *Server) addressed(r *request) bool {
 
 func (s *Server) isGroup(id string) bool {
 	_, adhoc := events.AdhocInitiator(id)
-	return adhoc || s.edge.Directory.Current().Group(id) != nil
+	return adhoc || s.edge.Directory.Current().Group(domain.GroupID(id)) != nil
 }
 
 func (r *request) read() (err error) {

@@ -18,11 +18,11 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
-	"github.com/tocsin-mcx/tocsin/services/internal/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // Server serves SIP.

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/gateway"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/mcx"
-	"github.com/tocsin-mcx/tocsin/services/internal/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // projectionWait is how long a new subscription waits for Redis to catch up with the log.
@@ -69,7 +69,7 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 		},
 	}
 	// First listen for changes, then read what they change: nothing falls between.
-	if last := s.subscriptions.add(sub, eventlog.PartitionOf(r.client.user, s.edge.Conn.Partitions())); last != nil {
+	if last := s.subscriptions.add(sub, replica.PartitionOf(r.client.user, s.edge.Conn.Partitions())); last != nil {
 		waiting, cancel := context.WithTimeout(ctx, projectionWait)
 		defer cancel()
 		if err := s.edge.Projection.Reach(waiting, last); err != nil {

@@ -3,13 +3,15 @@ package delivery
 import (
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
 // announce brings an item's recipients into line with who is eligible, and offers them what is new to them.
 func (h *Hub) announce(s step, roster *Roster) {
 	it, n := s.item, s.notice
-	if roster != nil && roster.group.ID != n.Group {
+	if roster != nil && roster.group.ID != domain.GroupID(n.Group) {
 		roster = nil
 	}
 	it.announced = n

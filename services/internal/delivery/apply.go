@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 // request is a request on the emergency topic that some service has yet to decide.

@@ -5,8 +5,10 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // Roster is who is affiliated to a group of the directory.
@@ -25,15 +27,15 @@ type Roster struct {
 // Roster resolves a group (TS 23.280 10.10.1.2.1 step 4).
 func (h *Hub) Roster(ctx context.Context, g *directory.Group) *Roster {
 	r := &Roster{group: g}
-	users, offsets, err := h.Projection.Members(ctx, g.ID)
+	users, offsets, err := h.Projection.Members(ctx, string(g.ID))
 	current := false
 	if err == nil {
 		h.mu.Lock()
-		users, current = h.recent.correct(g.ID, users, offsets)
+		users, current = h.recent.correct(string(g.ID), users, offsets)
 		h.mu.Unlock()
 	}
 	if !current {
-		r.Degraded, users = true, slices.Clone(g.Members)
+		r.Degraded, users = true, domain.Strings(slices.Clone(g.Members))
 		for _, system := range slices.Sorted(maps.Keys(g.Talkgroups)) {
 			users = append(users, events.SystemID(system))
 		}
@@ -41,7 +43,7 @@ func (h *Hub) Roster(ctx context.Context, g *directory.Group) *Roster {
 	dir := h.Directory.Current()
 	for _, id := range users {
 		// An affiliation counts only while the directory allows it.
-		if u := dir.Lookup(id); g.Admits(u) {
+		if u := dir.Lookup(domain.UserID(id)); g.Admits(u) {
 			r.Users, r.recipients = append(r.Users, id), append(r.recipients, reachedAs(u))
 		}
 	}
@@ -54,13 +56,13 @@ func reachedAs(u *directory.User) string {
 	if u.Home != "" {
 		return events.SystemID(u.Home)
 	}
-	return u.ID
+	return string(u.ID)
 }
 
 // needsRoster returns the group whose members are among a notice's recipients, or nil.
 func (h *Hub) needsRoster(n *Notice) *directory.Group {
 	dir := h.Directory.Current()
-	g := dir.Group(n.Group)
+	g := dir.Group(domain.GroupID(n.Group))
 	if g == nil || n.Forward != nil {
 		return nil
 	}
@@ -84,7 +86,7 @@ func (h *Hub) audience(s step, roster *Roster) set[string] {
 	var members []string
 	named := slices.Concat(n.Alert.GetTo(), n.Alert.GetEscalatedTo(), s.participants)
 	if roster != nil {
-		members, named = roster.recipients, append(named, roster.group.Dispatchers...)
+		members, named = roster.recipients, append(named, domain.Strings(roster.group.Dispatchers)...)
 	}
 	if id, ok := events.AdhocAlertID(n.Group); ok && n.Emergency != nil && h.items[id] != nil {
 		initiator, _ := events.AdhocInitiator(n.Group)
@@ -108,7 +110,7 @@ func (h *Hub) audience(s step, roster *Roster) set[string] {
 	}
 	dir := h.Directory.Current()
 	for _, id := range named {
-		if u := dir.Lookup(id); u != nil {
+		if u := dir.Lookup(domain.UserID(id)); u != nil {
 			add(reachedAs(u))
 		}
 	}

@@ -12,10 +12,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
 const (
@@ -31,8 +32,8 @@ const (
 
 // Config is what a hub works with.
 type Config struct {
-	Conn       *eventlog.Conn
-	Directory  *directory.Feed
+	Conn       *replica.Conn
+	Directory  *feed.Feed
 	Projection *projection.Reader
 	Log        *slog.Logger
 	// SystemsOnly makes a hub that knows of no recipients but LMR systems.
@@ -136,7 +137,7 @@ func (h *Hub) expire(now time.Time) {
 		}
 	}
 	for id, r := range h.asked {
-		if now.Sub(r.made) > eventlog.Window {
+		if now.Sub(r.made) > machine.Window {
 			delete(h.asked, id)
 		}
 	}

@@ -17,9 +17,11 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 const (
@@ -47,9 +49,9 @@ func newFixture(t *testing.T, members int) *fixture {
 	must(err)
 	t.Cleanup(broker.Close)
 	options, log := []kgo.Opt{kgo.SeedBrokers(broker.ListenAddrs()...)}, slog.New(slog.DiscardHandler)
-	_, err = eventlog.CreateTopics(t.Context(), options, eventlog.Layout{Partitions: 1})
+	_, err = replica.CreateTopics(t.Context(), options, replica.Layout{Partitions: 1})
 	must(err)
-	conn, err := eventlog.Open(t.Context(), events.GatewayService, options, 1, log)
+	conn, err := replica.Open(t.Context(), events.GatewayService, options, 1, log)
 	must(err)
 	t.Cleanup(conn.Close)
 
@@ -57,14 +59,14 @@ func newFixture(t *testing.T, members int) *fixture {
 	for i := range members {
 		users, ids = fmt.Appendf(users, `, {"id": %q}`, member(i)), fmt.Appendf(ids, ", %q", member(i))
 	}
-	dir, err := directory.Parse("test", fmt.Appendf(nil, `{"users": [%s], "groups": [{"id": %q, "members": [%s]}]}`, users, group, ids))
+	dir, err := dirfile.Parse("test", fmt.Appendf(nil, `{"users": [%s], "groups": [{"id": %q, "members": [%s]}]}`, users, group, ids))
 	must(err)
-	version, err := directory.Publish(t.Context(), options, dir)
+	version, err := feed.Publish(t.Context(), options, dir)
 	must(err)
 
 	client := redis.NewClient(&redis.Options{Addr: miniredis.RunT(t).Addr()})
-	feed := directory.NewFeed(options, log)
-	h := NewHub(Config{Conn: conn, Directory: feed, Log: log, Projection: projection.NewReader(projection.NewStore(client, conn), log)})
+	feed := feed.New(options, log)
+	h := NewHub(Config{Conn: conn, Directory: feed, Log: log, Projection: projection.NewReader(redisstore.NewStore(client, conn), conn.Partitions(), log)})
 	var running sync.WaitGroup
 	t.Cleanup(func() { running.Wait(); _ = client.Close() })
 	started := make(chan struct{})

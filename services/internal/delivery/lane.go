@@ -8,8 +8,8 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // pairWait is how long one half of a combined cancel waits for the other, so that
@@ -116,12 +116,12 @@ func (h *Hub) traceFanOut(ctx context.Context, steps []step) (context.Context, f
 		if s.decision == nil {
 			continue
 		}
-		traced, span := eventlog.StartProcessing(ctx, s.decision)
+		traced, span := replica.StartProcessing(ctx, s.decision)
 		if len(ends) == 0 {
 			first = traced
 		}
 		var child events.Event
-		eventlog.Traced(traced, &child)
+		replica.Traced(traced, &child)
 		s.notice.fanOut.Store(&child.TraceParent)
 		ends = append(ends, func(r *Roster) {
 			span.SetAttributes(attribute.String("tocsin.service", h.Conn.Service()), attribute.String("tocsin.notice.type", s.notice.Type),

@@ -9,7 +9,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 )
 
 // grace is how long an alert may have reached nobody before it counts as undelivered.

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // The types of notice. The first five are also the names of stream events.
@@ -70,7 +70,7 @@ func Rendered[T any](n *Notice, key any, render func() T) T {
 
 // Trace returns ctx within the procedure's trace.
 func (n *Notice) Trace(ctx context.Context) context.Context {
-	return eventlog.TraceOf(ctx, &events.Event{TraceParent: n.traceParent()})
+	return replica.TraceOf(ctx, &events.Event{TraceParent: n.traceParent()})
 }
 
 func (n *Notice) traceParent() string {

@@ -3,6 +3,8 @@ package delivery
 import (
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
@@ -48,7 +50,7 @@ func (h *Hub) awaits(it *item, to Address) bool {
 	if _, system := events.SystemOf(to.User); system || it.Latest == nil {
 		return true
 	}
-	g := h.Directory.Current().Group(it.Latest.Group)
+	g := h.Directory.Current().Group(domain.GroupID(it.Latest.Group))
 	return (g == nil || g.Acknowledgements) && (it.Latest.Alert != nil || to.Via != events.ViaHTTP)
 }
 

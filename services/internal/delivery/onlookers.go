@@ -2,7 +2,8 @@ package delivery
 
 import (
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // tellOnlookers passes a decision to those who may see it, and are not owed it.
@@ -12,14 +13,14 @@ func (h *Hub) tellOnlookers(it *item, news bool) {
 		return
 	}
 	for s := range h.watchers {
-		if owed, _ := it.owed(s.User, it.Recipients[s.User]); owed == nil && h.visible(it, dir.User(s.User)) {
+		if owed, _ := it.owed(s.User, it.Recipients[s.User]); owed == nil && h.visible(it, dir.User(domain.UserID(s.User))) {
 			s.push(entry{item: it, notice: n})
 		}
 	}
 	// A dispatcher sees an individual alert end, though no cancel is owed.
 	for _, user := range n.Alert.GetTo() {
 		for _, s := range h.sessions[user] {
-			if n.Ended() && s.Via == events.ViaHTTP && !s.Watch && dir.User(user).May(directory.Dispatch) {
+			if n.Ended() && s.Via == events.ViaHTTP && !s.Watch && dir.User(domain.UserID(user)).May(directory.Dispatch) {
 				s.push(entry{item: it, notice: n})
 			}
 		}
@@ -38,7 +39,7 @@ func (h *Hub) updateWatchers() {
 	for it := range h.stale {
 		status := it.announced.as(AlertStatus)
 		for s := range h.watchers {
-			if h.visible(it, dir.User(s.User)) {
+			if h.visible(it, dir.User(domain.UserID(s.User))) {
 				s.push(entry{item: it, notice: status})
 			}
 		}

@@ -6,9 +6,11 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // Why a query or an acknowledgement fails.
@@ -74,9 +76,9 @@ func (h *Hub) visible(it *item, u *directory.User) bool {
 	}
 	dir := h.Directory.Current()
 	if a := it.Latest.Alert; a != nil {
-		return alerting.MaySee(u, a, dir, it.addressed(u.ID))
+		return alerting.MaySee(u, a, dir, it.addressed(string(u.ID)))
 	}
-	return it.addressed(u.ID) || alerting.Oversees(u, dir.Group(it.Latest.Group))
+	return it.addressed(string(u.ID)) || alerting.Oversees(u, dir.Group(domain.GroupID(it.Latest.Group)))
 }
 
 func (h *Hub) status(it *item, u *directory.User) Status {
@@ -88,7 +90,7 @@ func (h *Hub) status(it *item, u *directory.User) Status {
 			s.Participants = append([]string{}, it.Participants...)
 		}
 	}
-	if entitled || u.May(directory.Dispatch) || u.ID == a.GetUser() {
+	if entitled || u.May(directory.Dispatch) || u.ID == domain.UserOf(a) {
 		s.Progress = new(h.progress(it, entitled))
 	}
 	return s

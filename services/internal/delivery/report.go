@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 const (
@@ -196,7 +196,7 @@ func (r *reporter) write(ctx context.Context, reports []*events.Event) (failed [
 			failed, err = append(failed, e), errs[i]
 		}
 	}
-	if err != nil && !errors.Is(err, eventlog.ErrFull) {
+	if err != nil && !errors.Is(err, replica.ErrFull) {
 		r.hub.Log.Warn("cannot log deliveries; will try again", "reports", len(failed), "cause", err)
 	}
 	return failed, err

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
@@ -74,7 +76,7 @@ func (h *Hub) Attach(r Receiver) *Session {
 		recipient := it.Recipients[r.User]
 		switch n, revision := it.owed(r.User, recipient); {
 		case n == nil:
-			if r.Watch && !it.over() && h.visible(it, h.Directory.Current().User(r.User)) {
+			if r.Watch && !it.over() && h.visible(it, h.Directory.Current().User(domain.UserID(r.User))) {
 				s.push(entry{item: it, notice: it.announced})
 			}
 		case !recipient.has(r.Client, n, revision):

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -50,9 +52,9 @@ func (e *Edge) Aim(by *events.Actor, p *Press) error {
 	case p.Group != "" && p.To != "", named && p.Criteria != nil:
 		return &InvalidError{"group, to, criteria", "give only one of them"}
 	case !named && p.Criteria == nil:
-		if u := e.Directory.Current().User(by.GetUser()); u != nil {
-			if p.Group = u.EmergencyGroup; p.Group == "" {
-				p.To = u.EmergencyContact
+		if u := e.Directory.Current().User(domain.UserOf(by)); u != nil {
+			if p.Group = string(u.EmergencyGroup); p.Group == "" {
+				p.To = string(u.EmergencyContact)
 			}
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Why no decision was seen.
@@ -36,7 +36,7 @@ const (
 // Caller is who asks.
 type Caller struct {
 	Actor *events.Actor
-	// Key makes a repeat of the request within eventlog.Window the same request: an
+	// Key makes a repeat of the request within machine.Window the same request: an
 	// idempotency key, a SIP transaction, or an LMR connection and frame. It may be empty.
 	Key string
 }
@@ -118,7 +118,7 @@ func (e *Edge) ask(ctx context.Context, c Caller, key string, body proto.Message
 	ctx, cancel := context.WithTimeout(ctx, AnswerWait)
 	defer cancel()
 
-	request := &events.Event{ID: eventlog.NewID(), Key: key, For: services, Directory: e.Directory.Current().Version(), Data: body}
+	request := &events.Event{ID: replica.NewID(), Key: key, For: services, Directory: e.Directory.Current().Version(), Data: body}
 	if c.Key != "" {
 		request.RetryKey = events.DeriveID(c.Actor.GetUser(), operation(body), c.Key)
 	}
@@ -202,7 +202,7 @@ func unwrap(answer *events.Event) (decision, error) {
 }
 
 func writeError(err error) error {
-	if errors.Is(err, eventlog.ErrFull) {
+	if errors.Is(err, replica.ErrFull) {
 		return ErrOverloaded
 	}
 	return fmt.Errorf("%w: the log did not confirm the request", ErrOutcomeUnknown)

@@ -16,18 +16,18 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/eventlog"
-	"github.com/tocsin-mcx/tocsin/services/internal/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Edge is safe for concurrent use.
 type Edge struct {
-	eventlog.Config
+	replica.Config
 	Hub        *delivery.Hub
 	Projection *projection.Reader
 
-	replica      *eventlog.Replica[Snapshot]
+	replica      *replica.Replica[Snapshot]
 	view         *view
 	urgent, bulk gate
 	ready        chan struct{}
@@ -38,9 +38,9 @@ type Edge struct {
 }
 
 // New returns the edge of the service that cfg.Conn is named for: the gateway, or the bridge.
-func New(cfg eventlog.Config, store *projection.Store) *Edge {
+func New(cfg replica.Config, store projection.Store) *Edge {
 	e := &Edge{
-		Config: cfg, Projection: projection.NewReader(store, cfg.Log),
+		Config: cfg, Projection: projection.NewReader(store, cfg.Conn.Partitions(), cfg.Log),
 		urgent: make(gate, maxUrgent), bulk: make(gate, maxBulk),
 		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
@@ -50,7 +50,7 @@ func New(cfg eventlog.Config, store *projection.Store) *Edge {
 	if !bridge {
 		e.view.bindings = map[string][]*events.Binding{}
 	}
-	e.replica = eventlog.Follow(cfg, e.view, events.Emergency, events.Deliveries, events.Affiliations, events.Heartbeats)
+	e.replica = replica.Follow(cfg, e.view, events.Emergency, events.Deliveries, events.Affiliations, events.Heartbeats)
 	return e
 }
 
@@ -103,7 +103,7 @@ func (e *Edge) watchTouch(ctx context.Context) {
 const syncWait = 2500 * time.Millisecond
 
 // CatchUp waits until what any gateway had answered before the call shows here. It fails if Kafka
-// is away, with eventlog.ErrPartial if only a part of it is.
+// is away, with replica.ErrPartial if only a part of it is.
 func (e *Edge) CatchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, syncWait)
 	defer cancel()

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -74,11 +76,11 @@ func project[D proto.Message](ctx context.Context, e *Edge, c Caller, request pr
 
 // SignOn makes the affiliations that the caller's profile names. It does not need Redis.
 func (e *Edge) SignOn(ctx context.Context, c Caller) error {
-	u := e.Directory.Current().User(c.Actor.GetUser())
+	u := e.Directory.Current().User(domain.UserOf(c.Actor))
 	if u == nil || len(u.Affiliations) == 0 {
 		return nil
 	}
-	_, err := e.askOne(ctx, c, u.ID, &events.AffiliationRequested{Actor: c.Actor, SignOn: true}, events.AffiliationService)
+	_, err := e.askOne(ctx, c, string(u.ID), &events.AffiliationRequested{Actor: c.Actor, SignOn: true}, events.AffiliationService)
 	return err
 }
 

@@ -1,0 +1,66 @@
+package directory
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+)
+
+// LastResort returns the desks that the directory names for everyone.
+func (d *Directory) LastResort() []domain.UserID { return slices.Clip(d.orEmpty().lastResort) }
+
+// Desks returns the dispatchers who answer for a user's press: the first of DeskTiers, or nobody.
+func (d *Directory) Desks(u *User) []domain.UserID {
+	for desks := range d.DeskTiers(u) {
+		return desks
+	}
+	return nil
+}
+
+// DeskTiers yields, nearest first, each tier of a user's desks that has anyone in it:
+//
+//  1. the dispatchers of their emergency group, or else of the groups that they are in;
+//  2. the directory's desks;
+//  3. the users who hold both admin and dispatch.
+//
+// Each tier is sorted. Nobody is their own desk, and a test group provides none.
+func (d *Directory) DeskTiers(u *User) iter.Seq[[]domain.UserID] {
+	return func(yield func([]domain.UserID) bool) {
+		if u == nil {
+			return
+		}
+		own := others(u, dispatchersOf(d.Group(u.EmergencyGroup)))
+		if len(own) == 0 {
+			own = others(u, dispatchersOf(d.groupsAdmitting(u)...))
+		}
+		for _, tier := range [][]domain.UserID{own, others(u, d.LastResort()), others(u, d.orEmpty().supervisors)} {
+			if len(tier) > 0 && !yield(tier) {
+				return
+			}
+		}
+	}
+}
+
+// groupsAdmitting is GroupsOf for anyone: an unlisted radio is in every group that its system is.
+func (d *Directory) groupsAdmitting(u *User) []*Group {
+	if !u.Unlisted && !u.IsSystem() {
+		return d.GroupsOf(u.ID)
+	}
+	return slices.DeleteFunc(slices.Collect(d.Groups()), func(g *Group) bool { return !g.Admits(u) })
+}
+
+func dispatchersOf(groups ...*Group) (dispatchers []domain.UserID) {
+	for _, g := range groups {
+		if g != nil && !g.Test {
+			dispatchers = append(dispatchers, g.Dispatchers...)
+		}
+	}
+	return dispatchers
+}
+
+// others returns ids sorted, each once, and without u.
+func others(u *User, ids []domain.UserID) []domain.UserID {
+	sorted := slices.Compact(slices.Sorted(slices.Values(ids)))
+	return slices.DeleteFunc(sorted, func(id domain.UserID) bool { return id == u.ID })
+}

@@ -1,0 +1,29 @@
+package directory
+
+import (
+	"strings"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+)
+
+// InOrganization returns the ids of the listed users of an organisation, whose
+// name compares without case. It assembles no User, and so is far quicker than Users.
+func (d *Directory) InOrganization(name string) []domain.UserID {
+	d = d.orEmpty()
+	var (
+		ids     []domain.UserID
+		matches = map[uint32]bool{} // by the name's number
+	)
+	for n := range d.users {
+		text := d.users[n].organization
+		match, known := matches[text]
+		if !known {
+			match = strings.EqualFold(d.texts.at(text), name)
+			matches[text] = match
+		}
+		if match {
+			ids = append(ids, domain.UserID(d.userIDs.at(uint32(n))))
+		}
+	}
+	return ids
+}

@@ -1,0 +1,139 @@
+// Package doctor examines what Tocsin depends on, and says what to fix. It
+// changes nothing, so it is safe to run against production.
+package doctor
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
+)
+
+// Status is how a check came out.
+type Status string
+
+// The statuses.
+const (
+	OK Status = "ok"
+	// Skipped is a check that was not configured, or not allowed.
+	Skipped Status = "skipped"
+	// Warning means that alerts get through, with less margin than they should have.
+	Warning Status = "warning"
+	// Failed means that alerts are, or could be, lost or refused.
+	Failed Status = "failed"
+)
+
+// Finding is the outcome of one check.
+type Finding struct {
+	Check  string `json:"check"`
+	Status Status `json:"status"`
+	Detail string `json:"detail"`
+	Fix    string `json:"fix,omitempty"`
+}
+
+// Patient is a deployment, as its services' flags describe it.
+type Patient struct {
+	Kafka      connect.Kafka
+	Partitions int
+	Redis      Redis // nil if none is named
+	OIDC       auth.OIDC
+	TLS        connect.ServerTLS
+}
+
+// Examine runs the checks side by side, so that one dead server does not use
+// up the others' time. The findings are always in the same order.
+func Examine(ctx context.Context, p Patient) []Finding {
+	checks := []func(context.Context) []Finding{p.kafka, p.redis, p.identityProvider, p.certificate, collector}
+	findings := make([][]Finding, len(checks))
+	var wg sync.WaitGroup
+	for i, check := range checks {
+		wg.Go(func() { findings[i] = check(ctx) })
+	}
+	wg.Wait()
+	return slices.Concat(findings...)
+}
+
+func (p Patient) identityProvider(ctx context.Context) []Finding {
+	const check = "identity provider"
+	if p.OIDC.Issuer == "" {
+		return []Finding{{check, Skipped, "--oidc-issuer is not set; the gateway and the iwf need it", ""}}
+	}
+	keys, err := p.OIDC.Check(ctx)
+	switch {
+	case err != nil:
+		return []Finding{{check, Failed, err.Error(),
+			remedy(err, "--oidc", "set --oidc-issuer to exactly the issuer in the provider's /.well-known/openid-configuration, and check that this host reaches it")}}
+	case p.OIDC.InTheClear():
+		return []Finding{{check, Warning, "the signing keys are fetched without TLS", "use https: whoever is on the path can forge tokens"}}
+	}
+	return []Finding{{check, OK, fmt.Sprintf("%s publishes %s", p.OIDC.Issuer, count(keys, "signing key")), ""}}
+}
+
+// renewWithin is the notice given of a certificate's end.
+const renewWithin = 14 * 24 * time.Hour
+
+func (p Patient) certificate(context.Context) []Finding {
+	const check, renew = "certificate", "renew it; the listeners take it up without a restart"
+	config, err := p.TLS.Config()
+	if err == nil && config == nil {
+		return []Finding{{check, Skipped, "--tls-cert is not set; the listeners are not encrypted", ""}}
+	}
+	var cert *tls.Certificate
+	if err == nil {
+		cert, err = config.GetCertificate(nil)
+	}
+	if err != nil {
+		return []Finding{{check, Failed, err.Error(), "give a PEM certificate chain and the key that belongs to it"}}
+	}
+	end := cert.Leaf.NotAfter.UTC().Format(time.RFC3339)
+	switch left := time.Until(cert.Leaf.NotAfter); {
+	case left < 0:
+		return []Finding{{check, Failed, "expired at " + end, renew}}
+	case left < renewWithin:
+		return []Finding{{check, Warning, "expires at " + end, renew}}
+	}
+	return []Finding{{check, OK, "valid until " + end, ""}}
+}
+
+func collector(ctx context.Context) []Finding {
+	const check = "collector"
+	switch err := telemetry.CheckCollector(ctx); {
+	case errors.Is(err, telemetry.ErrNoCollector):
+		return []Finding{{check, Skipped, "OTEL_EXPORTER_OTLP_ENDPOINT is not set; traces are not exported", ""}}
+	case err != nil:
+		return []Finding{{check, Warning, err.Error(),
+			"check OTEL_EXPORTER_OTLP_ENDPOINT and OTEL_EXPORTER_OTLP_PROTOCOL: port 4318 is usually http/protobuf, and 4317 grpc"}}
+	}
+	return []Finding{{check, OK, "accepts traces", ""}}
+}
+
+// remedy knows the mistakes in TLS, which are the same for every server.
+func remedy(err error, flagPrefix, otherwise string) string {
+	switch {
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		return "give the authority that signed the server's certificate with " + flagPrefix + "-ca"
+	case errors.As(err, new(x509.HostnameError)):
+		return "use a name that the server's certificate holds"
+	case errors.As(err, new(tls.RecordHeaderError)):
+		return "the server does not speak TLS on this port: use its TLS port"
+	case strings.Contains(err.Error(), "tls: certificate required"), strings.Contains(err.Error(), "tls: bad certificate"):
+		return fmt.Sprintf("the server wants a client certificate that it trusts: give %[1]s-cert and %[1]s-key", flagPrefix)
+	}
+	return otherwise
+}
+
+func count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

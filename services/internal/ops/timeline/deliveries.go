@@ -1,0 +1,101 @@
+package timeline
+
+import (
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/events"
+)
+
+// deliveries folds an alert's delivery reports. A user counts once, however many clients and gateways report them.
+type deliveries struct {
+	recipients map[string]*recipient
+	waves      map[waveKey]*wave
+	degraded   bool
+}
+
+// recipient is the first and the latest revision of each status that a user has reached.
+type recipient struct {
+	sent, acknowledged, failed revisions
+	failure                    string
+}
+
+type revisions struct{ first, latest int32 }
+
+// before reports whether the status was reached for a revision older than end.
+func (r revisions) before(end int32) bool { return r.first > 0 && r.first < end }
+
+// wave is one status of one revision: for all recipients, or for one LMR system.
+type wave struct {
+	first, last time.Time
+	count       int
+	reason      string
+}
+
+type waveKey struct {
+	revision       int32
+	status, system string
+}
+
+func (r *Record) applyReport(report *events.DeliveryReported) {
+	d, revision := &r.deliveries, report.GetRevision()
+	d.degraded = d.degraded || report.GetDegraded()
+	for _, user := range report.GetUsers() {
+		if d.recipients[user] == nil {
+			d.recipients[user] = &recipient{}
+		}
+		to := d.recipients[user]
+		var reached *revisions
+		switch report.GetStatus() {
+		case events.Sent:
+			reached = &to.sent
+		case events.Acknowledged:
+			reached = &to.acknowledged
+		case events.Failed:
+			reached = &to.failed
+		}
+		if reached == nil || r.releases[release{user, revision}] || reached.first <= revision && revision <= reached.latest {
+			continue
+		}
+		if reached.latest = max(reached.latest, revision); reached.first == 0 || revision < reached.first {
+			reached.first = revision
+			if reached == &to.failed {
+				to.failure = report.GetReason()
+			}
+		}
+		if reached != &to.failed {
+			d.note(waveKey{revision: revision, status: report.GetStatus()}, report)
+		}
+		if _, system := events.SystemOf(user); system && reached != &to.sent {
+			d.note(waveKey{revision, report.GetStatus(), user}, report)
+		}
+	}
+}
+
+func (d *deliveries) note(key waveKey, report *events.DeliveryReported) {
+	first, last := report.GetFirstAt().AsTime(), report.GetLastAt().AsTime()
+	w := d.waves[key]
+	if w == nil {
+		w = &wave{first: first, reason: report.GetReason()}
+		d.waves[key] = w
+	}
+	w.first, w.last, w.count = earlier(w.first, first), later(w.last, last), w.count+1
+}
+
+// timed returns a wave. A send is timed once the write has returned, which on
+// a busy gateway can be after its acknowledgement came. It cannot have been later than that.
+func (d *deliveries) timed(key waveKey) wave {
+	w := *d.waves[key]
+	if receipts := d.waves[waveKey{revision: key.revision, status: events.Acknowledged}]; key.status == events.Sent && receipts != nil {
+		if w.first = earlier(w.first, receipts.first); receipts.count >= w.count {
+			w.last = earlier(w.last, receipts.last)
+		}
+	}
+	return w
+}
+
+func earlier(a, b time.Time) time.Time {
+	if b.Before(a) {
+		return b
+	}
+	return a
+}

@@ -1,0 +1,180 @@
+package timeline
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+)
+
+// Story is an alert from its press to its last acknowledgement.
+type Story struct {
+	Alert    *events.Alert `json:"-"`
+	Degraded bool          `json:"-"`
+	// TraceID is that of the press.
+	TraceID  string `json:"trace_id,omitempty"`
+	TraceURL string `json:"trace_url,omitempty"`
+
+	Steps   []Step `json:"steps"`
+	Omitted int    `json:"omitted_steps,omitempty"`
+
+	// Delivery and Missed are about the alert, in any revision, and not about its cancel.
+	Delivery delivery.Progress `json:"delivery"`
+	// Missed lists the gravest first, up to maxMissed. MissedCounts counts all, by reason.
+	Missed       []Miss         `json:"missed"`
+	MissedCounts map[string]int `json:"missed_counts"`
+	// DirectoryChanged warns that those missed as NotAffiliated, who are
+	// taken from today's directory, may not have been members at the time.
+	DirectoryChanged bool `json:"directory_changed,omitempty"`
+}
+
+// Miss is someone who is not known to have the alert.
+type Miss struct {
+	User   string `json:"user"`
+	Name   string `json:"name,omitempty"`
+	Reason string `json:"reason"`
+	Detail string `json:"detail,omitempty"`
+}
+
+// Why someone was missed.
+const (
+	SendFailed      = "send_failed"
+	NotConnected    = "not_connected"
+	NotAcknowledged = "not_acknowledged"
+	NotAffiliated   = "not_affiliated"
+)
+
+var gravity = []string{SendFailed, NotConnected, NotAcknowledged, NotAffiliated}
+
+const (
+	maxMissed = 1000
+	// revisionsTold is how many of the first revisions, and of the last, have their deliveries told.
+	revisionsTold = 25
+)
+
+// Tell makes the story. traceURL is a template with {trace_id} in it, or empty.
+func (r *Record) Tell(dir *directory.Directory, traceURL string) Story {
+	link := func(id string) string {
+		if id == "" || strings.Trim(id, "0123456789abcdef") != "" {
+			return ""
+		}
+		return strings.ReplaceAll(traceURL, "{trace_id}", id)
+	}
+	s := Story{Alert: r.Alert, Degraded: r.deliveries.degraded, TraceID: r.press.TraceID(), TraceURL: link(r.press.TraceID())}
+	s.Steps, s.Omitted = r.timeline()
+	for i := range s.Steps {
+		step := &s.Steps[i]
+		step.At = step.At.UTC().Truncate(time.Millisecond)
+		step.Elapsed, step.Delta = step.At.Sub(s.Steps[0].At).Milliseconds(), step.At.Sub(s.Steps[max(0, i-1)].At).Milliseconds()
+		step.TraceURL = link(step.TraceID)
+	}
+	r.account(&s, dir)
+	return s
+}
+
+// end is the revision that is the cancel.
+func (r *Record) end() int32 {
+	if r.cancel == nil {
+		return math.MaxInt32
+	}
+	cancelled, _ := r.cancel.Data.(*events.AlertCancelled)
+	return cancelled.GetAlert().GetRevision()
+}
+
+func (r *Record) timeline() (steps []Step, omitted int) {
+	steps, omitted = slices.Clone(r.steps), r.omitted
+	// Within a millisecond, an acknowledgement follows its delivery.
+	keys := slices.SortedFunc(maps.Keys(r.deliveries.waves), func(a, b waveKey) int {
+		return cmp.Or(cmp.Compare(a.revision, b.revision), cmp.Compare(b.status, a.status), cmp.Compare(a.system, b.system))
+	})
+	for _, key := range keys {
+		decision, what := r.revised[key.revision], "the alert"
+		if key.revision >= r.end() {
+			what = "the cancel"
+		} else if key.revision > 1 {
+			what = fmt.Sprint("revision ", key.revision)
+		}
+		for _, step := range waveSteps(key, r.deliveries.timed(key), what) {
+			if decision == nil || key.revision > revisionsTold && key.revision <= r.Alert.GetRevision()-revisionsTold {
+				omitted++
+				continue
+			}
+			step.At, step.TraceID = later(decision.Appended, step.At), decision.TraceID()
+			steps = append(steps, step)
+		}
+	}
+	// The press stays first, though a later one may have been made before it and held up.
+	for i := range steps {
+		steps[i].At = later(steps[0].At, steps[i].At)
+	}
+	slices.SortStableFunc(steps, func(a, b Step) int { return cmp.Compare(a.At.UnixMilli(), b.At.UnixMilli()) })
+	return steps, omitted
+}
+
+// account counts the recipients, and says who was missed.
+func (r *Record) account(s *Story, dir *directory.Directory) {
+	a, group := r.Alert, dir.Group(domain.GroupOf(r.Alert))
+	s.Delivery.Awaited = group == nil || group.Acknowledgements
+	s.Missed, s.MissedCounts = []Miss{}, map[string]int{}
+	miss := func(user, reason, detail string) {
+		s.Missed = append(s.Missed, Miss{User: user, Reason: reason, Detail: detail})
+		s.MissedCounts[reason]++
+	}
+	// The sender, and the system that they spoke through, hear only of somebody else's cancel.
+	source := func(id string) bool { return id == a.GetUser() || id == events.SystemID(a.GetLmrSystem()) }
+
+	for user, to := range r.deliveries.recipients {
+		if source(user) {
+			continue
+		}
+		s.Delivery.Recipients++
+		_, system := events.SystemOf(user)
+		acknowledged := to.acknowledged.before(r.end())
+		sent := acknowledged || to.sent.before(r.end())
+		if sent {
+			s.Delivery.Sent++
+		}
+		switch {
+		case acknowledged:
+			s.Delivery.Acknowledged++
+		case sent && !s.Delivery.Awaited && !system:
+		case to.failed.before(r.end()):
+			miss(user, SendFailed, to.failure)
+		case sent:
+			miss(user, NotAcknowledged, "")
+		default:
+			miss(user, NotConnected, "")
+		}
+	}
+	if group != nil {
+		s.DirectoryChanged = r.press.Directory != dir.Version()
+		for _, member := range group.Members {
+			through := member
+			if u := dir.User(member); u != nil && u.Home != "" {
+				through = domain.UserID(events.SystemID(u.Home)) // the log does not say which of its radios a system reached
+			}
+			if !source(string(member)) && !source(string(through)) && r.deliveries.recipients[string(through)] == nil {
+				miss(string(member), NotAffiliated, "")
+			}
+		}
+	}
+
+	slices.SortFunc(s.Missed, func(a, b Miss) int {
+		return cmp.Or(slices.Index(gravity, a.Reason)-slices.Index(gravity, b.Reason), cmp.Compare(a.User, b.User))
+	})
+	s.Missed = s.Missed[:min(len(s.Missed), maxMissed)]
+	for i, m := range s.Missed {
+		if u := dir.User(domain.UserID(m.User)); u != nil {
+			s.Missed[i].Name = u.Name
+		}
+	}
+}

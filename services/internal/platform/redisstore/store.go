@@ -1,0 +1,156 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"strconv"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+)
+
+const (
+	offsetField = "offset"
+	// chunkFields bounds how long one command of a rebuild keeps Redis from its readers.
+	chunkFields = 1000
+)
+
+// Log is what the projection must know of the log that it mirrors.
+type Log interface {
+	Partitions() int
+	TopicID(topic string) string
+}
+
+// Store implements [projection.Store].
+type Store struct {
+	client redis.UniversalClient
+	shards []projection.Shard
+	keys   map[projection.Shard]string
+}
+
+// NewStore returns the projection of a log.
+func NewStore(client redis.UniversalClient, log Log) *Store {
+	s := &Store{client: client, keys: map[projection.Shard]string{}}
+	for _, topic := range []string{events.Affiliations, events.Locations} {
+		for _, shard := range projection.Shards(topic, log.Partitions()) {
+			s.shards = append(s.shards, shard)
+			// With the topic's id in the key, another log's offsets are never taken for ours.
+			s.keys[shard] = fmt.Sprintf("tocsin:v1:{%s:%s:%d}", topic, log.TopicID(topic), shard.Partition)
+		}
+	}
+	return s
+}
+
+// Offsets returns how far each shard has got: the offset after its last event, or projection.Missing.
+func (s *Store) Offsets(ctx context.Context) (map[projection.Shard]int64, error) {
+	rows, err := s.Read(ctx, s.shards, offsetField)
+	if err != nil {
+		return nil, err
+	}
+	offsets := make(map[projection.Shard]int64, len(rows))
+	for i, row := range rows {
+		offsets[s.shards[i]] = row.Offset
+	}
+	return offsets, nil
+}
+
+// Read gets one field from each shard, in one round trip.
+func (s *Store) Read(ctx context.Context, shards []projection.Shard, field string) ([]projection.Row, error) {
+	pipe := s.client.Pipeline()
+	replies := make([]*redis.SliceCmd, len(shards))
+	for i, shard := range shards {
+		replies[i] = pipe.HMGet(ctx, s.keys[shard], offsetField, field)
+	}
+	if _, err := pipe.Exec(ctx); err != nil {
+		return nil, err
+	}
+	rows := make([]projection.Row, len(shards))
+	for i, reply := range replies {
+		text, _ := reply.Val()[0].(string)
+		offset, err := strconv.ParseInt(text, 10, 64)
+		if err != nil {
+			offset = projection.Missing
+		}
+		rows[i].Offset = offset
+		rows[i].Value, _ = reply.Val()[1].(string)
+	}
+	return rows, nil
+}
+
+var advance = redis.NewScript(`
+local at = tonumber(redis.call('HGET', KEYS[1], 'offset') or -1)
+if at < tonumber(ARGV[1]) then return 0 end
+if at >= tonumber(ARGV[2]) then return 1 end
+for i = 3, #ARGV, 2 do
+  if ARGV[i+1] == '' then redis.call('HDEL', KEYS[1], ARGV[i]) else redis.call('HSET', KEYS[1], ARGV[i], ARGV[i+1]) end
+end
+redis.call('HSET', KEYS[1], 'offset', ARGV[2])
+return 1`)
+
+// The count catches a flush while the draft was being filled.
+var replace = redis.NewScript(`
+if redis.call('HLEN', KEYS[2]) ~= tonumber(ARGV[2]) then redis.call('UNLINK', KEYS[2]) return 0 end
+if tonumber(redis.call('HGET', KEYS[1], 'offset') or -1) >= tonumber(ARGV[1]) then redis.call('UNLINK', KEYS[2]) return 1 end
+redis.call('HSET', KEYS[2], 'offset', ARGV[1])
+redis.call('UNLINK', KEYS[1])
+redis.call('RENAME', KEYS[2], KEYS[1])
+redis.call('PERSIST', KEYS[1])
+return 1`)
+
+// Write applies a change whole, or not at all. One that Redis has already is harmless.
+func (s *Store) Write(ctx context.Context, c projection.Change) error {
+	key := s.keys[c.Shard]
+	if c.From != projection.Missing {
+		args := append(make([]any, 0, 2+2*len(c.Fields)), c.From, c.To)
+		for field, value := range c.Fields {
+			args = append(args, field, value)
+		}
+		return applied(advance.Run(ctx, s.client, []string{key}, args...))
+	}
+	draft := key + ":draft:" + rand.Text()
+	count, err := s.fill(ctx, draft, c.Fields)
+	if err != nil {
+		return err
+	}
+	return applied(replace.Run(ctx, s.client, []string{key, draft}, c.To, count))
+}
+
+// The draft expires, in case its writer dies.
+var stage = redis.NewScript(`
+redis.call('HSET', KEYS[1], unpack(ARGV))
+redis.call('EXPIRE', KEYS[1], 120)
+return 1`)
+
+func (s *Store) fill(ctx context.Context, draft string, fields map[string]string) (count int, err error) {
+	var chunk []any
+	flush := func() error {
+		if len(chunk) == 0 {
+			return nil
+		}
+		defer func() { chunk = chunk[:0] }()
+		return stage.Run(ctx, s.client, []string{draft}, chunk...).Err()
+	}
+	for field, value := range fields {
+		if value == "" {
+			continue
+		}
+		count++
+		if chunk = append(chunk, field, value); len(chunk) == 2*chunkFields {
+			if err := flush(); err != nil {
+				return 0, err
+			}
+		}
+	}
+	return count, flush()
+}
+
+func applied(reply *redis.Cmd) error {
+	ok, err := reply.Bool()
+	if err == nil && !ok {
+		return projection.ErrGap
+	}
+	return err
+}

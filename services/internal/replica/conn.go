@@ -1,0 +1,145 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+)
+
+// Conn is one process's connection to the log.
+type Conn struct {
+	service    string
+	options    []kgo.Opt
+	partitions int
+	log        *slog.Logger
+
+	// Emergency events have a producer of their own, so that they never queue behind bulk.
+	urgent, bulk *kgo.Client
+	pace         priority.Pace // of bulk
+	way          priority.Way
+	admin        *kadm.Client
+	topicIDs     map[string]string
+	anchor       atomic.Pointer[anchor]
+}
+
+// Tune adds to seeds and credentials the settings that every client of the log shares.
+func Tune(options []kgo.Opt) []kgo.Opt {
+	return append(slices.Clone(options),
+		kgo.ClientID("tocsin"),
+		// Default 5 s: the wait before looking for a partition's new leader.
+		kgo.MetadataMinAge(100*time.Millisecond),
+		// Default 250 ms, rising to 5 s: added to every recovery.
+		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 25 * time.Millisecond }),
+		// Default 10 s: how long a broker that drops packets holds up a request.
+		kgo.DialTimeout(2*time.Second),
+		// Default 10 s: how long a silent connection is trusted, beyond the request's own timeout.
+		kgo.RequestTimeoutOverhead(3*time.Second),
+		// The default is short, and alerts are rare: each would begin with a handshake.
+		kgo.ConnIdleTimeout(15*time.Minute),
+		kgo.DisableClientMetrics(),
+	)
+}
+
+func producer(options []kgo.Opt, codec kgo.CompressionCodec, linger time.Duration) (*kgo.Client, error) {
+	return kgo.NewClient(append(slices.Clone(options),
+		// Default 10 ms, which an alert would pay on each of its two hops.
+		kgo.ProducerLinger(linger),
+		kgo.RequiredAcks(kgo.AllISRAcks()),
+		// Readers drop copies by id. Without sequence numbers a record can be given up
+		// on in flight; with one request in flight, the default then, order holds.
+		kgo.DisableIdempotentWrite(),
+		// Default never: a press would be sent however long Kafka had been away.
+		kgo.RecordDeliveryTimeout(20*time.Second),
+		kgo.ProduceRequestTimeout(3*time.Second),
+		// Past these, Send refuses.
+		kgo.MaxBufferedRecords(20_000),
+		kgo.MaxBufferedBytes(64<<20),
+		// By the count checked at start-up, so that adding partitions cannot move a key.
+		kgo.RecordPartitioner(kgo.ManualPartitioner()),
+		kgo.ProducerBatchCompression(codec),
+	)...)
+}
+
+// Open connects a service to the log. It waits for Kafka and for the topics, and
+// fails if they do not have the given number of partitions.
+func Open(ctx context.Context, service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
+	c := &Conn{service: service, options: Tune(options), partitions: partitions, log: log}
+	var err error
+	if c.urgent, err = producer(c.options, kgo.NoCompression(), 0); err != nil {
+		return nil, err
+	}
+	if c.bulk, err = producer(c.options, kgo.SnappyCompression(), bulkLinger); err != nil {
+		c.urgent.Close()
+		return nil, err
+	}
+	c.admin = kadm.NewClient(c.bulk)
+	err = c.persist(ctx, "waiting for Kafka and its topics", func(ctx context.Context) (err error) {
+		c.topicIDs, err = checkTopics(ctx, c.admin, partitions)
+		return err
+	})
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+// persist tries until it succeeds, ctx ends, or the error is one that waiting cannot mend.
+func (c *Conn) persist(ctx context.Context, what string, try func(context.Context) error) error {
+	for attempt := 0; ; attempt++ {
+		limited, cancel := context.WithTimeout(ctx, 5*time.Second)
+		err := try(limited)
+		cancel()
+		if err == nil || errors.Is(err, ErrPartitionCount) {
+			return err
+		}
+		if attempt%20 == 0 && ctx.Err() == nil {
+			c.log.Warn(what, "cause", err)
+		}
+		if !wake.After(ctx, 250*time.Millisecond) {
+			return errors.Join(ctx.Err(), err)
+		}
+	}
+}
+
+// Close gives what is buffered a moment to leave, and disconnects.
+func (c *Conn) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	for _, client := range []*kgo.Client{c.urgent, c.bulk} {
+		_ = client.Flush(ctx) // each record's own callback hears of a failure
+		client.Close()
+	}
+}
+
+// Service is the name under which this process writes.
+func (c *Conn) Service() string { return c.service }
+
+// Options are the client options with which to make another client of the same log.
+func (c *Conn) Options() []kgo.Opt { return slices.Clone(c.options) }
+
+// Partitions is the partition count of every topic but the directory.
+func (c *Conn) Partitions() int { return c.partitions }
+
+// TopicID is the broker's id for a topic. A topic that is made anew gets another.
+func (c *Conn) TopicID(topic string) string { return c.topicIDs[topic] }
+
+// Way is claimed by each emergency event that this process writes or reads.
+func (c *Conn) Way() *priority.Way { return &c.way }
+
+func (c *Conn) producerFor(topic string) *kgo.Client {
+	if topic == events.Emergency {
+		return c.urgent
+	}
+	return c.bulk
+}

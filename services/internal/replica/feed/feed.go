@@ -1,0 +1,149 @@
+// Package feed carries the directory through the log: it publishes a version, and follows the one in force.
+package feed
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+)
+
+const retryPause = 500 * time.Millisecond
+
+// A Feed follows the log and holds the version in force. While Kafka is away it
+// keeps the one that it has. One Feed serves a whole process.
+type Feed struct {
+	topic     topic
+	onChange  []func()
+	current   atomic.Pointer[installed]
+	ready     chan struct{}
+	markReady func()
+
+	// next is the first offset that Run has not dealt with.
+	next int64
+}
+
+type installed struct {
+	directory *directory.Directory
+	replaced  chan struct{}
+}
+
+// New returns a Feed that is empty until it runs. The options say only how
+// to reach Kafka.
+func New(opts []kgo.Opt, log *slog.Logger) *Feed {
+	f := &Feed{topic: topic{opts, log}, ready: make(chan struct{})}
+	f.markReady = sync.OnceFunc(func() { close(f.ready) })
+	f.current.Store(&installed{new(directory.Directory), make(chan struct{})})
+	return f
+}
+
+// Current returns the version in force. It is never nil.
+func (f *Feed) Current() *directory.Directory { return f.current.Load().directory }
+
+// Ready is closed once the Feed has caught up with the log, even an empty one.
+// If retention has deleted every version, it stays open until one is applied:
+// a replica that knows nobody must not replace one that does.
+func (f *Feed) Ready() <-chan struct{} { return f.ready }
+
+// OnChange has Run call notify after each change of Current, the first
+// included. It must be called before Run, and notify must not block.
+func (f *Feed) OnChange(notify func()) { f.onChange = append(f.onChange, notify) }
+
+// Await returns once Current is that version or a later one.
+func (f *Feed) Await(ctx context.Context, version int64) error {
+	for {
+		now := f.current.Load()
+		if now.directory.Version() >= version {
+			return nil
+		}
+		if !wake.On(ctx, now.replaced) {
+			return fmt.Errorf("wait for directory version %d: %w", version, ctx.Err())
+		}
+	}
+}
+
+// Run follows the log until ctx ends, and then returns nil. It outlasts any
+// failure of Kafka, and returns an error only for options that cannot work.
+func (f *Feed) Run(ctx context.Context) error {
+	if err := kgo.ValidateOpts(f.topic.opts...); err != nil {
+		return err
+	}
+	var reported string
+	for {
+		before := f.next
+		err := f.follow(ctx)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if cause := fmt.Sprint(err); cause != reported || f.next != before {
+			reported = cause
+			f.topic.log.Warn("cannot follow the directory; trying again", "version", f.Current().Version(), "error", err)
+		}
+		if !wake.After(ctx, retryPause) {
+			return nil
+		}
+	}
+}
+
+// follow goes straight to the newest version, and then takes each later one
+// until something fails. Chunks are read again once their commit has come, so
+// an abandoned upload holds no memory.
+func (f *Feed) follow(ctx context.Context) error {
+	held, err := f.topic.span(ctx)
+	if err != nil {
+		return err
+	}
+	if held.end != f.next {
+		d, err := f.topic.newest(ctx, held)
+		if err != nil {
+			return err
+		}
+		f.install(d)
+		f.next = held.end
+	}
+	if held.start > 0 && f.Current().Version() == 0 {
+		f.topic.log.Error("the log no longer holds a whole directory: run tocsin directory apply, and check the topic's retention")
+	} else {
+		f.markReady()
+	}
+
+	return f.topic.read(ctx, span{f.next, math.MaxInt64}, func(records []*kgo.Record) error {
+		for _, c := range slices.Backward(f.topic.commitsIn(records)) {
+			d, err := f.topic.load(ctx, c, held.start)
+			if err != nil {
+				return err
+			}
+			if d != nil {
+				f.install(d)
+				break
+			}
+		}
+		if len(records) > 0 {
+			f.next = records[len(records)-1].Offset + 1
+		}
+		return nil
+	})
+}
+
+func (f *Feed) install(d *directory.Directory) {
+	if d == nil {
+		return
+	}
+	size := d.Size()
+	f.topic.log.Info("directory in force", "version", d.Version(), "users", size.Users, "groups", size.Groups)
+	old := f.current.Swap(&installed{d, make(chan struct{})})
+	for _, notify := range f.onChange {
+		notify()
+	}
+	f.markReady()
+	close(old.replaced)
+}

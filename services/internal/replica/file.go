@@ -1,0 +1,77 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	jsonv1 "github.com/go-json-experiment/json/v1"
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+)
+
+// A snapshot's file is JSON as encoding/json writes it, compressed with Zstandard. That package
+// holds a whole document in memory, which for a million users is as much again as their
+// state. Its successor streams, unless it must sort keys or validate ahead.
+var streaming = json.JoinOptions(jsonv1.DefaultOptionsV1(), json.Deterministic(false), jsonv1.ReportErrorsWithLegacySemantics(false))
+
+// writeSnapshot replaces the file whole, or not at all. It rests as it goes, until ctx ends.
+func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	// The default window is 8 MiB, and the encoder allocates twice that. Entries repeat their neighbours.
+	z, err := zstd.NewWriter(f, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(128<<10))
+	if err == nil {
+		err = errors.Join(json.MarshalWrite(&restful{z, ctx, time.Now()}, s, streaming), z.Close(), f.Sync())
+	}
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), path)
+}
+
+func readSnapshot[S any](path string) (*snapshot[S], error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = f.Close() }()
+	z, err := zstd.NewReader(f, zstd.WithDecoderConcurrency(1))
+	if err != nil {
+		return nil, err
+	}
+	defer z.Close()
+	s := new(snapshot[S])
+	return s, json.UnmarshalRead(z, s, streaming) // which reads on to the checksum, at the end
+}
+
+// After each stint of work, a snapshot rests for restRatio times as long. So an alert that needs its core soon has it.
+const (
+	stint     = 500 * time.Microsecond
+	restRatio = 4
+)
+
+// restful is a writer that makes its caller rest.
+type restful struct {
+	io.Writer
+	ctx   context.Context
+	since time.Time
+}
+
+func (w *restful) Write(p []byte) (int, error) {
+	if worked := time.Since(w.since); worked > stint {
+		wake.After(w.ctx, restRatio*min(worked, 4*stint)) // more than that was time without the processor
+		w.since = time.Now()
+	}
+	return w.Writer.Write(p)
+}

@@ -1,0 +1,115 @@
+package replica
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+)
+
+// outOfTouch is how long a replica may fail to reach the end of its home topic and still be trusted.
+const outOfTouch = 5 * time.Second
+
+// ErrPartial is Sync's error when some partitions have no leader, and the others were read to their ends.
+var ErrPartial = errors.New("some partitions did not answer")
+
+// rounds lets any number of callers share one question to Kafka.
+type rounds struct {
+	asked chan struct{}
+	mu    sync.Mutex
+	next  *round
+}
+
+type round struct {
+	done chan struct{}
+	err  error
+}
+
+func (r *rounds) join() *round {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.next == nil {
+		r.next = &round{done: make(chan struct{})}
+		wake.Signal(r.asked)
+	}
+	return r.next
+}
+
+func (r *rounds) begin() *round {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	next := r.next
+	r.next = nil
+	return next
+}
+
+// Sync waits until the view holds all that its first topic held at the call.
+func (r *Replica[S]) Sync(ctx context.Context) error {
+	round := r.rounds.join()
+	if !wake.On(ctx, round.done) {
+		return context.Cause(ctx)
+	}
+	return round.err
+}
+
+// InTouch reports whether the replica is ready and has lately read its first topic to the end.
+func (r *Replica[S]) InTouch() bool {
+	select {
+	case <-r.ready:
+		return time.Since(*r.touched.Load()) < outOfTouch
+	default:
+		return false
+	}
+}
+
+// keepInTouch serves Sync, and syncs once a second besides: a quiet log and a lost one look alike.
+func (r *Replica[S]) keepInTouch(ctx context.Context) {
+	ticker := time.NewTicker(time.Second)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-r.rounds.asked:
+		}
+		round := r.rounds.begin()
+		err := r.catchUp(ctx)
+		if round != nil {
+			round.err = err
+			close(round.done)
+		}
+	}
+}
+
+func (r *Replica[S]) catchUp(ctx context.Context) error {
+	asking, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	listed, err := r.conn.admin.ListEndOffsets(asking, r.core.home)
+	ends, answered := make([]span, r.conn.partitions), false
+	listed.Each(func(o kadm.ListedOffset) {
+		if o.Err == nil && o.Partition >= 0 && int(o.Partition) < len(ends) {
+			ends[o.Partition].end, answered = o.Offset, true
+		}
+	})
+	err = errors.Join(err, listed.Error())
+
+	// A partition without a leader is no reason to distrust this replica: no other reads it either.
+	reading, cancel := context.WithTimeout(ctx, outOfTouch/2)
+	defer cancel()
+	if err := r.Await(reading, func() bool { return r.reached(r.core.home, ends) }); err != nil {
+		return err
+	}
+	if !answered {
+		return errors.Join(errors.New("no partition answered"), err)
+	}
+	r.touched.Store(new(time.Now()))
+	if err != nil {
+		return ErrPartial
+	}
+	return nil
+}
