@@ -23,7 +23,7 @@ func TestAnAdhocAlertAndItsCancelAreOneTraceEach(t *testing.T) {
 
 // TS 23.280 10.10.3.3.2 step 3.
 func TestWithAdhocSwitchedOffAPressAndACancelAreNotSupported(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Disturbed(t))
 	press := client.Press{Criteria: map[string]any{"users": []string{w.ID("bob")}}}
 	earlier := w.Want(http.StatusCreated, w.Client("alice").Raise(stacktest.Context(t), press)).Alert()
 

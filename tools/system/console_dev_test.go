@@ -34,6 +34,7 @@ func startTocsin(t *testing.T, args ...string) string {
 func TestConsoleLetsANewcomerPressTheButtonAndWatchItSpread(t *testing.T) {
 	stacktest.NeedEmbedded(t)
 	stacktest.Need(t, "chromium")
+	t.Parallel()
 	device := func(user string) string { return fmt.Sprintf("[data-device^='sip:%s@']", user) }
 	p := openPage(t, startTocsin(t, "dev", "--data", t.TempDir(), "--lmr", stack.FreeAddr()))
 	p.shows("button", "Control room")

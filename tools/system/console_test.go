@@ -29,7 +29,7 @@ groups:
   - {id: fire, name: Fireground, members: [alice, bob, carol, dispatch, night]}`
 
 func TestConsoleSoundsUntilSomeoneTakesTheAlertAndMutingIsNotTaking(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t), nightDesk)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), nightDesk)
 	w.Listen(w.Client("bob"), client.Listen{}).Close() // affiliated, and then out of reach
 	day, night := openConsole(t, w.Client("dispatch")), openConsole(t, w.Client("night"))
 	day.sounds(false)
@@ -67,7 +67,7 @@ func TestConsoleSoundsUntilSomeoneTakesTheAlertAndMutingIsNotTaking(t *testing.T
 
 func TestConsoleShowsAndAcknowledgesEveryAlertOfACrowd(t *testing.T) {
 	crew, change := withCrew(60)
-	w := stacktest.NewWorld(t, stacktest.Shared(t), change)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), change)
 	p := openConsole(t, w.Client("dispatch"))
 	var last client.Alert
 	for _, name := range crew {
@@ -80,7 +80,7 @@ func TestConsoleShowsAndAcknowledgesEveryAlertOfACrowd(t *testing.T) {
 }
 
 func TestConsoleSaysSoWhileTheBrowserBlocksItsAlarm(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	c := w.Client("dispatch")
 	// As a browser that restores its tabs: signed in, and not yet touched.
 	p := openPage(t, c.URL)
@@ -102,7 +102,7 @@ func TestConsoleShowsWhichPartOfACancelWasDeniedAndFindsTheAlertInTheHistory(t *
 		name = `<img src=x onerror="document.title='x'">`
 		note = `<b>sat</b> on the button & "sorry"`
 	)
-	w := stacktest.NewWorld(t, stacktest.Shared(t), nightDesk, `users: [{id: alice, name: '`+strings.ReplaceAll(name, "'", "''")+`'}]`)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), nightDesk, `users: [{id: alice, name: '`+strings.ReplaceAll(name, "'", "''")+`'}]`)
 	ctx, fire := stacktest.Context(t), w.ID("fire")
 	other := w.Raise("carol", "fire")
 	w.OK(w.Client("carol").Cancel(ctx, other.ID, client.Cancel{Outcome: "real"}))
@@ -165,7 +165,7 @@ func TestConsoleShowsWhichPartOfACancelWasDeniedAndFindsTheAlertInTheHistory(t *
 }
 
 func TestConsoleFollowsAnAdhocAlertAcrossThe180thMeridian(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	p := openConsole(t, w.Client("dispatch"))
 	ctx := stacktest.Context(t)
 	here := client.Location{Lat: -16.8, Lon: 179.99}
@@ -189,7 +189,7 @@ func TestConsoleFollowsAnAdhocAlertAcrossThe180thMeridian(t *testing.T) {
 }
 
 func TestConsoleCannotHideALostConnectionAndCatchesUp(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t), `groups: [{id: fire, escalate: {after: 1s, to: [supervisor]}}]`)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `groups: [{id: fire, escalate: {after: 1s, to: [supervisor]}}]`)
 	c := w.Client("dispatch")
 	path, err := stack.StartProxy(w.Stack.Gateway().HTTP)
 	if err != nil {
@@ -235,7 +235,7 @@ func TestConsoleTakesSilenceForALostConnection(t *testing.T) {
 
 func TestConsoleSignsInWithPKCEAndRenewsBeforeTheTokenEnds(t *testing.T) {
 	stacktest.Need(t, "chromium")
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	provider := stack.StartProvider()
 	defer provider.Close()
 	var tiles atomic.Int32

@@ -44,7 +44,7 @@ func awaitStory(t *testing.T, c client.Client, id string, ready func(alertStory)
 }
 
 func TestAStoryTellsEachStepAndWhoWasMissed(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t), `
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `
 users: [{id: dave, rights: [alert]}, {id: frank, rights: [alert]}]
 groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
 	ctx, dispatch := stacktest.Context(t), w.Client("dispatch")
@@ -90,7 +90,7 @@ groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
 }
 
 func TestAStoryIsOnlyForDispatchersWhoMaySeeTheAlert(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t), `users: [{id: elsewhere, rights: [dispatch]}]`)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: elsewhere, rights: [dispatch]}]`)
 	ctx, id := stacktest.Context(t), w.Raise("alice", "fire").ID
 	for user, status := range map[string]int{"dispatch": 200, "supervisor": 200, "alice": 403, "eve": 403, "elsewhere": 403} {
 		w.Want(status, w.Client(user).Do(ctx, http.MethodGet, client.AlertPath(id)+"/story", nil))
@@ -101,7 +101,7 @@ func TestAStoryIsOnlyForDispatchersWhoMaySeeTheAlert(t *testing.T) {
 }
 
 func TestHistoryIsSearchedAndPagedLatestFirst(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	ctx := stacktest.Context(t)
 	end := func(user, group string, how client.Cancel) string {
 		id := w.Raise(user, group).ID

@@ -39,7 +39,7 @@ var narrowLink = &http.Client{Transport: &http.Transport{DialContext: (&net.Dial
 
 func TestAReaderThatHasStoppedHoldsUpNobodyElse(t *testing.T) {
 	crew, change := withCrew(8)
-	w := stacktest.NewWorld(t, stacktest.Shared(t), change)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), change)
 	ctx, gateway := stacktest.Context(t), w.Stack.GatewayURLs()[:1]
 	slow := w.Client("bob").WithName("stuck")
 	slow.HTTP = narrowLink
@@ -119,7 +119,7 @@ func flood(t *testing.T, request func(ctx context.Context, n int64) client.Respo
 }
 
 func TestAStuckButtonIsOneAlertAndHoldsUpNobodyElses(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	bob, carol := w.Listen(w.Client("bob"), client.Listen{}), w.Client("carol")
 	stuck := w.Raise("carol", "fire")
 	w.Receive(bob, "alert", stuck.ID)
@@ -133,7 +133,7 @@ func TestAStuckButtonIsOneAlertAndHoldsUpNobodyElses(t *testing.T) {
 }
 
 func TestNoRateLimitRefusesAFirstPress(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	bob, carol := w.Listen(w.Client("bob"), client.Listen{}), w.Client("carol")
 	flood(t, func(ctx context.Context, _ int64) client.Response {
 		return carol.Locate(ctx, client.Location{Lat: 1, Lon: 2})

@@ -29,7 +29,7 @@ func addBridgeFlag(t *testing.T, name, value string) {
 
 // bridgeSIP returns the bridge's SIP address, which survives a restart.
 func bridgeSIP(t *testing.T) string {
-	n := stacktest.Shared(t).Node(events.IWFService)
+	n := stacktest.Exclusive(t).Node(events.IWFService)
 	if !slices.Contains(n.Command, "--lmr-sip") {
 		addBridgeFlag(t, "--lmr-sip", stack.FreeAddr())
 	}

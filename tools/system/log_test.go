@@ -16,7 +16,7 @@ import (
 )
 
 func TestTheLogIsExportedByGroupUserTypeAndTime(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	ctx := stacktest.Context(t)
 	id := w.Raise("alice", "fire").ID
 	w.Raise("bob", "mutual-aid")
@@ -56,7 +56,7 @@ func TestTheLogIsExportedByGroupUserTypeAndTime(t *testing.T) {
 }
 
 func TestATailPrintsEventsAsTheyCome(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	tail := exec.CommandContext(stacktest.Context(t), w.Stack.Config.Binary,
 		"log", "tail", "--kafka", w.Stack.KafkaFlag(), "--type", "alert.raised", "--group", w.ID("fire"), "--format", "jsonl")
 	printed, err := tail.StdoutPipe()
@@ -78,7 +78,7 @@ func TestATailPrintsEventsAsTheyCome(t *testing.T) {
 }
 
 func TestAlertShowPrintsTheStory(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	id, dispatch := w.Raise("alice", "fire").ID, w.Client("dispatch")
 	w.OK(dispatch.Cancel(stacktest.Context(t), id, client.Cancel{Outcome: "real", Note: "out\x1b[2J"}))
 	want := regexp.MustCompile(`(?s)cancelled real.*Trace +[0-9a-f]{32}.*Note +out \[2J.* 0 +\+0 +requested.*raised.*cancelled.*carol\S+ +- +not_affiliated`)

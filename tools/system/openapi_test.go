@@ -133,7 +133,7 @@ func (w watching) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	ctx, in := stacktest.Context(t), newInspector(t)
 	as := func(user string) client.Client {
 		c := w.Client(user)

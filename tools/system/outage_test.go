@@ -162,7 +162,7 @@ func TestAStandbyDecidesWhenItsPrimaryIsLost(t *testing.T) {
 }
 
 func TestAGarbageRecordStallsNoPartition(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	bob := w.Listen(w.Client("bob"), client.Listen{})
 	producer := kafkaClient(t, w.Stack)
 	for _, topic := range events.Topics() {

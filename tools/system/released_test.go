@@ -18,6 +18,7 @@ import (
 // never be made anew. Its directory is the sample without timers, and it has two partitions.
 func TestADataFolderOfTheFirstReleaseOpensWhole(t *testing.T) {
 	stacktest.NeedEmbedded(t)
+	t.Parallel()
 	for name, lost := range map[string]string{"from its snapshots": "nothing", "from its log alone": "snapshots"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

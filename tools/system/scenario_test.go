@@ -12,6 +12,7 @@ import (
 
 // eachScenario runs a subtest, such as alert/raise, for each scenario of the services.
 func eachScenario(t *testing.T, test func(*testing.T, *scenario.Scenario)) {
+	stacktest.ParallelIfEmbedded(t)
 	files, err := filepath.Glob("../../services/*/testdata/*.txt")
 	if err != nil || len(files) == 0 {
 		t.Fatalf("found no scenarios: %v", err)
@@ -45,7 +46,7 @@ func TestAScenarioFailsOnAnythingThatItDoesNotSay(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, err := scenario.Parse(name, "#\nconnect bob\n\nalice alert fire\n----\n"+c.lines)
 			if err == nil {
-				err = s.Play(t.Context(), stacktest.Shared(t), scenario.Options{Patience: time.Minute})
+				err = s.Play(t.Context(), stacktest.Exclusive(t), scenario.Options{Patience: time.Minute})
 			}
 			if err == nil || !strings.Contains(err.Error(), c.complaint) {
 				t.Fatalf("got %v, want %q", err, c.complaint)

@@ -20,6 +20,7 @@ import (
 
 // This stack takes all of loopback for the core, and so cannot be the shared one.
 func TestSIPThroughATrustedCore(t *testing.T) {
+	stacktest.ParallelIfEmbedded(t)
 	proxy := stack.FreeAddr()
 	flags := []string{"--sip-trusted-core", "127.0.0.0/8", "--sip-outbound-proxy", "sip:" + proxy + ";transport=tcp"}
 	s := stacktest.New(t, stack.Config{
@@ -131,6 +132,7 @@ func asserted(p phone, r handset.Request) handset.Request {
 }
 
 func TestSIPOverTLSToTheServersOwnAddress(t *testing.T) {
+	stacktest.ParallelIfEmbedded(t)
 	https := httptest.NewTLSServer(nil) // for its certificate, which is good for loopback
 	https.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(https.TLS.Certificates[0].PrivateKey)

@@ -14,6 +14,8 @@ import (
 	"github.com/gofrs/flock"
 )
 
+const mainPackage = "./services/cmd/tocsin"
+
 //go:embed kafka.pom.xml
 var kafkaPOM []byte
 
@@ -23,15 +25,19 @@ var Root = sync.OnceValues(func() (string, error) {
 	return strings.TrimSpace(dir), err
 })
 
-// Binary brings bin/tocsin up to date, once, and returns its path.
+// Binary brings bin/tocsin up to date, once, and returns its path. If this program
+// was built with the race detector, so is the product, as bin/tocsin-race.
 var Binary = sync.OnceValues(func() (string, error) {
 	root, err := Root()
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(root, "bin", "tocsin")
+	path, build := filepath.Join(root, "bin", "tocsin"), []string{"go", "build"}
+	if raceDetector {
+		path, build = path+"-race", append(build, "-race")
+	}
 	return path, exclusively(filepath.Dir(path), func() error {
-		_, err := execute(context.Background(), root, "go", "build", "-o", path, "./services/cmd/tocsin")
+		_, err := execute(context.Background(), root, append(build, "-o", path, mainPackage)...)
 		return err
 	})
 })

@@ -6,14 +6,13 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// Patience bounds a wait for what should take milliseconds, on a very busy machine.
+// Patience is the timeout for what should take milliseconds. It allows for a very busy machine.
 const Patience = 45 * time.Second
 
 // startLimit leaves time for Maven's first download.
@@ -92,59 +91,3 @@ func finish(s *stack.Stack, failed bool) {
 		fmt.Println(err)
 	}
 }
-
-var shared struct {
-	once      sync.Once
-	config    *stack.Config
-	stack     *stack.Stack
-	collector *stack.Collector
-}
-
-// Main is the body of TestMain in a package that calls Shared, whose stack c describes.
-func Main(m *testing.M, c stack.Config) {
-	shared.collector = stack.StartCollector()
-	defer shared.collector.Close()
-	c.Env = append(shared.collector.Env(), c.Env...)
-	shared.config = &c
-	code := m.Run()
-	if shared.stack != nil {
-		finish(shared.stack, code != 0)
-	}
-}
-
-// Shared returns the package's stack, which starts at the first call. Each test
-// brings its own users and groups: see package cast.
-func Shared(t testing.TB) *stack.Stack {
-	t.Helper()
-	if shared.config == nil {
-		t.Fatal("TestMain must call stacktest.Main")
-	}
-	shared.once.Do(func() {
-		var err error
-		if shared.stack, err = start(*shared.config); err != nil {
-			t.Error(err)
-		}
-	})
-	if shared.stack == nil {
-		t.Fatal("the shared stack did not start")
-	}
-	return shared.stack
-}
-
-// Disturbed is Shared for a test that kills, freezes or cuts, and so must not be
-// parallel. The stack is restored when the test ends.
-func Disturbed(t testing.TB) *stack.Stack {
-	t.Helper()
-	s := Shared(t)
-	t.Cleanup(func() {
-		ctx, cancel := context.WithTimeout(context.Background(), startLimit)
-		defer cancel()
-		if err := s.Restore(ctx); err != nil {
-			t.Error(err)
-		}
-	})
-	return s
-}
-
-// Collector returns the collector to which the shared stack exports its traces.
-func Collector() *stack.Collector { return shared.collector }
