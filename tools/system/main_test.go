@@ -10,5 +10,9 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	stacktest.Main(m, stack.Config{Standbys: true, Gateways: 2, Cuttable: true, Partitions: 4})
+	stacktest.Main(m, stack.Config{
+		Standbys: true, Gateways: 2, Cuttable: true, Partitions: 4,
+		// On a busy machine an alert could otherwise go unheard in any test. Tests of that timer shorten it.
+		Env: []string{"TOCSIN_UNHEARD_AFTER=1h"},
+	})
 }
