@@ -8,6 +8,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
@@ -37,7 +38,7 @@ func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline
 	defer cancel()
 	_ = g.Edge.Hub.Flush(flushing) // the story is as far as the log has got
 
-	r, err := g.past.Whole(ctx, string(u.ID), id)
+	r, err := g.past.Whole(ctx, u.ID, domain.AlertID(id))
 	if err != nil {
 		return timeline.Story{}, g.pastError(ctx, err)
 	}
@@ -45,7 +46,7 @@ func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline
 	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
 		return timeline.Story{}, edge.Deny(events.NotAuthorized)
 	}
-	s := r.Tell(dir, g.traceURL)
+	s := r.Timeline(dir, g.traceURL)
 	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
 		s.Missed = []timeline.Miss{} // they are participants
 	}
@@ -58,8 +59,8 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 	}
 	g.Edge.Sync(ctx)
 	u, dir := g.user(c), g.Edge.Directory.Current()
-	s.Group, s.User = events.NormalizeID(s.Group), events.NormalizeID(s.User)
-	found, err := g.past.History(ctx, c.Actor.GetUser(), s, func(a *events.Alert, addressed bool) bool {
+	s.Group, s.User = domain.GroupID(events.NormalizeID(string(s.Group))), domain.UserID(events.NormalizeID(string(s.User)))
+	found, err := g.past.History(ctx, domain.UserOf(c.Actor), s, func(a *events.Alert, addressed bool) bool {
 		return alerting.MaySee(u, a, dir, addressed)
 	})
 	if err != nil {
@@ -81,7 +82,7 @@ func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*timeli
 	if !g.Edge.InTouch() {
 		return nil, errNoLog
 	}
-	r, err := g.past.Alert(ctx, c.Actor.GetUser(), id)
+	r, err := g.past.Alert(ctx, domain.UserOf(c.Actor), domain.AlertID(id))
 	if err != nil {
 		return nil, g.pastError(ctx, err)
 	}
@@ -99,7 +100,7 @@ func (g *Gateway) settled(a *events.Alert) *events.Alert {
 }
 
 func (g *Gateway) maySeePast(u *directory.User, r *timeline.Record) bool {
-	return u != nil && alerting.MaySee(u, r.Alert, g.Edge.Directory.Current(), r.Addressed(string(u.ID)))
+	return u != nil && alerting.MaySee(u, r.Alert, g.Edge.Directory.Current(), r.Addressed(u.ID))
 }
 
 func (g *Gateway) pastError(ctx context.Context, err error) error {

@@ -65,7 +65,7 @@ func printStory(w io.Writer, s toldStory) error {
 	if len(s.Missed) > 0 {
 		missed := [][]string{{"MISSED", "NAME", "WHY"}}
 		for _, m := range s.Missed {
-			missed = append(missed, []string{m.User, m.Name, strings.TrimSpace(m.Reason + " " + m.Detail)})
+			missed = append(missed, []string{string(m.User), m.Name, strings.TrimSpace(m.Reason + " " + m.Detail)})
 		}
 		tables = append(tables, missed)
 	}

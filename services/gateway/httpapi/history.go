@@ -12,6 +12,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
@@ -34,7 +35,7 @@ func encodeStory(s timeline.Story) (reply, error) {
 
 func decodeSearch(r *http.Request) (timeline.Search, error) {
 	query := r.URL.Query()
-	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: query.Get("group"), User: query.Get("user"), Outcome: query.Get("outcome")}
+	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: domain.GroupID(query.Get("group")), User: domain.UserID(query.Get("user")), Outcome: query.Get("outcome")}
 	switch {
 	case len(s.Text) > maxSearch:
 		return s, &edge.InvalidError{Field: "q", Problem: fmt.Sprintf("it has at most %d bytes", maxSearch)}

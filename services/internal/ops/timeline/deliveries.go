@@ -4,11 +4,12 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // deliveries folds an alert's delivery reports. A user counts once, however many clients and gateways report them.
 type deliveries struct {
-	recipients map[string]*recipient
+	recipients map[domain.UserID]*recipient
 	waves      map[waveKey]*wave
 	degraded   bool
 }
@@ -24,7 +25,7 @@ type revisions struct{ first, latest int32 }
 // before reports whether the status was reached for a revision older than end.
 func (r revisions) before(end int32) bool { return r.first > 0 && r.first < end }
 
-// wave is one status of one revision: for all recipients, or for one LMR system.
+// wave sums up the reports of one status for one revision: how many users reached it, and when the first and the last did.
 type wave struct {
 	first, last time.Time
 	count       int
@@ -32,14 +33,16 @@ type wave struct {
 }
 
 type waveKey struct {
-	revision       int32
-	status, system string
+	revision int32
+	status   string
+	// system is the LMR system that the wave is about, or "" for all recipients.
+	system domain.UserID
 }
 
 func (r *Record) applyReport(report *events.DeliveryReported) {
 	d, revision := &r.deliveries, report.GetRevision()
 	d.degraded = d.degraded || report.GetDegraded()
-	for _, user := range report.GetUsers() {
+	for _, user := range domain.Users(report.GetUsers()) {
 		if d.recipients[user] == nil {
 			d.recipients[user] = &recipient{}
 		}
@@ -53,10 +56,11 @@ func (r *Record) applyReport(report *events.DeliveryReported) {
 		case events.Failed:
 			reached = &to.failed
 		}
-		if reached == nil || r.releases[release{user, revision}] || reached.first <= revision && revision <= reached.latest {
+		if reached == nil || r.departures[departure{user, revision}] || reached.first <= revision && revision <= reached.latest {
 			continue
 		}
-		if reached.latest = max(reached.latest, revision); reached.first == 0 || revision < reached.first {
+		reached.latest = max(reached.latest, revision)
+		if reached.first == 0 || revision < reached.first {
 			reached.first = revision
 			if reached == &to.failed {
 				to.failure = report.GetReason()
@@ -65,7 +69,7 @@ func (r *Record) applyReport(report *events.DeliveryReported) {
 		if reached != &to.failed {
 			d.note(waveKey{revision: revision, status: report.GetStatus()}, report)
 		}
-		if _, system := events.SystemOf(user); system && reached != &to.sent {
+		if _, system := events.SystemOf(string(user)); system && reached != &to.sent {
 			d.note(waveKey{revision, report.GetStatus(), user}, report)
 		}
 	}
@@ -78,15 +82,17 @@ func (d *deliveries) note(key waveKey, report *events.DeliveryReported) {
 		w = &wave{first: first, reason: report.GetReason()}
 		d.waves[key] = w
 	}
-	w.first, w.last, w.count = earlier(w.first, first), later(w.last, last), w.count+1
+	w.first, w.last = earlier(w.first, first), later(w.last, last)
+	w.count++
 }
 
-// timed returns a wave. A send is timed once the write has returned, which on
-// a busy gateway can be after its acknowledgement came. It cannot have been later than that.
+// timed returns a wave whose sends are no later than their acknowledgements. A gateway times
+// a send when the write returns, which on a busy one can be after the acknowledgement came.
 func (d *deliveries) timed(key waveKey) wave {
 	w := *d.waves[key]
 	if receipts := d.waves[waveKey{revision: key.revision, status: events.Acknowledged}]; key.status == events.Sent && receipts != nil {
-		if w.first = earlier(w.first, receipts.first); receipts.count >= w.count {
+		w.first = earlier(w.first, receipts.first)
+		if receipts.count >= w.count {
 			w.last = earlier(w.last, receipts.last)
 		}
 	}

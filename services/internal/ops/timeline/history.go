@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // NoOutcome stands in a search for the alerts whose cancel gave none.
@@ -20,8 +21,11 @@ const NoOutcome = "none"
 // Search asks for a page of ended alerts. An empty field matches all.
 type Search struct {
 	// Each of the words of Text must occur, in any case, in one of an alert's ids, names or notes.
-	Text                 string
-	Group, User, Outcome string
+	// An unrouted alert also has the word "unrouted", and its reason.
+	Text    string
+	Group   domain.GroupID
+	User    domain.UserID
+	Outcome string
 	// The alert ended at or after Since, and before Until.
 	Since, Until time.Time
 	// Cursor is the Next of the page before.
@@ -39,37 +43,41 @@ type Page struct {
 // ErrCursor means that a search's cursor is not from a page.
 var ErrCursor = errors.New("it is the next of the page before")
 
-// place is a point in history: the time of a cancel, and its alert. With no alert, it is before all of that time.
+// place is a position in the history: the time of a cancel, and its alert. With no alert, it is before all of that time.
 type place struct {
 	ms int64
-	id string
+	id domain.AlertID
 }
 
 func parsePlace(cursor string) (place, bool) {
 	at, id, dotted := strings.Cut(cursor, ".")
 	ms, err := strconv.ParseInt(at, 36, 48)
-	return place{ms, id}, cursor == "" || dotted && err == nil && ms > 0
+	return place{ms, domain.AlertID(id)}, cursor == "" || dotted && err == nil && ms > 0
 }
 
-func (p place) cursor() string { return strconv.FormatInt(p.ms, 36) + "." + p.id }
+func (p place) cursor() string { return strconv.FormatInt(p.ms, 36) + "." + string(p.id) }
 
 func (p place) compare(o place) int { return cmp.Or(cmp.Compare(p.ms, o.ms), cmp.Compare(p.id, o.id)) }
 
 func (s Search) matches(a *events.Alert) bool {
-	if s.Group != "" && s.Group != a.GetGroup() || s.User != "" && s.User != a.GetUser() ||
+	if s.Group != "" && s.Group != domain.GroupOf(a) || s.User != "" && s.User != domain.UserOf(a) ||
 		s.Outcome != "" && s.Outcome != cmp.Or(a.GetOutcome(), NoOutcome) {
 		return false
 	}
-	text := strings.ToLower(strings.Join(append([]string{
+	fields := append([]string{
 		a.GetId(), a.GetUser(), a.GetName(), a.GetGroup(), a.GetOrganization(), a.GetFunctionalAlias(),
 		a.GetTakenBy(), a.GetCancelledBy(), a.GetNote(), a.GetInformation(),
-	}, a.GetTo()...), " "))
+	}, a.GetTo()...)
+	if a.GetKind() == events.KindUnrouted {
+		fields = append(fields, a.GetKind(), a.GetReason())
+	}
+	text := strings.ToLower(strings.Join(fields, " "))
 	return !slices.ContainsFunc(strings.Fields(strings.ToLower(s.Text)), func(word string) bool { return !strings.Contains(text, word) })
 }
 
 // History returns a page of the ended alerts that the caller may see.
-// visible is told whether the caller took part in an ad hoc alert.
-func (l *Log) History(ctx context.Context, caller string, s Search, visible func(a *events.Alert, addressed bool) bool) (page Page, err error) {
+// visible is told whether the caller took part in an ad hoc alert, or was one of an alert's desks.
+func (l *Log) History(ctx context.Context, caller domain.UserID, s Search, visible func(a *events.Alert, addressed bool) bool) (page Page, err error) {
 	after, ok := parsePlace(s.Cursor)
 	if !ok {
 		return page, ErrCursor
@@ -93,9 +101,10 @@ type history struct {
 	Search
 	after   place
 	admin   *kadm.Client
-	caller  string
+	caller  domain.UserID
 	visible func(*events.Alert, bool) bool
-	spent   int64
+	// spent is how many records this page has read.
+	spent int64
 }
 
 type ending struct {
@@ -128,7 +137,8 @@ func (h *history) page(ctx context.Context) (Page, error) {
 			if shown && len(page.Alerts) == h.Limit {
 				return page, nil
 			}
-			if page.Next = e.cursor(); shown {
+			page.Next = e.cursor()
+			if shown {
 				page.Alerts = append(page.Alerts, e.alert)
 			}
 			if h.spent > 2*h.budget && i < len(endings)-1 {
@@ -138,7 +148,9 @@ func (h *history) page(ctx context.Context) (Page, error) {
 		if last {
 			return Page{Alerts: page.Alerts}, nil
 		}
-		if until, page.Next = since, (place{ms: since.UnixMilli()}).cursor(); len(page.Alerts) == h.Limit || h.spent >= h.budget {
+		until = since
+		page.Next = place{ms: since.UnixMilli()}.cursor()
+		if len(page.Alerts) == h.Limit || h.spent >= h.budget {
 			return page, nil
 		}
 	}
@@ -177,18 +189,20 @@ func (h *history) stretch(ctx context.Context, until time.Time) (since time.Time
 // endings returns the cancels of a stretch that match, the latest first.
 func (h *history) endings(ctx context.Context, since, until time.Time) ([]ending, error) {
 	var found []ending
-	addressed := map[string]bool{} // has the ad hoc alerts that began in the stretch
+	addressed := map[domain.AlertID]bool{} // has an entry for each alert that began in the stretch
 	read, err := h.each(ctx, events.Query{Topics: []string{events.Emergency}, Since: later(h.Since, since), Until: until}, func(e *events.Event) bool {
 		switch d := e.Data.(type) {
 		case *events.AlertRaised:
-			addressed[d.GetAlert().GetId()] = slices.Contains(d.GetParticipants(), h.caller)
+			addressed[domain.IDOf(d.GetAlert())] = slices.Contains(d.GetParticipants(), string(h.caller))
 		case *events.ParticipantsChanged:
-			if slices.Contains(d.GetJoined(), h.caller) {
-				addressed[d.GetAlert().GetId()] = true
+			if slices.Contains(d.GetJoined(), string(h.caller)) {
+				addressed[domain.IDOf(d.GetAlert())] = true
 			}
 		case *events.AlertCancelled:
-			end := ending{place: place{e.Appended.UnixMilli(), d.GetAlert().GetId()}, alert: d.GetAlert()}
-			if end.addressed, end.known = addressed[end.id]; (h.after.ms == 0 || end.compare(h.after) < 0) && h.matches(end.alert) {
+			end := ending{place: place{e.Appended.UnixMilli(), domain.IDOf(d.GetAlert())}, alert: d.GetAlert()}
+			end.addressed, end.known = addressed[end.id]
+			end.addressed = end.addressed || isDesk(end.alert, h.caller)
+			if (h.after.ms == 0 || end.compare(h.after) < 0) && h.matches(end.alert) {
 				found = append(found, end)
 			}
 		}
@@ -205,7 +219,7 @@ func (h *history) shows(ctx context.Context, e ending) (bool, error) {
 		return shown, nil
 	}
 	r, read, err := h.decisions(ctx, e.id)
-	h.spent += read + h.chunk/10 // a connection has its price too
+	h.spent += read + h.chunk/10 // opening a connection costs about this many records
 	if errors.Is(err, ErrUnknown) {
 		return false, nil // retention has taken its beginning
 	}

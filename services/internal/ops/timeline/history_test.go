@@ -9,14 +9,16 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // all follows a search to its last page.
-func (p *past) all(caller string, s Search, visible func(*events.Alert, bool) bool) (ids []string, pages int) {
+func (p *past) all(caller domain.UserID, s Search, visible func(*events.Alert, bool) bool) (ids []string, pages int) {
 	for more := true; more; more = s.Cursor != "" {
 		page, err := p.History(p.t.Context(), caller, s, visible)
 		check(p.t, err)
-		if pages++; len(page.Alerts) > s.Limit || pages > 200 {
+		pages++
+		if len(page.Alerts) > s.Limit || pages > 200 {
 			p.t.Fatalf("page %d has %d alerts", pages, len(page.Alerts))
 		}
 		for _, a := range page.Alerts {
@@ -43,7 +45,7 @@ func TestPagesHoldEachEndedAlertOnceWhateverTheGapsAndBursts(t *testing.T) {
 		}
 		for _, a := range burst {
 			p.cancel(a)
-			ended = append(ended, place{p.now.UnixMilli(), a.GetId()})
+			ended = append(ended, place{p.now.UnixMilli(), domain.IDOf(a)})
 		}
 	}
 	p.raise(bob, fire)
@@ -55,7 +57,7 @@ func TestPagesHoldEachEndedAlertOnceWhateverTheGapsAndBursts(t *testing.T) {
 		var want []string
 		for _, e := range ended {
 			if s.Since.IsZero() || since <= e.ms && e.ms < until {
-				want = append(want, e.id)
+				want = append(want, string(e.id))
 			}
 		}
 		if got, _ := p.all("", s, everything); len(want) == 0 || !slices.Equal(got, want) {

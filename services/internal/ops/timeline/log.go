@@ -13,6 +13,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // Why a question has no answer, other than that Kafka is away.
@@ -37,9 +38,9 @@ type Log struct {
 	options    []kgo.Opt
 	partitions int
 	scans      chan struct{}
-	// A caller holds the lane that their name hashes to, so that one cannot take every scan.
-	lanes [64]chan struct{}
-	seed  maphash.Seed
+	// A scan also holds the lock that its caller's id hashes to, so that one caller cannot take every scan.
+	callerLocks [64]chan struct{}
+	seed        maphash.Seed
 	// History reads chunk records at a time, and ends a page once it has read budget.
 	chunk, budget int64
 }
@@ -50,20 +51,20 @@ func NewLog(options []kgo.Opt, partitions int) *Log {
 		options: options, partitions: partitions, scans: make(chan struct{}, maxScans),
 		seed: maphash.MakeSeed(), chunk: 5_000, budget: 50_000,
 	}
-	for i := range l.lanes {
-		l.lanes[i] = make(chan struct{}, 1)
+	for i := range l.callerLocks {
+		l.callerLocks[i] = make(chan struct{}, 1)
 	}
 	return l
 }
 
-func (l *Log) lane(caller string) chan struct{} {
-	return l.lanes[maphash.String(l.seed, caller)%uint64(len(l.lanes))]
+func (l *Log) callerLock(caller domain.UserID) chan struct{} {
+	return l.callerLocks[maphash.Comparable(l.seed, caller)%uint64(len(l.callerLocks))]
 }
 
 // scan runs read in the caller's turn.
-func (l *Log) scan(ctx context.Context, caller string, read func(context.Context) error) error {
+func (l *Log) scan(ctx context.Context, caller domain.UserID, read func(context.Context) error) error {
 	timeout := time.After(turnWait)
-	for _, turn := range []chan struct{}{l.lane(caller), l.scans} {
+	for _, turn := range []chan struct{}{l.callerLock(caller), l.scans} {
 		select {
 		case turn <- struct{}{}:
 			defer func() { <-turn }()
@@ -101,8 +102,8 @@ func (l *Log) each(ctx context.Context, q events.Query, more func(*events.Event)
 }
 
 // follow folds an alert's events, from its press until enough says so.
-func (l *Log) follow(ctx context.Context, id string, topics []string, enough func(*Record, *events.Event) bool) (*Record, int64, error) {
-	partition, pressed, ok := events.LocateAlert(id)
+func (l *Log) follow(ctx context.Context, id domain.AlertID, topics []string, enough func(*Record, *events.Event) bool) (*Record, int64, error) {
+	partition, pressed, ok := events.LocateAlert(string(id))
 	if !ok || int(partition) >= l.partitions {
 		return nil, 0, ErrUnknown
 	}
@@ -110,7 +111,8 @@ func (l *Log) follow(ctx context.Context, id string, topics []string, enough fun
 	read, err := l.each(ctx, events.Query{Topics: topics, Partitions: []int32{partition}, Since: pressed}, func(e *events.Event) bool {
 		r.apply(e)
 		if r.Alert == nil {
-			return r.press != nil && !r.stillborn || r.press == nil && e.Appended.Sub(pressed) < skew
+			// The press is at the time in the id, so the search for it is short. Its decision may be late.
+			return r.press != nil && !r.neverRaised || r.press == nil && e.Appended.Sub(pressed) < skew
 		}
 		return !enough(r, e)
 	})
@@ -121,7 +123,7 @@ func (l *Log) follow(ctx context.Context, id string, topics []string, enough fun
 }
 
 // Alert reads an alert's decisions up to its cancel, and none of its deliveries.
-func (l *Log) Alert(ctx context.Context, caller, id string) (r *Record, err error) {
+func (l *Log) Alert(ctx context.Context, caller domain.UserID, id domain.AlertID) (r *Record, err error) {
 	err = l.scan(ctx, caller, func(ctx context.Context) error {
 		r, _, err = l.decisions(ctx, id)
 		return err
@@ -129,12 +131,12 @@ func (l *Log) Alert(ctx context.Context, caller, id string) (r *Record, err erro
 	return r, err
 }
 
-func (l *Log) decisions(ctx context.Context, id string) (*Record, int64, error) {
+func (l *Log) decisions(ctx context.Context, id domain.AlertID) (*Record, int64, error) {
 	return l.follow(ctx, id, []string{events.Emergency}, func(r *Record, _ *events.Event) bool { return r.cancel != nil })
 }
 
-// Whole reads all that the log holds about an alert, until nothing more can be owed for it.
-func (l *Log) Whole(ctx context.Context, caller, id string) (r *Record, err error) {
+// Whole reads all that the log holds about an alert, until no more deliveries of its cancel can be reported.
+func (l *Log) Whole(ctx context.Context, caller domain.UserID, id domain.AlertID) (r *Record, err error) {
 	err = l.scan(ctx, caller, func(ctx context.Context) error {
 		r, _, err = l.follow(ctx, id, []string{events.Emergency, events.Deliveries}, func(r *Record, e *events.Event) bool {
 			return r.cancel != nil && !r.Alert.GetInitiatorEmergency() && e.Appended.Sub(r.cancel.Appended) > delivery.CancelOwed+skew

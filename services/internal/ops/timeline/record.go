@@ -1,30 +1,34 @@
 package timeline
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
-// Record is what the log holds about one alert.
+// Record is what the log holds about one alert. It is built by applying the events of the
+// alert's partition in order. Like the services, it counts only the first decision that each
+// service makes on a request: the reader has dropped the others.
 type Record struct {
 	// Alert is its latest state.
 	Alert *events.Alert
 
-	id string
-	// press is the first request, and cancel the decision that ended the alert.
+	id domain.AlertID
+	// press is the request that began the alert, and cancel the decision that ended it.
 	press, cancel *events.Event
-	// stillborn says that the press was decided, and began no alert.
-	stillborn bool
-	// asked holds the requests under the alert's key until they are decided.
-	asked map[string]*request
+	// neverRaised says that the press was decided, and began no alert.
+	neverRaised bool
+	// pending holds the requests under the alert's key, by id, until every service has decided them.
+	pending map[string]*request
 	// forwards holds the ids of this alert's cancels that were left to an LMR system.
 	forwards map[string]bool
 	// participants is everyone who was ever in an ad hoc alert.
-	participants map[string]bool
-	// releases are the revisions that told a participant to leave, and not of the alert.
-	releases map[release]bool
-	// revised is when each revision was decided.
+	participants map[domain.UserID]bool
+	// departures are the revisions that told a participant to leave. Sending one is no delivery of the alert.
+	departures map[departure]bool
+	// revised is when, and in which trace, each revision was first decided.
 	revised map[int32]*events.Event
 
 	steps      []Step
@@ -34,85 +38,116 @@ type Record struct {
 
 type request struct {
 	*events.Event
+	// undecided is how many of the services that it addresses have yet to decide.
 	undecided int
-	told      bool
+	// listed says that the request is among the steps, so a second service's decision does not add it again.
+	listed bool
 }
 
-type release struct {
-	user     string
+type departure struct {
+	user     domain.UserID
 	revision int32
 }
 
-func newRecord(id string) *Record {
+func newRecord(id domain.AlertID) *Record {
 	return &Record{
-		id: id, asked: map[string]*request{}, forwards: map[string]bool{}, participants: map[string]bool{},
-		releases: map[release]bool{}, revised: map[int32]*events.Event{},
-		deliveries: deliveries{recipients: map[string]*recipient{}, waves: map[waveKey]*wave{}},
+		id: id, pending: map[string]*request{}, forwards: map[string]bool{}, participants: map[domain.UserID]bool{},
+		departures: map[departure]bool{}, revised: map[int32]*events.Event{},
+		deliveries: deliveries{recipients: map[domain.UserID]*recipient{}, waves: map[waveKey]*wave{}},
 	}
 }
 
 // Addressed reports whether the alert was ever meant for a user, as far as it has been read.
-func (r *Record) Addressed(user string) bool {
-	return r.participants[user] || r.deliveries.recipients[user] != nil
+func (r *Record) Addressed(user domain.UserID) bool {
+	return r.participants[user] || r.deliveries.recipients[user] != nil || isDesk(r.Alert, user)
 }
 
+func isDesk(a *events.Alert, user domain.UserID) bool {
+	return slices.Contains(a.GetDesks(), string(user))
+}
+
+// is reports whether an event's field names this alert.
+func (r *Record) is(id string) bool { return domain.AlertID(id) == r.id }
+
 func (r *Record) apply(e *events.Event) {
-	if report, ok := e.Data.(*events.DeliveryReported); ok {
-		if report.GetNoticeId() == r.id {
-			r.applyReport(report)
+	switch body := e.Data.(type) {
+	case *events.DeliveryReported:
+		if r.is(body.GetNoticeId()) {
+			r.applyReport(body)
 		}
 		return
+	case *events.AlertRequested, *events.UnroutedAlertDue:
+		if r.press == nil && r.is(events.NewAlertID(e)) {
+			r.press = e
+		}
 	}
-	if _, ok := e.Data.(*events.AlertRequested); ok && r.press == nil && events.NewAlertID(e) == r.id {
-		r.press = e
-	}
-	switch asked := r.asked[e.RequestID]; {
+	switch asked := r.pending[e.RequestID]; {
 	case r.press == nil || e.Key != r.press.Key:
 	case len(e.For) > 0:
-		r.asked[e.ID] = &request{Event: e, undecided: len(e.For)}
+		r.pending[e.ID] = &request{Event: e, undecided: len(e.For)}
 	case asked != nil:
-		if asked.undecided--; asked.undecided == 0 {
-			delete(r.asked, e.RequestID)
+		asked.undecided--
+		if asked.undecided == 0 {
+			delete(r.pending, e.RequestID)
 		}
 		if r.concerns(asked, e) {
 			r.applyDecision(asked, e)
 		}
-		r.stillborn = r.stillborn || asked.Event == r.press && r.Alert == nil
+		if asked.Event == r.press && r.Alert == nil {
+			r.neverRaised = true
+		}
 	}
 }
 
-// concerns reports whether a request and one of its decisions are part of this alert's story.
+// concerns reports whether a request and one of its decisions belong in this alert's timeline.
 func (r *Record) concerns(asked *request, decision *events.Event) bool {
 	switch d := decision.Data.(type) {
 	case interface{ GetAlert() *events.Alert }:
-		return d.GetAlert().GetId() == r.id
+		return r.is(d.GetAlert().GetId())
 	case *events.AdhocGroupRemoved:
-		return d.GetAlertId() == r.id
+		return r.is(d.GetAlertId())
 	}
 	a := r.Alert
 	if a == nil {
 		return false
 	}
-	// A handset or a radio names an alert by its sender and group.
-	active := r.cancel == nil || asked.Offset < r.cancel.Offset
+	// The decision names no alert: it is a refusal, a repeat, or about the group's state. So the request
+	// must. A handset or a radio names an active alert by its sender and group. An unrouted alert shares
+	// both with its sender's individual one, and is named only by its id.
+	namedBySender := a.GetKind() != events.KindUnrouted && (r.cancel == nil || asked.Offset < r.cancel.Offset)
 	switch body := asked.Data.(type) {
 	case *events.AlertRequested:
-		same := body.GetGroup() == a.GetGroup() && body.GetCriteria() == nil || body.GetCriteria() != nil && a.GetKind() == events.KindAdhoc
-		return active && same && body.GetActor().GetUser() == a.GetUser()
+		return namedBySender && sameTarget(body, a) && body.GetActor().GetUser() == a.GetUser()
 	case *events.CancelRequested:
-		return body.GetAlertId() == r.id || body.GetAlertId() == "" && active && body.GetGroup() == a.GetGroup() && body.GetAlertUser() == a.GetUser()
+		if body.GetAlertId() != "" {
+			return r.is(body.GetAlertId())
+		}
+		return namedBySender && body.GetGroup() == a.GetGroup() && body.GetAlertUser() == a.GetUser()
 	case *events.CancelAnswered:
 		return r.forwards[body.GetForwardId()]
 	case *events.TakeRequested:
-		return body.GetAlertId() == r.id
+		return r.is(body.GetAlertId())
+	case *events.TakeReleaseRequested:
+		return r.is(body.GetAlertId())
+	case *events.CriteriaRequested:
+		return r.is(body.GetAlertId())
 	}
-	return asked.told
+	return asked.listed
+}
+
+func sameTarget(press *events.AlertRequested, a *events.Alert) bool {
+	if press.GetCriteria() != nil {
+		return a.GetKind() == events.KindAdhoc
+	}
+	return press.GetTargetError() == "" && press.GetGroup() == a.GetGroup()
 }
 
 func (r *Record) applyDecision(asked *request, e *events.Event) {
+	before := r.Alert
 	if d, ok := e.Data.(interface{ GetAlert() *events.Alert }); ok {
-		if r.Alert = d.GetAlert(); r.revised[r.Alert.GetRevision()] == nil {
-			r.revised[r.Alert.GetRevision()] = &events.Event{Appended: e.Appended, TraceParent: e.TraceParent}
+		r.Alert = d.GetAlert()
+		if revision := r.Alert.GetRevision(); r.revised[revision] == nil {
+			r.revised[revision] = &events.Event{Appended: e.Appended, TraceParent: e.TraceParent}
 		}
 	}
 	var joined []string
@@ -121,46 +156,49 @@ func (r *Record) applyDecision(asked *request, e *events.Event) {
 		joined = d.GetParticipants()
 	case *events.ParticipantsChanged:
 		joined = d.GetJoined()
-		for _, user := range d.GetLeft() {
-			r.releases[release{user, d.GetAlert().GetRevision()}] = true
+		for _, user := range domain.Users(d.GetLeft()) {
+			r.departures[departure{user, d.GetAlert().GetRevision()}] = true
 		}
 	case *events.AlertCancelled:
 		r.cancel = e
 	case *events.CancelForwarded:
 		r.forwards[d.GetId()] = true
 	}
-	for _, user := range joined {
+	for _, user := range domain.Users(joined) {
 		r.participants[user] = true
 	}
 
-	made := madeAt(asked.Event)
-	if step, ok := requestStep(asked.Event, asked.Event == r.press); ok && !asked.told {
-		r.add(step, made, asked.Event)
+	if !asked.listed {
+		r.add(asked.Event, requestSteps(asked.Event, asked.Event == r.press)...)
 	}
-	asked.told = true
-	r.add(decisionStep(e), later(made, e.Appended), e)
+	asked.listed = true
+	r.add(e, decisionSteps(asked.Event, e, before)...)
 }
 
-// maxSteps bounds the requests and decisions that are told. Past it, those in the middle are left out.
+// maxSteps bounds the steps of requests and decisions. Past it, those in the middle are left out.
 const maxSteps = 400
 
-func (r *Record) add(s Step, at time.Time, e *events.Event) {
-	s.At, s.TraceID = at, e.TraceID()
-	if len(r.steps) == maxSteps {
-		r.steps, r.omitted = append(r.steps[:maxSteps/2], r.steps[maxSteps/2+1:]...), r.omitted+1
+// add appends the steps that an event makes.
+func (r *Record) add(e *events.Event, steps ...Step) {
+	for _, s := range steps {
+		s.TraceID = e.TraceID()
+		if len(r.steps) == maxSteps {
+			r.steps = slices.Delete(r.steps, maxSteps/2, maxSteps/2+1)
+			r.omitted++
+		}
+		r.steps = append(r.steps, s)
 	}
-	r.steps = append(r.steps, s)
 }
 
 // madeAt is when a request was made, which cannot be after it was logged.
 func madeAt(request *events.Event) time.Time {
-	if request.Time.IsZero() || request.Time.After(request.Appended) {
+	if request.Time.IsZero() {
 		return request.Appended
 	}
-	return request.Time
+	return earlier(request.Time, request.Appended)
 }
 
-// later keeps an effect from being told before its cause, when two clocks timed them.
+// later keeps an effect from being listed before its cause, when two clocks timed them.
 func later(cause, effect time.Time) time.Time {
 	if effect.Before(cause) {
 		return cause

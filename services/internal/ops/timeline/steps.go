@@ -3,10 +3,14 @@ package timeline
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // Step is one thing that happened to an alert.
@@ -19,67 +23,123 @@ type Step struct {
 	// Summary is for people. Programs go by the other fields.
 	Summary string `json:"summary"`
 
-	User      string `json:"user,omitempty"`
-	Via       string `json:"via,omitempty"`
-	Revision  int32  `json:"revision,omitempty"`
-	Count     int    `json:"count,omitempty"`
-	Result    string `json:"result,omitempty"`
-	Reason    string `json:"reason,omitempty"`
-	DecidedBy string `json:"decided_by,omitempty"`
-	TraceID   string `json:"trace_id,omitempty"`
-	TraceURL  string `json:"trace_url,omitempty"`
+	User      domain.UserID `json:"user,omitempty"`
+	Via       string        `json:"via,omitempty"`
+	Revision  int32         `json:"revision,omitempty"`
+	Count     int           `json:"count,omitempty"`
+	Result    string        `json:"result,omitempty"`
+	Reason    string        `json:"reason,omitempty"`
+	DecidedBy string        `json:"decided_by,omitempty"`
+	TraceID   string        `json:"trace_id,omitempty"`
+	TraceURL  string        `json:"trace_url,omitempty"`
 }
 
-// requestStep reports false for a timer or a reaction, whose decision says all.
-func requestStep(e *events.Event, first bool) (Step, bool) {
-	body, ok := e.Data.(interface{ GetActor() *events.Actor })
-	if !ok {
-		return Step{}, false
+// requestSteps returns the steps of a request. A timer or a reaction has none, since its decision says all.
+// The exception is the reaction to a refused press: that press is under another key, so it is told from here.
+func requestSteps(e *events.Event, first bool) []Step {
+	due, unrouted := e.Data.(*events.UnroutedAlertDue)
+	if !unrouted {
+		return actorSteps(e.Data, madeAt(e), first)
 	}
-	s := Step{User: body.GetActor().GetUser(), Via: body.GetActor().GetVia()}
+	pressed := madeAt(e)
+	if due.GetPressedAt() != nil {
+		pressed = earlier(pressed, due.GetPressedAt().AsTime())
+	}
+	return append(actorSteps(due.GetPress(), pressed, first), Step{
+		Step: "unrouted", At: madeAt(e), Result: events.Denied, Reason: due.GetReason(),
+		Summary: fmt.Sprintf("Refused for its target (%s), and passed to the sender's desks", due.GetReason()),
+	})
+}
+
+// actorSteps returns the steps of a request that a user or an LMR system made.
+func actorSteps(request proto.Message, at time.Time, first bool) []Step {
+	body, ok := request.(interface{ GetActor() *events.Actor })
+	if !ok {
+		return nil
+	}
+	s := Step{At: at, User: domain.UserOf(body.GetActor()), Via: body.GetActor().GetVia()}
 	var did string
 	switch body := body.(type) {
 	case *events.AlertRequested:
-		if s.Step, did = "pressed_again", "pressed again"; first {
+		s.Step, did = "pressed_again", "pressed again"
+		if first {
 			s.Step, did = "requested", "pressed"
 		}
 	case *events.TakeRequested:
 		s.Step, did = "take_requested", "asked to take it"
+	case *events.TakeReleaseRequested:
+		s.Step, did = "release_requested", "asked to give it up"
+	case *events.CriteriaRequested:
+		s.Step, did = "criteria_requested", "asked to replace its criteria"
 	case *events.CancelRequested:
-		if s.Step, did = "cancel_requested", "asked to cancel it"; body.GetGroupEmergency() {
+		s.Step, did = "cancel_requested", "asked to cancel it"
+		if body.GetGroupEmergency() {
 			did += " and the group's emergency"
 		}
 	case *events.CancelAnswered:
-		if s.Step, s.Result, did = "lmr_answer", events.Denied, "refused to end the group's emergency"; body.GetGranted() {
+		s.Step, s.Reason = "lmr_answer", body.GetReason()
+		s.Result, did = events.Denied, "refused to end the group's emergency"
+		if body.GetGranted() {
 			s.Result, did = events.Accepted, "agreed to end the group's emergency"
 		}
-		s.Reason = body.GetReason()
 	default:
-		return Step{}, false
+		return nil
 	}
 	s.Summary = fmt.Sprintf("%s %s, over %s", s.User, did, strings.ToUpper(s.Via))
-	return s, true
+	return []Step{s}
 }
 
-func decisionStep(e *events.Event) Step {
-	s := Step{DecidedBy: e.DecidedBy}
+// decisionSteps returns the step of a decision, and then one for the desks that it adds, if any.
+// before is the alert as the decision found it, or nil.
+func decisionSteps(request, decision *events.Event, before *events.Alert) []Step {
 	var a *events.Alert
-	if d, ok := e.Data.(interface{ GetAlert() *events.Alert }); ok {
+	if d, ok := decision.Data.(interface{ GetAlert() *events.Alert }); ok {
 		a = d.GetAlert()
 	}
-	s.Revision = a.GetRevision()
-	switch d := e.Data.(type) {
+	s := describeDecision(request, decision, before, a)
+	s.At = later(madeAt(request), decision.Appended)
+	s.Revision, s.DecidedBy = a.GetRevision(), decision.DecidedBy
+	s.Summary += fmt.Sprintf(" (%s, %s)", decision.Source, decision.DecidedBy)
+
+	added := slices.DeleteFunc(slices.Clone(a.GetDesks()), func(desk string) bool { return isDesk(before, domain.UserID(desk)) })
+	desks := Step{Step: "desks", At: s.At, Revision: s.Revision, Count: len(added), Summary: "Sent to the desks: " + strings.Join(added, ", ")}
+	switch {
+	case len(added) > 0:
+		return []Step{s, desks}
+	case lacksDesk(a) && !lacksDesk(before):
+		desks.Step, desks.Summary = "no_desk", "No desk answers for the sender"
+		return []Step{s, desks}
+	}
+	return []Step{s}
+}
+
+// lacksDesk reports whether an alert needed a desk, and has none.
+func lacksDesk(a *events.Alert) bool {
+	needed := a.GetKind() == events.KindUnrouted || a.GetUnheardAt() != nil || slices.Contains(a.GetWarnings(), events.NoDesk)
+	return needed && len(a.GetDesks()) == 0
+}
+
+func describeDecision(request, decision *events.Event, before, a *events.Alert) (s Step) {
+	switch d := decision.Data.(type) {
 	case *events.AlertRaised:
 		s.Step, s.Summary, s.Count = "raised", "Raised", len(d.GetParticipants())
 	case *events.AlertUpdated:
-		s.Step, s.Summary = "updated", fmt.Sprintf("Now at revision %d", s.Revision)
+		s.Step, s.Summary = describeUpdate(request, before, a)
+	case *events.AlertUnheard:
+		s.Step, s.Summary = "unheard", "Nobody acknowledged it in time"
 	case *events.AlertTaken:
-		s.Step, s.User, s.Summary = "taken", a.GetTakenBy(), "Taken by "+a.GetTakenBy()
+		s.Step, s.User, s.Summary = "taken", domain.UserID(a.GetTakenBy()), "Taken by "+a.GetTakenBy()
+	case *events.TakeReleased:
+		s.User, s.Reason = domain.UserID(d.GetHolder()), d.GetCause()
+		s.Step, s.Summary = "released", "Given up by "+d.GetHolder()
+		if s.Reason != events.GivenUp {
+			s.Step, s.Summary = "take_lapsed", fmt.Sprintf("The take by %s lapsed: %s", s.User, cmp.Or(lapseCauses[s.Reason], s.Reason))
+		}
 	case *events.AlertEscalated:
 		s.Step, s.Count = "escalated", len(a.GetEscalatedTo())
 		s.Summary = "Not taken in time: escalated to " + cmp.Or(strings.Join(a.GetEscalatedTo(), ", "), "nobody")
 	case *events.AlertCancelled:
-		s.Step, s.User, s.Summary = "cancelled", a.GetCancelledBy(), "Cancelled by "+a.GetCancelledBy()
+		s.Step, s.User, s.Summary = "cancelled", domain.UserID(a.GetCancelledBy()), "Cancelled by "+a.GetCancelledBy()
 		if a.GetOutcome() != "" {
 			s.Summary += " as " + a.GetOutcome()
 		}
@@ -101,17 +161,35 @@ func decisionStep(e *events.Event) Step {
 	case *events.Repeated:
 		s.Step, s.Summary = "repeated", "A retry: answered as before"
 	default:
-		s.Step, s.Summary = "decided", e.Type
+		s.Step, s.Summary = "decided", decision.Type
 	}
-	s.Summary += fmt.Sprintf(" (%s, %s)", e.Source, e.DecidedBy)
 	return s
 }
 
-// waveSteps tells the first and the last of one revision's deliveries or acknowledgements.
+var lapseCauses = map[string]string{
+	events.HolderRemoved: "the directory no longer lists them as a dispatcher",
+	events.ConsoleLost:   "their console was lost",
+}
+
+func describeUpdate(request *events.Event, before, a *events.Alert) (step, summary string) {
+	_, replaced := request.Data.(*events.CriteriaRequested)
+	switch {
+	case replaced:
+		return "criteria_replaced", fmt.Sprintf("Criteria replaced: now at revision %d", a.GetRevision())
+	case len(a.GetFurtherCriteria()) > len(before.GetFurtherCriteria()):
+		return "updated", fmt.Sprintf("Criteria widened: now at revision %d", a.GetRevision())
+	case a.GetRevision() == before.GetRevision():
+		return "updated", fmt.Sprintf("Still at revision %d", a.GetRevision())
+	}
+	return "updated", fmt.Sprintf("Now at revision %d", a.GetRevision())
+}
+
+// waveSteps returns the first and the last of one revision's deliveries or acknowledgements.
 func waveSteps(key waveKey, w wave, what string) []Step {
 	if key.system != "" {
 		s := Step{Step: "lmr_answer", At: w.first, User: key.system, Revision: key.revision, Result: events.Accepted}
-		if s.Summary = key.system + " accepted " + what; key.status == events.Failed {
+		s.Summary = fmt.Sprintf("%s accepted %s", key.system, what)
+		if key.status == events.Failed {
 			s.Step, s.Result, s.Reason = "lmr_failed", "", w.reason
 			s.Summary = fmt.Sprintf("%s did not accept %s: %s", key.system, what, w.reason)
 		}

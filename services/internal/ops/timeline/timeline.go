@@ -9,15 +9,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// Story is an alert from its press to its last acknowledgement.
-type Story struct {
+// Timeline is an alert from its press to its last acknowledgement.
+type Timeline struct {
 	Alert    *events.Alert `json:"-"`
 	Degraded bool          `json:"-"`
 	// TraceID is that of the press.
@@ -29,7 +28,7 @@ type Story struct {
 
 	// Delivery and Missed are about the alert, in any revision, and not about its cancel.
 	Delivery delivery.Progress `json:"delivery"`
-	// Missed lists the gravest first, up to maxMissed. MissedCounts counts all, by reason.
+	// Missed lists the most serious first, up to maxMissed. MissedCounts counts all, by reason.
 	Missed       []Miss         `json:"missed"`
 	MissedCounts map[string]int `json:"missed_counts"`
 	// DirectoryChanged warns that those missed as NotAffiliated, who are
@@ -39,10 +38,10 @@ type Story struct {
 
 // Miss is someone who is not known to have the alert.
 type Miss struct {
-	User   string `json:"user"`
-	Name   string `json:"name,omitempty"`
-	Reason string `json:"reason"`
-	Detail string `json:"detail,omitempty"`
+	User   domain.UserID `json:"user"`
+	Name   string        `json:"name,omitempty"`
+	Reason string        `json:"reason"`
+	Detail string        `json:"detail,omitempty"`
 }
 
 // Why someone was missed.
@@ -53,35 +52,45 @@ const (
 	NotAffiliated   = "not_affiliated"
 )
 
-var gravity = []string{SendFailed, NotConnected, NotAcknowledged, NotAffiliated}
+var bySeverity = []string{SendFailed, NotConnected, NotAcknowledged, NotAffiliated}
 
 const (
 	maxMissed = 1000
-	// revisionsTold is how many of the first revisions, and of the last, have their deliveries told.
-	revisionsTold = 25
+	// revisionsListed is how many of the first revisions, and of the last, have their deliveries listed.
+	revisionsListed = 25
 )
 
-// Tell makes the story. traceURL is a template with {trace_id} in it, or empty.
-func (r *Record) Tell(dir *directory.Directory, traceURL string) Story {
+// Story is the former name of Timeline.
+type Story = Timeline
+
+// Tell is the former name of [Record.Timeline].
+func (r *Record) Tell(dir *directory.Directory, traceURL string) Timeline {
+	return r.Timeline(dir, traceURL)
+}
+
+// Timeline puts the record's steps in order, and says who was missed.
+// traceURL is a template with {trace_id} in it, or empty.
+func (r *Record) Timeline(dir *directory.Directory, traceURL string) Timeline {
 	link := func(id string) string {
 		if id == "" || strings.Trim(id, "0123456789abcdef") != "" {
 			return ""
 		}
 		return strings.ReplaceAll(traceURL, "{trace_id}", id)
 	}
-	s := Story{Alert: r.Alert, Degraded: r.deliveries.degraded, TraceID: r.press.TraceID(), TraceURL: link(r.press.TraceID())}
-	s.Steps, s.Omitted = r.timeline()
+	s := Timeline{Alert: r.Alert, Degraded: r.deliveries.degraded, TraceID: r.press.TraceID(), TraceURL: link(r.press.TraceID())}
+	s.Steps, s.Omitted = r.orderedSteps()
 	for i := range s.Steps {
 		step := &s.Steps[i]
 		step.At = step.At.UTC().Truncate(time.Millisecond)
-		step.Elapsed, step.Delta = step.At.Sub(s.Steps[0].At).Milliseconds(), step.At.Sub(s.Steps[max(0, i-1)].At).Milliseconds()
+		step.Elapsed = step.At.Sub(s.Steps[0].At).Milliseconds()
+		step.Delta = step.At.Sub(s.Steps[max(0, i-1)].At).Milliseconds()
 		step.TraceURL = link(step.TraceID)
 	}
 	r.account(&s, dir)
 	return s
 }
 
-// end is the revision that is the cancel.
+// end is the cancel's revision, or a number past every revision while the alert is active.
 func (r *Record) end() int32 {
 	if r.cancel == nil {
 		return math.MaxInt32
@@ -90,7 +99,7 @@ func (r *Record) end() int32 {
 	return cancelled.GetAlert().GetRevision()
 }
 
-func (r *Record) timeline() (steps []Step, omitted int) {
+func (r *Record) orderedSteps() (steps []Step, omitted int) {
 	steps, omitted = slices.Clone(r.steps), r.omitted
 	// Within a millisecond, an acknowledgement follows its delivery.
 	keys := slices.SortedFunc(maps.Keys(r.deliveries.waves), func(a, b waveKey) int {
@@ -104,7 +113,7 @@ func (r *Record) timeline() (steps []Step, omitted int) {
 			what = fmt.Sprint("revision ", key.revision)
 		}
 		for _, step := range waveSteps(key, r.deliveries.timed(key), what) {
-			if decision == nil || key.revision > revisionsTold && key.revision <= r.Alert.GetRevision()-revisionsTold {
+			if decision == nil || key.revision > revisionsListed && key.revision <= r.Alert.GetRevision()-revisionsListed {
 				omitted++
 				continue
 			}
@@ -121,23 +130,24 @@ func (r *Record) timeline() (steps []Step, omitted int) {
 }
 
 // account counts the recipients, and says who was missed.
-func (r *Record) account(s *Story, dir *directory.Directory) {
+func (r *Record) account(s *Timeline, dir *directory.Directory) {
 	a, group := r.Alert, dir.Group(domain.GroupOf(r.Alert))
 	s.Delivery.Awaited = group == nil || group.Acknowledgements
 	s.Missed, s.MissedCounts = []Miss{}, map[string]int{}
-	miss := func(user, reason, detail string) {
+	miss := func(user domain.UserID, reason, detail string) {
 		s.Missed = append(s.Missed, Miss{User: user, Reason: reason, Detail: detail})
 		s.MissedCounts[reason]++
 	}
 	// The sender, and the system that they spoke through, hear only of somebody else's cancel.
-	source := func(id string) bool { return id == a.GetUser() || id == events.SystemID(a.GetLmrSystem()) }
+	origin := []domain.UserID{domain.UserOf(a), domain.UserID(events.SystemID(a.GetLmrSystem()))}
+	source := func(id domain.UserID) bool { return slices.Contains(origin, id) }
 
 	for user, to := range r.deliveries.recipients {
 		if source(user) {
 			continue
 		}
 		s.Delivery.Recipients++
-		_, system := events.SystemOf(user)
+		_, system := events.SystemOf(string(user))
 		acknowledged := to.acknowledged.before(r.end())
 		sent := acknowledged || to.sent.before(r.end())
 		if sent {
@@ -162,18 +172,18 @@ func (r *Record) account(s *Story, dir *directory.Directory) {
 			if u := dir.User(member); u != nil && u.Home != "" {
 				through = domain.UserID(events.SystemID(u.Home)) // the log does not say which of its radios a system reached
 			}
-			if !source(string(member)) && !source(string(through)) && r.deliveries.recipients[string(through)] == nil {
-				miss(string(member), NotAffiliated, "")
+			if !source(member) && !source(through) && r.deliveries.recipients[through] == nil {
+				miss(member, NotAffiliated, "")
 			}
 		}
 	}
 
 	slices.SortFunc(s.Missed, func(a, b Miss) int {
-		return cmp.Or(slices.Index(gravity, a.Reason)-slices.Index(gravity, b.Reason), cmp.Compare(a.User, b.User))
+		return cmp.Or(slices.Index(bySeverity, a.Reason)-slices.Index(bySeverity, b.Reason), cmp.Compare(a.User, b.User))
 	})
 	s.Missed = s.Missed[:min(len(s.Missed), maxMissed)]
 	for i, m := range s.Missed {
-		if u := dir.User(domain.UserID(m.User)); u != nil {
+		if u := dir.User(m.User); u != nil {
 			s.Missed[i].Name = u.Name
 		}
 	}

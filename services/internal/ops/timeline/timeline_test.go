@@ -17,6 +17,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
@@ -115,23 +116,23 @@ func (p *past) report(a *events.Alert, status, reason string, users ...string) {
 	}})
 }
 
-func (p *past) tell(a *events.Alert) (s Story, steps []string) {
+func (p *past) read(a *events.Alert) (s Timeline, steps []string) {
 	p.flush()
 	dir, err := dirfile.Parse("test", []byte(`
 lmr_systems: [{id: county, link: adapter, domain: county.x, default_radio_id: 9}]
 users: [{id: "sip:alice@x"}, {id: "sip:bob@x"}, {id: "sip:carol@x", name: Carol}, {id: "sip:dave@x"}, {id: "sip:1@county.x", home: county, radio_ids: {county: 1}}]
 groups: [{id: "sip:fire@x", members: ["sip:alice@x", "sip:bob@x", "sip:carol@x", "sip:dave@x", "sip:1@county.x"], talkgroups: {county: 7}}]`))
 	check(p.t, err)
-	r, err := p.Whole(p.t.Context(), "", a.GetId())
+	r, err := p.Whole(p.t.Context(), "", domain.IDOf(a))
 	check(p.t, err)
-	s = r.Tell(dir, "https://traces.example/{trace_id}")
+	s = r.Timeline(dir, "https://traces.example/{trace_id}")
 	for _, step := range s.Steps {
 		steps = append(steps, fmt.Sprintf("%d %s", step.Elapsed, step.Step))
 	}
 	return s, steps
 }
 
-func TestAnOldStoryIsTimedFromThePressAndHoldsNothingOfOtherAlerts(t *testing.T) {
+func TestAnOldTimelineIsTimedFromThePressAndHoldsNothingOfOtherAlerts(t *testing.T) {
 	p := newPast(t)
 	a := p.raise(alice, fire)
 	p.report(a, events.Addressed, "", bob, dave, county)
@@ -152,7 +153,7 @@ func TestAnOldStoryIsTimedFromThePressAndHoldsNothingOfOtherAlerts(t *testing.T)
 	p.decide(answer, "alert", &events.CancelRejected{ForwardId: both.ID})
 	p.cancel(p.raise(alice, fire))
 
-	s, steps := p.tell(a)
+	s, steps := p.read(a)
 	if diff := cmp.Diff([]string{
 		"0 requested", "2 raised", "3 first_delivery", "5 last_delivery", "10 first_acknowledgement", "20 last_acknowledgement", "20 lmr_answer",
 		"1000 cancel_requested", "1000 cancelled", "1000 cancel_forwarded", "1001 first_acknowledgement", "1001 last_acknowledgement",
@@ -172,20 +173,20 @@ func TestAnOldStoryIsTimedFromThePressAndHoldsNothingOfOtherAlerts(t *testing.T)
 	}
 }
 
-func TestNoDeliveryIsToldAfterItsAcknowledgement(t *testing.T) {
+func TestNoDeliveryIsListedAfterItsAcknowledgement(t *testing.T) {
 	p := newPast(t)
 	a := p.raise(alice, fire)
 	p.after(1).report(a, events.Acknowledged, "", bob)
 	p.after(4).report(a, events.Sent, "", bob)
 	want := []string{"0 requested", "2 raised", "3 first_delivery", "3 last_delivery", "3 first_acknowledgement", "3 last_acknowledgement"}
-	if _, steps := p.tell(a); !slices.Equal(steps, want) {
+	if _, steps := p.read(a); !slices.Equal(steps, want) {
 		t.Errorf("the steps are %q", steps)
 	}
 }
 
 func TestARadioIsMissedWhenItsSystemWasNoRecipient(t *testing.T) {
 	p := newPast(t)
-	if s, _ := p.tell(p.raise(alice, fire)); s.MissedCounts[NotAffiliated] != 4 || s.Missed[0].User != radio {
+	if s, _ := p.read(p.raise(alice, fire)); s.MissedCounts[NotAffiliated] != 4 || s.Missed[0].User != radio {
 		t.Errorf("missed %+v", s.Missed)
 	}
 }
@@ -197,12 +198,12 @@ func TestAReleaseIsNotADeliveryOfTheAlert(t *testing.T) {
 	a.Revision++
 	p.decide(p.ask(alice, &events.EscalationDue{}), "alert", &events.ParticipantsChanged{Alert: a, Joined: []string{dave}, Left: []string{bob}})
 	p.after(5).report(a, events.Acknowledged, "", bob, dave)
-	if s, _ := p.tell(a); s.Delivery.Acknowledged != 1 || !slices.Equal(s.Missed, []Miss{{User: bob, Reason: NotConnected}}) {
+	if s, _ := p.read(a); s.Delivery.Acknowledged != 1 || !slices.Equal(s.Missed, []Miss{{User: bob, Reason: NotConnected}}) {
 		t.Errorf("delivery is %+v, and missed %+v", s.Delivery, s.Missed)
 	}
 }
 
-func TestAVeryLongStoryKeepsItsBeginningAndItsEnd(t *testing.T) {
+func TestAVeryLongTimelineKeepsItsBeginningAndItsEnd(t *testing.T) {
 	p := newPast(t)
 	a := p.raise(alice, fire)
 	const presses = 1000
@@ -212,19 +213,19 @@ func TestAVeryLongStoryKeepsItsBeginningAndItsEnd(t *testing.T) {
 		p.report(a, events.Sent, "", bob)
 	}
 	p.after(1).cancel(a)
-	s, steps := p.tell(a)
+	s, steps := p.read(a)
 	if len(steps) > 600 || len(steps)+s.Omitted != 4+4*presses || steps[0] != "0 requested" || !strings.HasSuffix(steps[len(steps)-1], " cancelled") {
 		t.Errorf("%d steps and %d left out, from %q to %q", len(steps), s.Omitted, steps[0], steps[len(steps)-1])
 	}
 }
 
-func TestAPressThatBeganNoAlertHasNoStory(t *testing.T) {
+func TestAPressThatBeganNoAlertHasNoTimeline(t *testing.T) {
 	p := newPast(t)
 	press := p.ask(fire, &events.AlertRequested{})
 	p.decide(press, "alert", &events.Refused{})
 	p.raise(alice, fire)
 	p.flush()
-	if _, err := p.Whole(t.Context(), "", events.NewAlertID(press)); !errors.Is(err, ErrUnknown) {
+	if _, err := p.Whole(t.Context(), "", domain.AlertID(events.NewAlertID(press))); !errors.Is(err, ErrUnknown) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -232,14 +233,14 @@ func TestAPressThatBeganNoAlertHasNoStory(t *testing.T) {
 func TestOneCallerCannotTakeEveryScanAndAllTogetherAreLimited(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := NewLog(nil, 1)
-		callers := []string{"a"}
+		callers := []domain.UserID{"a"}
 		for i := 0; len(callers) <= maxScans; i++ {
-			if name := fmt.Sprint(i); !slices.ContainsFunc(callers, func(c string) bool { return l.lane(c) == l.lane(name) }) {
+			if name := domain.UserID(fmt.Sprint(i)); !slices.ContainsFunc(callers, func(c domain.UserID) bool { return l.callerLock(c) == l.callerLock(name) }) {
 				callers = append(callers, name)
 			}
 		}
 		hold := func(ctx context.Context) error { <-ctx.Done(); return nil }
-		try := func(caller string) error {
+		try := func(caller domain.UserID) error {
 			synctest.Wait()
 			return l.scan(t.Context(), caller, func(context.Context) error { return nil })
 		}
