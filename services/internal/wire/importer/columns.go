@@ -9,13 +9,18 @@ import (
 // The titles that each column is known by, the preferred one first, without
 // case, spaces or punctuation.
 var (
-	radioTitles     = strings.Fields("radioid radio radionumber rid unitid suid subscriberid issi")
-	talkgroupTitles = strings.Fields("talkgroupid talkgroup talkgroupnumber tgid tg groupid gssi")
-	decimalTitles   = strings.Fields("decimal dec")
-	numberTitles    = strings.Fields("id number")
-	hexTitles       = strings.Fields("hex hexadecimal")
-	nameTitles      = strings.Fields("name alphatag alias talkgroupname groupname radioname radioalias unitname displayname label callsign description tag")
-	orgTitles       = strings.Fields("organization organisation agency")
+	radioTitles = strings.Fields("radioid radio radionumber radiono rid unitid suid subscriberid issi dmrid")
+	// Beside any of talkgroupTitles but the second, a column titled "Talkgroup" is the name.
+	talkgroupTitles     = strings.Fields("talkgroupid talkgroup talkgroupnumber talkgroupno talkgroupdec tgid tgiddec tg tgnumber tgnum tgno tgdec groupid groupnumber gssi")
+	decimalTitles       = strings.Fields("decimal dec")
+	numberTitles        = strings.Fields("id callid contactid number")
+	hexTitles           = strings.Fields("hex hexadecimal")
+	talkgroupNameTitles = strings.Fields("talkgroupname talkgroupalias tgname tgalias groupname groupalias")
+	radioNameTitles     = strings.Fields("radioname radioalias unitname unitalias")
+	nameTitles          = strings.Fields("name alphatag alias contactname contactalias callalias")
+	otherNameTitles     = strings.Fields("displayname label callsign description tag")
+	orgTitles           = strings.Fields("organization organisation agency")
+	callTypeTitles      = strings.Fields("calltype idtype contacttype type")
 )
 
 // A layout says which column holds what. One that is absent is -1.
@@ -23,38 +28,52 @@ type layout struct {
 	number, hex, name, organization int
 	// memberOf is the talkgroups of each radio, in a list of radios.
 	memberOf int
+	// callType says of each row whether it is a talkgroup or a radio.
+	callType int
 	// holds is Talkgroups or Radios, or "" if the titles do not say.
 	holds string
 	// titles is nil for a list with no header.
 	titles []string
 }
 
-// headerless is a number and a name.
-var headerless = layout{number: 0, hex: -1, name: 1, organization: -1, memberOf: -1}
+// squeeze returns a text without case, spaces or punctuation.
+func squeeze(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, text)
+}
+
+// findTitle returns the column of the first known title that a header has, or -1.
+func findTitle(header []string, known ...[]string) int {
+	titles := make([]string, len(header))
+	for i, cell := range header {
+		titles[i] = squeeze(cell)
+	}
+	for _, title := range slices.Concat(known...) {
+		if i := slices.Index(titles, title); i >= 0 {
+			return i
+		}
+	}
+	return -1
+}
 
 // readHeader reports false if the row does not name a column of numbers.
 func readHeader(r row) (layout, bool) {
-	titles := make([]string, len(r.cells))
-	for i, cell := range r.cells {
-		titles[i] = strings.Map(func(r rune) rune {
-			if unicode.IsLetter(r) || unicode.IsDigit(r) {
-				return unicode.ToLower(r)
-			}
-			return -1
-		}, cell)
+	find := func(known ...[]string) int { return findTitle(r.cells, known...) }
+	l := layout{
+		hex: find(hexTitles), name: find(nameTitles, talkgroupNameTitles, radioNameTitles, otherNameTitles),
+		organization: find(orgTitles), callType: find(callTypeTitles), memberOf: -1, titles: r.cells,
 	}
-	find := func(known ...[]string) int {
-		for _, title := range slices.Concat(known...) {
-			if i := slices.Index(titles, title); i >= 0 {
-				return i
-			}
-		}
-		return -1
-	}
-	l := layout{hex: find(hexTitles), name: find(nameTitles), organization: find(orgTitles), memberOf: -1, titles: r.cells}
 	switch radio, talkgroup := find(radioTitles), find(talkgroupTitles); {
 	case radio >= 0:
 		l.holds, l.number, l.memberOf = Radios, find(decimalTitles, radioTitles), find(talkgroupTitles, []string{"talkgroups"})
+		l.name = find(radioNameTitles, nameTitles, otherNameTitles)
+		if l.name < 0 && l.memberOf < 0 {
+			l.name = find(talkgroupNameTitles) // some software calls every number a radio id
+		}
 	case talkgroup >= 0:
 		l.holds, l.number = Talkgroups, find(decimalTitles, talkgroupTitles)
 		// Beside a column of ids, "Talkgroup" is the name.
@@ -64,8 +83,12 @@ func readHeader(r row) (layout, bool) {
 	default:
 		l.number = find(decimalTitles, numberTitles)
 		// Trunk Recorder's and RadioReference's lists of talkgroups.
-		if slices.Contains(titles, "alphatag") && slices.Contains(titles, "mode") {
+		if find([]string{"alphatag"}) >= 0 && find([]string{"mode"}) >= 0 {
 			l.holds = Talkgroups
+		}
+		// DSDPlus's "group" is the number. Beside another number, it is a category.
+		if group := find([]string{"group"}); group >= 0 && max(l.number, l.hex) < 0 {
+			l.holds, l.number = Talkgroups, group
 		}
 	}
 	named := l.name >= 0 || l.hex >= 0 && l.number >= 0
@@ -74,7 +97,7 @@ func readHeader(r row) (layout, bool) {
 
 // unused returns the titles of the columns that are not imported.
 func (l layout) unused() []string {
-	used := []int{l.number, l.hex, l.name, l.memberOf}
+	used := []int{l.number, l.hex, l.name, l.memberOf, l.callType}
 	if l.holds == Radios {
 		used = append(used, l.organization)
 	}
@@ -87,9 +110,12 @@ func (l layout) unused() []string {
 	return unused
 }
 
-// trunkRecorderHeader is implied by that program's older lists, which have none.
-var trunkRecorderHeader = row{cells: []string{"Decimal", "Hex", "Mode", "Alpha Tag", "Description", "Tag", "Category", "Priority"}}
-
-func isTrunkRecorderRow(r row) bool {
-	return len(r.cells) >= 4 && isNumber(r.cell(0)) && parseNumber(r.cell(0), 10) == parseNumber(r.cell(1), 16)
+// untitled returns the cells of a row that are not imported, and that no title accounts for.
+func (l layout) untitled(r row) (cells []string) {
+	for i, cell := range r.cells {
+		if i >= len(l.titles) && i != l.number && i != l.name && cell != "" {
+			cells = append(cells, cell)
+		}
+	}
+	return cells
 }

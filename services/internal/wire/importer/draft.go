@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"bytes"
 	"fmt"
 
 	"go.yaml.in/yaml/v4"
@@ -13,7 +12,9 @@ import (
 // that the comments, order and anchors of a file that is merged into survive.
 type draft struct {
 	root    entry
-	entries map[entryKey]*yaml.Node
+	entries map[entryKey]*slot
+	// added holds each section's new entries, in order. They are not in the tree: see encode.
+	added   map[string][]*slot
 	items   map[*yaml.Node]map[string]bool // what each list that was added to holds
 	aliases map[*yaml.Node][]*yaml.Node    // by the node that they stand for
 }
@@ -29,7 +30,10 @@ type entry struct {
 
 // newDraft takes the tree of a file that has no errors.
 func newDraft(root *yaml.Node) *draft {
-	d := &draft{entries: map[entryKey]*yaml.Node{}, items: map[*yaml.Node]map[string]bool{}, aliases: map[*yaml.Node][]*yaml.Node{}}
+	d := &draft{
+		entries: map[entryKey]*slot{}, added: map[string][]*slot{},
+		items: map[*yaml.Node]map[string]bool{}, aliases: map[*yaml.Node][]*yaml.Node{},
+	}
 	d.root = entry{draft: d, node: root}
 	root.Style = 0
 	d.adopt(root)
@@ -38,7 +42,7 @@ func newDraft(root *yaml.Node) *draft {
 			continue
 		}
 		for _, n := range d.root.list(section).Content {
-			d.entries[entryKey{section, events.NormalizeID(lookup(n, "id").Value)}] = n
+			d.entries[entryKey{section, events.NormalizeID(lookup(n, "id").Value)}] = &slot{node: n}
 		}
 	}
 	return d
@@ -60,14 +64,24 @@ func (d *draft) adopt(n *yaml.Node) {
 
 // entry returns the user, group or system with an id, which it adds if it is new.
 func (d *draft) entry(section, id string) (e entry, added bool) {
-	n, found := d.entries[entryKey{section, id}]
+	s, found := d.entries[entryKey{section, id}]
 	if !found {
-		n = mapping("id", plain(id))
-		d.entries[entryKey{section, id}] = n
-		list := d.root.list(section)
-		list.Style, list.Content = 0, append(list.Content, n)
+		s = &slot{node: mapping("id", plain(id))}
+		d.entries[entryKey{section, id}] = s
+		d.added[section] = append(d.added[section], s)
+		d.root.list(section) // so that sections stand in the order of their first entries
 	}
-	return entry{d, n, id}, !found
+	s.node, s.packed = s.tree(), nil
+	return entry{d, s.node, id}, !found
+}
+
+// pack saves the memory of an entry that a list has just added. The next call of entry unpacks it.
+func (d *draft) pack(section, id string) {
+	s := d.entries[entryKey{section, id}]
+	for _, field := range s.node.Content {
+		delete(d.items, field)
+	}
+	s.pack()
 }
 
 // get returns a field's value, or nil. The value must not be changed.
@@ -194,20 +208,9 @@ func (d *draft) clone(n *yaml.Node) *yaml.Node {
 	return c
 }
 
-func (d *draft) encode() ([]byte, error) {
-	var out bytes.Buffer
-	dumper, err := yaml.NewDumper(&out, yaml.WithIndent(2), yaml.WithCompactSeqIndent(false), yaml.WithLineWidth(-1))
-	if err != nil {
-		return nil, err
-	}
-	if err := dumper.Dump(d.root.node); err != nil {
-		return nil, err
-	}
-	err = dumper.Close()
-	return out.Bytes(), err
-}
+const stringTag = "!!str"
 
-func plain(s string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: s} }
+func plain(s string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Tag: stringTag, Value: s} }
 
 // quoted is for people's text, which no YAML reader may take for anything else.
 func quoted(s string) *yaml.Node {

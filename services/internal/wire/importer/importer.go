@@ -47,12 +47,14 @@ type Options struct {
 	System string
 	// Domain is that system's domain, if Merge does not have it.
 	Domain string
-	// List is Talkgroups or Radios, for a list whose header does not say.
+	// List is Talkgroups or Radios, and overrides what a list's header says.
 	List string
 	// MemberOf are talkgroups that every imported radio joins.
 	MemberOf []uint32
 	// Encoding names the encoding of files that are not Unicode.
 	Encoding string
+	// Progress, if set, is called now and then with how far a long list has been read.
+	Progress func(file string, line, lines int)
 }
 
 // Import returns a directory file that passes [dirfile.Check], and warnings.
@@ -67,6 +69,7 @@ func Import(files []File, opts Options) (file []byte, warnings dirfile.Problems,
 	}
 	im.finishRadios()
 	im.finishMentions()
+	im.sumUpWarnings()
 	if errs := im.problems.Errors(); len(errs) > 0 {
 		return nil, slices.DeleteFunc(im.problems, func(p dirfile.Problem) bool { return !p.Warning }), errs
 	}
@@ -74,6 +77,7 @@ func Import(files []File, opts Options) (file []byte, warnings dirfile.Problems,
 	if file, err = im.draft.encode(); err != nil {
 		return nil, im.problems, err
 	}
+	im.draft, im.imported = nil, nil // the check needs their memory
 	d, problems := dirfile.Check("(result)", file)
 	if d == nil {
 		return nil, im.problems, problems.Errors()
@@ -87,6 +91,7 @@ type importer struct {
 	base     *directory.Directory
 	draft    *draft
 	problems dirfile.Problems
+	repeats  map[warningKind]*repeat
 
 	system    *directory.System // nil until a list needs it
 	imported  map[string]place  // where each thing was first defined
@@ -104,7 +109,7 @@ func (p place) String() string { return fmt.Sprintf("%s:%d", p.file, p.line) }
 
 func newImporter(opts Options) (*importer, error) {
 	opts.System = strings.ToLower(strings.TrimSpace(opts.System))
-	im := &importer{Options: opts, imported: map[string]place{}}
+	im := &importer{Options: opts, imported: map[string]place{}, repeats: map[warningKind]*repeat{}}
 	var err error
 	if opts.Encoding != "" {
 		if im.legacy, err = htmlindex.Get(opts.Encoding); err != nil {
@@ -124,15 +129,6 @@ func newImporter(opts Options) (*importer, error) {
 	}
 	im.draft = newDraft(root)
 	return im, nil
-}
-
-func (im *importer) errorf(at place, format string, args ...any) {
-	im.problems = append(im.problems, dirfile.Problem{File: at.file, Line: at.line, Message: fmt.Sprintf(format, args...)})
-}
-
-func (im *importer) warnf(at place, format string, args ...any) {
-	im.errorf(at, format, args...)
-	im.problems[len(im.problems)-1].Warning = true
 }
 
 func (im *importer) file(f File) {
@@ -161,6 +157,15 @@ func (im *importer) file(f File) {
 		im.document(f.Name, text.Bytes)
 	} else {
 		im.list(f.Name, string(text.Bytes))
+	}
+}
+
+// progressLines is how often Options.Progress is called.
+const progressLines = 25_000
+
+func (im *importer) progress(file string, line, lines int) {
+	if im.Progress != nil && line%progressLines == 0 {
+		im.Progress(file, line, lines)
 	}
 }
 

@@ -358,7 +358,7 @@ func TestRealFilesFromOtherProjectsAreRead(t *testing.T) {
 		times         int
 	}{
 		"trunk-recorder_talkgroups.csv": {0, 135, "contradicts", 0},
-		"trunk-recorder_wmata.csv":      {0, 93, "contradicts", 93},
+		"trunk-recorder_wmata.csv":      {0, 93, "is used (and 88 more like it, up to line 94)", 1},
 		"op25_tompkins.tsv":             {0, 103, ":71: warning: duplicate talkgroup 55501", 1},
 		"mcop-user-profile-default.xml": {1, 1, "has no scheme", 1},
 	} {

@@ -3,68 +3,104 @@ package importer
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
-	"regexp"
+	"iter"
 	"slices"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"go.yaml.in/yaml/v4"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// list imports talkgroups or radios from CSV or TSV.
+// layoutRows is how many rows a list's header and layout are looked for in.
+const layoutRows = 1000
+
+// list imports talkgroups or radios from CSV or TSV. It reads the text several times rather than hold its rows.
 func (im *importer) list(file, text string) {
-	whole := place{file: file}
-	l, rows := im.findLayout(file, slices.Collect(readRows(text)))
-	if !slices.ContainsFunc(rows, func(r row) bool { return l.numberIn(r) != 0 }) {
+	whole, rows := place{file: file}, readRows(text)
+	l, headerLine := im.findLayout(file, rows)
+	found, types := false, map[string]bool{}
+	for r := range rows {
+		if r.line > headerLine && !r.comment && l.numberIn(r) != 0 {
+			found, types[l.typeOf(r)] = true, true
+			if l.callType < 0 {
+				break
+			}
+		}
+	}
+	if !found {
 		im.errorf(whole, "no talkgroup or radio was found; expected a number and a name on each line, or a header with Decimal, Talkgroup or Radio ID")
 		return
 	}
 	if !im.needSystem(whole) {
 		return
 	}
-	l.holds = im.contentOf(whole, l)
+	if !types[Talkgroups] && !types[Radios] {
+		l.callType = -1 // "Type" means something else here
+	}
+	l = im.decideContent(whole, l, types)
 	if unused := l.unused(); len(unused) > 0 {
 		im.warnf(whole, "columns not imported: %.200s", strings.Join(unused, ", "))
 	}
-
-	for _, r := range rows {
-		at := place{file, r.line}
-		if r.doubt != "" {
-			im.warnf(at, "%s", r.doubt)
-		}
-		n := l.numberIn(r)
-		if n == 0 {
-			if !slices.Equal(r.cells, l.titles) { // a header that is repeated on each page
-				im.warnf(at, "skipped %.80q: it has no number from 1 to 4294967295", r)
-			}
-			continue
-		}
-		if hex := r.cell(l.hex); hex != "" && parseNumber(hex, 16) != n {
-			im.warnf(at, "Hex %.20q contradicts Decimal %d, which is %x; Decimal is used", hex, n, n)
-		}
-		if width := cmp.Or(len(l.titles), 2); len(r.cells) > width {
-			im.warnf(at, "cells not imported: %.80q", strings.Join(r.cells[width:], ", "))
-		}
-		if l.holds == Radios {
-			im.radio(at, n, l, r)
-		} else if im.first(at, fmt.Sprint("talkgroup ", n)) {
-			im.talkgroup(at, n, r.cell(l.name))
+	lines := strings.Count(strings.TrimSuffix(text, "\n"), "\n") + 1
+	for r := range rows {
+		if r.line > headerLine {
+			im.row(place{file, r.line}, l, r)
+			im.progress(file, r.line, lines)
 		}
 	}
 }
 
-// findLayout looks for a header among the first rows, and returns the rows of
-// data that follow it.
-func (im *importer) findLayout(file string, rows []row) (layout, []row) {
-	l, start, numbered := headerless, 0, 0
-	for i, r := range rows {
+func (im *importer) row(at place, l layout, r row) {
+	n := l.numberIn(r)
+	if r.comment {
+		if l.number > 0 && n != 0 { // it may be a name such as "#1 Pump"
+			im.warnf(at, "skipped %.80q, which begins like a comment", r)
+		}
+		return
+	}
+	if r.doubt != "" {
+		im.warnf(at, "%s", r.doubt)
+	}
+	if n == 0 {
+		if !slices.Equal(r.cells, l.titles) { // a header that is repeated on each page
+			im.warnf(at, "skipped %.80q: it has no number from 1 to 4294967295", r)
+		}
+		return
+	}
+	if hex := r.cell(l.hex); hex != "" && parseNumber(hex, 16) != n {
+		im.warnf(at, "Hex %.20q contradicts Decimal %d, which is %x; Decimal is used", hex, n, n)
+	}
+	if extra := l.untitled(r); len(extra) > 0 {
+		im.warnf(at, "cells not imported: %.80q", strings.Join(extra, ", "))
+	}
+	switch im.contentOf(at, l, r) {
+	case Radios:
+		im.radio(at, n, l, r)
+	case Talkgroups:
+		if im.first(at, fmt.Sprint("talkgroup ", n)) {
+			if e, added := im.talkgroup(at, n, r.cell(l.name)); added {
+				im.draft.pack("groups", e.id)
+			}
+		}
+	}
+}
+
+// findLayout looks for a header among the first rows. Its line is 0 if there is none.
+func (im *importer) findLayout(file string, all iter.Seq[row]) (l layout, headerLine int) {
+	var rows []row
+	for r := range all {
+		if rows = append(rows, r); len(rows) == layoutRows {
+			break
+		}
+	}
+	numbered := 0
+	for _, r := range rows {
 		if !r.comment && slices.ContainsFunc(r.cells, isNumber) {
 			// A title can hold a year, so one such row is not yet data.
-			if numbered++; numbered == 2 || l.titles != nil {
+			numbered++
+			if numbered == 2 || l.titles != nil {
 				break
 			}
 		}
@@ -72,28 +108,19 @@ func (im *importer) findLayout(file string, rows []row) (layout, []row) {
 		// outweighs a real header.
 		isTitle := len(r.cells) == 1 && len(rows[len(rows)-1].cells) > 1
 		if header, ok := readHeader(r); ok && !isTitle && (!r.comment || l.titles == nil && numbered == 0) {
-			l, start = header, i+1
+			l, headerLine = header, r.line
 		}
 	}
-	for _, r := range rows[:max(0, start-1)] {
-		if !r.comment {
+	rows = slices.DeleteFunc(rows, func(r row) bool { return r.comment })
+	if headerLine == 0 {
+		return guessLayout(rows), 0
+	}
+	for _, r := range rows {
+		if r.line < headerLine {
 			im.warnf(place{file, r.line}, "skipped %.80q, which is above the header", r)
 		}
 	}
-	rows = slices.DeleteFunc(rows[start:], func(r row) bool {
-		if r.comment && l.number > 0 && l.numberIn(r) != 0 { // it may be a name such as "#1 Pump"
-			im.warnf(place{file, r.line}, "skipped %.80q, which begins like a comment", r)
-		}
-		return r.comment
-	})
-	switch {
-	case l.titles != nil:
-	case slices.ContainsFunc(rows, isTrunkRecorderRow):
-		l, _ = readHeader(trunkRecorderHeader)
-	case !slices.ContainsFunc(rows, func(r row) bool { return l.numberIn(r) != 0 || len(r.cells) > 2 }):
-		l.number, l.name = l.name, l.number
-	}
-	return l, rows
+	return l, headerLine
 }
 
 func (l layout) numberIn(r row) uint32 {
@@ -101,21 +128,6 @@ func (l layout) numberIn(r row) uint32 {
 		return parseNumber(cell, 10)
 	}
 	return parseNumber(r.cell(l.hex), 16)
-}
-
-var radioFileName = regexp.MustCompile(`(?i)(^|[^a-z])(radios?|units?|rids?|subscribers?)([^a-z]|$)`)
-
-// contentOf decides whether a list holds talkgroups or radios.
-func (im *importer) contentOf(whole place, l layout) string {
-	if holds := cmp.Or(l.holds, im.List); holds != "" {
-		return holds
-	}
-	holds, other := Talkgroups, Radios
-	if name := filepath.Base(whole.file); radioFileName.MatchString(name) && !strings.Contains(strings.ToLower(name), "talkgroup") {
-		holds, other = other, holds
-	}
-	im.warnf(whole, "no column says what the numbers are, and they were read as %s; otherwise give --list %s", holds, other)
-	return holds
 }
 
 // needSystem finds or adds the LMR system that lists are about.
@@ -145,13 +157,13 @@ func (im *importer) needSystem(whole place) bool {
 }
 
 // talkgroup returns the group that a number stands for, which it adds if need be.
-func (im *importer) talkgroup(at place, n uint32, name string) entry {
+func (im *importer) talkgroup(at place, n uint32, name string) (e entry, added bool) {
 	id := fmt.Sprintf("sip:tg%d@%s", n, im.system.Domain)
 	mapped := im.base.Talkgroup(im.System, n)
 	if mapped != nil {
 		id = string(mapped.ID)
 	}
-	e, _ := im.draft.entry("groups", id)
+	e, added = im.draft.entry("groups", id)
 	im.setText(at, e, "name", name)
 	switch {
 	case e.get("talkgroups") == nil:
@@ -159,7 +171,7 @@ func (im *importer) talkgroup(at place, n uint32, name string) entry {
 	case mapped == nil && im.base.Group(domain.GroupID(id)) != nil && len(im.base.Group(domain.GroupID(id)).Talkgroups) > 0:
 		im.warnf(at, "talkgroup %d is not mapped: its id, %s, belongs to a group with other talkgroups", n, id)
 	}
-	return e
+	return e, added
 }
 
 // onSystem is the value of radio_ids or talkgroups.
@@ -192,6 +204,7 @@ func (im *importer) radio(at place, n uint32, l layout, r row) {
 		for _, right := range directory.UnlistedRights.Names() {
 			e.add("rights", right)
 		}
+		im.draft.pack("users", e.id)
 	}
 
 	talkgroups := slices.Clone(im.MemberOf)
@@ -207,7 +220,8 @@ func (im *importer) radio(at place, n uint32, l layout, r row) {
 		}
 	}
 	for _, talkgroup := range talkgroups {
-		im.talkgroup(at, talkgroup, "").add("members", string(id))
+		group, _ := im.talkgroup(at, talkgroup, "")
+		group.add("members", string(id))
 	}
 	if added && len(talkgroups) == 0 {
 		im.groupless = append(im.groupless, at)

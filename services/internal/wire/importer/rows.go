@@ -95,7 +95,8 @@ func nextRow(text string, separator rune, buffer *bufio.Reader) (r row, size int
 	}
 	line, _, _ := strings.Cut(text, "\n")
 	size = min(len(line)+1, len(text))
-	if comment := commentMark.FindString(line); comment != "" {
+	// DSDPlus begins a comment with a semicolon.
+	if comment := commentMark.FindString(line); comment != "" && (separator != ';' || !strings.HasSuffix(comment, ";")) {
 		line, r.comment = line[len(comment):], true
 	}
 	switch {
@@ -132,7 +133,7 @@ func nextRow(text string, separator rune, buffer *bufio.Reader) (r row, size int
 }
 
 var (
-	commentMark     = regexp.MustCompile(`^\s*"?(#|//)`)
+	commentMark     = regexp.MustCompile(`^\s*"?(#|//|;)`)
 	spaceAfterQuote = regexp.MustCompile(`" +([,;\t|]|$)`)
 
 	// Spreadsheets add these to a number: '0101, ="0101", 101.0.
