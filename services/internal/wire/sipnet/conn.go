@@ -16,7 +16,7 @@ import (
 const (
 	// maxQueued is room for an alert to 30,000 users behind one core.
 	maxQueued = 64 << 20
-	// maxQueuedReplies is lower, because anyone can have replies queued.
+	// maxQueuedReplies is lower, because an unauthenticated peer can cause replies.
 	maxQueuedReplies = 1 << 20
 	// writeSize is how much must be written within Config.Stall.
 	writeSize = 256 << 10
@@ -36,7 +36,7 @@ type conn struct {
 	stack     *Stack
 	transport Transport
 	peer      Peer          // of a dialled connection
-	stranger  *list.Element // guarded by the stack's mutex
+	unproven  *list.Element // its place in Stack.unproven, guarded by the stack's mutex
 	heldUntil atomic.Int64  // Unix nanoseconds
 	speaksSIP atomic.Bool   // a response has come
 
@@ -61,9 +61,9 @@ func newConn(s *Stack, t Transport) *conn {
 func (c *conn) hold(until time.Time) {
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	if c.stranger != nil {
-		c.stack.strangers.Remove(c.stranger)
-		c.stranger = nil
+	if c.unproven != nil {
+		c.stack.unproven.Remove(c.unproven)
+		c.unproven = nil
 	}
 	c.heldUntil.Store(max(c.heldUntil.Load(), until.UnixNano()))
 }
@@ -72,7 +72,7 @@ func (c *conn) hold(until time.Time) {
 func (c *conn) run(socket net.Conn) {
 	c.mu.Lock()
 	c.socket = socket
-	c.wake()
+	c.startWriter()
 	c.mu.Unlock()
 	err := c.read(socket)
 	// A peer that has only shut down its sending side still gets what is queued.
@@ -144,7 +144,7 @@ func (c *conn) answered(data []byte) {
 	}
 	if tx := c.remove(id); tx != nil {
 		c.speaksSIP.Store(true)
-		tx.finish(Result{Status: status, raw: data})
+		tx.finish(Result{Status: status, Connection: c.life, raw: data})
 	}
 }
 
@@ -178,7 +178,7 @@ func (c *conn) start(tx *Transaction) {
 	})
 	queue := c.buffer()
 	*queue = tx.appendTo(*queue, c.transport, c.stack.sentBy[c.transport])
-	c.wake()
+	c.startWriter()
 	c.mu.Unlock()
 }
 
@@ -197,7 +197,7 @@ func (c *conn) reply(data []byte) {
 	if !unread && !c.closed {
 		queue := c.buffer()
 		*queue = append(*queue, data...)
-		c.wake()
+		c.startWriter()
 	}
 	c.mu.Unlock()
 	if unread {
@@ -213,8 +213,8 @@ func (c *conn) buffer() *[]byte {
 	return c.queue
 }
 
-// wake starts the writer if it has work. The mutex is held.
-func (c *conn) wake() {
+// startWriter starts the writer if there is something to write and none is running. The mutex is held.
+func (c *conn) startWriter() {
 	if c.writing == nil && c.socket != nil && c.queue != nil {
 		c.writing = make(chan struct{})
 		go c.write(c.socket)

@@ -3,81 +3,73 @@ package sipnet
 import (
 	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"runtime/debug"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/inorder"
 )
 
 // Limits on requests in progress. Past one, a request gets Overloaded.
 const (
-	maxPerLane = 256
-	maxPerFlow = 4096
-	maxInAll   = 16384
+	maxPerSender = 256
+	maxPerFlow   = 4096
+	maxInAll     = 16384
 
-	// maxLaneWait is how long a request waits for the sender's one before.
-	maxLaneWait = time.Second
+	// maxOrderWait is how long a request waits for its sender's earlier ones.
+	maxOrderWait = time.Second
 	// maxRemembered is the largest response that is kept for retransmissions.
 	maxRemembered = 2048
 )
+
+var notInService = Response{Status: 503, Warning: "not in service", Headers: []string{"Retry-After: 1"}}
 
 // Overloaded is the answer to a request that may succeed later (TS 24.379 12.1.2.1).
 func Overloaded(why string) Response {
 	return Response{Status: 500, Warning: why, Headers: []string{"Retry-After: 1"}}
 }
 
-// A lane is one sender's requests of one method. They start in the order of
-// arrival, so a cancel cannot overtake its alert; lanes run side by side, so the
-// users behind one core do not wait for each other.
-type lane struct {
+// A sender names the requests that start in the order of their arrival, so that a cancel cannot
+// overtake its alert. The users behind one SIP core share a flow, and do not wait for each other.
+type sender struct {
 	flow         Flow
 	from, method string
 }
 
-type queue struct {
-	length int           // of the requests that have not yielded
-	last   chan struct{} // closed when the latest request yields
-}
-
-// A dispatcher is the server transactions (RFC 3261 17.2.2).
+// A dispatcher holds the server transactions (RFC 3261 17.2.2).
 type dispatcher struct {
-	stack   *Stack
-	running sync.WaitGroup
+	stack *Stack
+	order inorder.Sequencer[sender]
+	// handler is nil before Serve. A connection that the stack has dialled can carry requests even then.
+	handler atomic.Pointer[Handler]
 
-	mu      sync.Mutex
-	handler Handler // nil before Serve, and while draining
-	lanes   map[lane]*queue
-	flows   map[Flow]int
-	total   int
+	mu sync.Mutex
 	// answers holds the response to each recent UDP request: nil while it is in progress.
 	answers recent[[sha256.Size]byte, []byte]
 }
 
 func (d *dispatcher) init(s *Stack) {
-	d.stack, d.lanes, d.flows = s, map[lane]*queue{}, map[Flow]int{}
+	d.stack = s
 	d.answers.period = 64 * t1
 }
 
-func (d *dispatcher) open(h Handler) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.handler = h
-}
-
+// drain refuses further requests, and waits until a deadline for those in progress.
 func (d *dispatcher) drain(deadline time.Time) {
-	d.open(nil)
 	done := make(chan struct{})
-	go func() { d.running.Wait(); close(done) }()
+	go func() { d.order.Drain(); close(done) }()
 	select {
 	case <-done:
 	case <-time.After(time.Until(deadline)):
 	}
 }
 
-// receive takes in one frame, and reports whether it began as a SIP request does.
+// receive handles one frame. It reports false if the frame does not even begin like a SIP request.
 func (d *dispatcher) receive(flow Flow, kind frame, data []byte) bool {
 	m, err := parse(data)
 	request, ok := m.(*sip.Request)
@@ -103,9 +95,7 @@ func (d *dispatcher) receive(flow Flow, kind frame, data []byte) bool {
 	case !strings.EqualFold(strings.TrimSpace(string(r.CSeq().MethodName)), string(r.Method)):
 		r.Reply(Response{Status: 400, Warning: "CSeq names another method"})
 	case flow.conn != nil || !d.absorb(r):
-		if refusal, admitted := d.admit(r); !admitted {
-			r.Reply(refusal)
-		}
+		d.admit(r)
 	}
 	return true
 }
@@ -116,7 +106,7 @@ func transactionKey(r *Request) [sha256.Size]byte {
 	return sha256.Sum256(fmt.Appendf(nil, "%s %q %s", r.Flow.Remote, r.Via().Params.GetOr("branch", ""), r.RetryKey()))
 }
 
-// absorb deals with a retransmission over UDP, and reports whether r is one.
+// absorb reports whether r is a retransmission over UDP, and repeats its response if there is one yet.
 func (d *dispatcher) absorb(r *Request) bool {
 	r.transaction = new(transactionKey(r))
 	d.mu.Lock()
@@ -144,63 +134,36 @@ func (d *dispatcher) remember(r *Request, status int, answer []byte) {
 	}
 }
 
-func (d *dispatcher) admit(r *Request) (refusal Response, admitted bool) {
-	key := lane{r.Flow, cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), string(r.Method)}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	q := d.lanes[key]
-	switch {
-	case d.handler == nil:
-		return Response{Status: 503, Warning: "not in service", Headers: []string{"Retry-After: 1"}}, false
-	case d.total >= maxInAll || d.flows[r.Flow] >= maxPerFlow || q != nil && q.length >= maxPerLane:
-		return Overloaded("too many requests in progress"), false
-	case q == nil:
-		q = new(queue)
-		d.lanes[key] = q
-	}
-	handler, before, yielded := d.handler, q.last, make(chan struct{})
-	q.last, r.yield = yielded, sync.OnceFunc(func() { d.leaveLane(key, q); close(yielded) })
-	q.length++
-	d.flows[r.Flow]++
-	d.total++
-	d.running.Go(func() {
-		defer d.leave(r.Flow)
-		d.handle(handler, r, before)
+// admit has the handler called in the request's turn, or refuses the request.
+func (d *dispatcher) admit(r *Request) {
+	from := sender{r.Flow, cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), string(r.Method)}
+	err := d.order.Start(inorder.Ticket[sender]{
+		Queues: []sender{from}, MaxQueued: maxPerSender, MaxWait: maxOrderWait,
+		Quotas: []inorder.Quota[sender]{{Key: sender{flow: r.Flow}, Max: maxPerFlow}, {Max: maxInAll}},
+	}, func(yield func()) {
+		r.yield = yield
+		d.handle(r)
 	})
-	return Response{}, true
+	switch {
+	case errors.Is(err, inorder.ErrDraining):
+		r.Reply(notInService)
+	case err != nil:
+		r.Reply(Overloaded(err.Error()))
+	}
 }
 
-func (d *dispatcher) handle(h Handler, r *Request, before <-chan struct{}) {
+func (d *dispatcher) handle(r *Request) {
 	defer func() {
 		if p := recover(); p != nil {
 			d.stack.config.Log.Error("a SIP handler panicked", "panic", p, "stack", string(debug.Stack()))
 		}
-		r.Reply(Response{Status: 500})
-		r.Yield()
+		r.Reply(Response{Status: 500}) // ignored if the handler has replied
 	}()
-	if before != nil {
-		select {
-		case <-before:
-		case <-time.After(maxLaneWait):
-		}
+	handler := d.handler.Load()
+	if handler == nil {
+		r.Reply(notInService)
+		return
 	}
 	// Not the connection's context: a press counts even if the handset drops out at once.
-	h(d.stack.life, r)
-}
-
-func (d *dispatcher) leaveLane(key lane, q *queue) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if q.length--; q.length == 0 {
-		delete(d.lanes, key)
-	}
-}
-
-func (d *dispatcher) leave(flow Flow) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.flows[flow]--; d.flows[flow] == 0 {
-		delete(d.flows, flow)
-	}
-	d.total--
+	(*handler)(d.stack.life, r)
 }

@@ -73,3 +73,17 @@ func FuzzHeaders(f *testing.F) {
 		}
 	})
 }
+
+func FuzzAPeerReadsBackFromItsURI(f *testing.F) {
+	f.Add("sips:iwf@[::1]:5071;transport=tcp")
+	f.Add("scscf.example")
+	f.Fuzz(func(t *testing.T, text string) {
+		peer, err := ParsePeer(text)
+		if err != nil {
+			return
+		}
+		if again, err := ParsePeer(peer.String()); err == nil && again.Transport != peer.Transport {
+			t.Fatalf("%q is %v, which reads back as %v", text, peer, again)
+		}
+	})
+}

@@ -6,11 +6,11 @@ import "time"
 const maxRecent = 1 << 15
 
 // recent is a map that keeps an entry for one to two periods, or less under a
-// flood. It needs no timers, and its owner's lock.
+// flood. It uses no timers. Its owner must lock it.
 type recent[K comparable, V any] struct {
 	period     time.Duration
 	young, old map[K]V
-	turned     time.Time
+	rotated    time.Time
 }
 
 func (r *recent[K, V]) get(key K) (V, bool) {
@@ -33,11 +33,11 @@ func (r *recent[K, V]) remove(key K) {
 }
 
 func (r *recent[K, V]) age() {
-	age := time.Since(r.turned)
+	age := time.Since(r.rotated)
 	if age >= 2*r.period {
 		r.young = nil
 	}
 	if age >= r.period || len(r.young) >= maxRecent {
-		r.young, r.old, r.turned = map[K]V{}, r.young, time.Now()
+		r.young, r.old, r.rotated = map[K]V{}, r.young, time.Now()
 	}
 }

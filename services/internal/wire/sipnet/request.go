@@ -15,7 +15,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// parser reads at once only the headers that every request needs, so that a
+// parser eagerly parses only the headers that every request needs, so that a
 // defect in any other does not lose the request.
 var parser = func() *sip.Parser {
 	needed := maps.Clone(sip.DefaultHeadersParser())

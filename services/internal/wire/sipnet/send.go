@@ -2,6 +2,7 @@ package sipnet
 
 import (
 	"cmp"
+	"context"
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
@@ -46,6 +47,8 @@ var ErrTimeout = errors.New("no final response in time")
 type Result struct {
 	Status int
 	Err    error
+	// Connection ends when the connection that carried the response closes. It is nil for UDP.
+	Connection context.Context
 
 	raw []byte
 }
@@ -88,7 +91,7 @@ const (
 )
 
 // Transaction is a request that awaits its final response (RFC 3261 17.1.2).
-// Whoever removes it from a table of pending ones ends it.
+// Only the goroutine that removes it from a pending table may finish it, so it finishes once.
 type Transaction struct {
 	id, salt uint64
 	message  Message

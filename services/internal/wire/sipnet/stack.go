@@ -16,7 +16,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/netip"
 	"os"
 	"strings"
 	"sync"
@@ -39,7 +38,7 @@ type Config struct {
 	// MaxMessage is the most bytes in a message: 65,535.
 	MaxMessage int
 	// MaxConnections limits accepted connections: 20,000. At the limit a new one
-	// displaces the oldest that was never held, so strangers cannot lock handsets out.
+	// displaces the oldest that was never held, so unauthenticated peers cannot lock handsets out.
 	MaxConnections int
 	// Idle closes a silent connection that is not held: 2 minutes.
 	Idle time.Duration
@@ -71,10 +70,10 @@ type Stack struct {
 	life context.Context
 	end  context.CancelFunc
 
-	mu        sync.Mutex
-	accepted  map[*conn]struct{}
-	strangers list.List // of the accepted connections that were never held, oldest first
-	dialled   map[Peer]*conn
+	mu       sync.Mutex
+	accepted map[*conn]struct{}
+	unproven list.List // the accepted connections whose peer has not authenticated (see Flow.Hold), oldest first
+	dialled  map[Peer]*conn
 }
 
 // Listen opens the listeners. Nothing is read from them before Serve, and Close
@@ -175,7 +174,7 @@ func (s *Stack) Host() string { return s.sentBy[TCP][:strings.LastIndexByte(s.se
 // Serve hands requests to h until ctx ends. It then lets those in progress
 // finish, and closes the stack.
 func (s *Stack) Serve(ctx context.Context, h Handler) error {
-	s.requests.open(h)
+	s.requests.handler.Store(&h)
 	var readers sync.WaitGroup
 	for t, l := range s.listeners {
 		readers.Go(func() { s.accept(t, l) })
@@ -210,101 +209,3 @@ func (s *Stack) Close() {
 		c.close(ErrClosed)
 	}
 }
-
-func (s *Stack) connections() []*conn {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	all := make([]*conn, 0, len(s.accepted)+len(s.dialled))
-	for c := range s.accepted {
-		all = append(all, c)
-	}
-	for _, c := range s.dialled {
-		all = append(all, c)
-	}
-	return all
-}
-
-// Connections returns how many accepted connections are open.
-func (s *Stack) Connections() int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return len(s.accepted)
-}
-
-func (s *Stack) accept(t Transport, l net.Listener) {
-	for {
-		socket, err := l.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			// Most likely out of file descriptors.
-			s.config.Log.Warn("cannot accept a SIP connection", "error", err)
-			s.displace()
-			time.Sleep(50 * time.Millisecond)
-			continue
-		}
-		if s.Connections() >= s.config.MaxConnections && !s.displace() {
-			socket.Close()
-			continue
-		}
-		c := newConn(s, t)
-		s.mu.Lock()
-		s.accepted[c] = struct{}{}
-		c.stranger = s.strangers.PushBack(c)
-		s.mu.Unlock()
-		go c.run(socket)
-	}
-}
-
-// displace closes the oldest stranger, if there is one.
-func (s *Stack) displace() bool {
-	s.mu.Lock()
-	oldest := s.strangers.Front()
-	s.mu.Unlock()
-	if oldest != nil {
-		oldest.Value.(*conn).close(errors.New("displaced by a newer connection"))
-	}
-	return oldest != nil
-}
-
-func (s *Stack) forget(c *conn) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if c.stranger != nil {
-		s.strangers.Remove(c.stranger)
-	}
-	delete(s.accepted, c)
-	if s.dialled[c.peer] == c {
-		delete(s.dialled, c.peer)
-	}
-}
-
-// dial returns the connection to a peer, which may still be opening. What is
-// sent on it meanwhile is queued.
-func (s *Stack) dial(peer Peer, timeout time.Duration) *conn {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if c := s.dialled[peer]; c != nil {
-		return c
-	}
-	c := newConn(s, peer.Transport)
-	c.peer, s.dialled[peer] = peer, c
-	go func() {
-		dialer := &net.Dialer{Timeout: timeout}
-		dial := dialer.DialContext
-		if peer.Transport == TLS {
-			dial = (&tls.Dialer{NetDialer: dialer, Config: s.config.ClientTLS}).DialContext
-		}
-		socket, err := dial(c.life, "tcp", peer.Addr)
-		if err != nil {
-			c.close(err)
-			return
-		}
-		c.run(socket)
-	}()
-	return c
-}
-
-func addrPort(addr net.Addr) netip.AddrPort { return unmap(addr.(*net.TCPAddr).AddrPort()) }
-
-func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
