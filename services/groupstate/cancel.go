@@ -5,6 +5,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
@@ -18,14 +19,14 @@ func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request,
 	switch {
 	case by == nil:
 		return machine.Deny(events.UnknownUser)
-	case g == nil && isAdhoc(request.GetGroup()):
-		return machine.NotActive() // it went with its group
+	case g == nil && isAdhoc(domain.GroupOf(request)):
+		return machine.NotActive() // the state ended when its ad hoc group was removed
 	case g == nil:
 		return machine.Deny(events.UnknownGroup)
 	case !belongs && !fromHome(g, actor) && !by.May(directory.CancelGroupEmergency):
-		return machine.Deny(events.NotAuthorized) // and a stranger learns nothing of the state
+		return machine.Deny(events.NotAuthorized) // checked first, so that an outsider cannot learn the state
 	case state == nil, r.Late() && r.Made.Before(state.GetStartedAt().AsTime()):
-		return machine.NotActive()
+		return machine.NotActive() // a delayed cancel must not end an emergency that began after it was sent
 
 	case fromHome(g, actor):
 		// 10.6.2.3.3: the system that defines the group has decided.
@@ -39,7 +40,7 @@ func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request,
 	case !belongs:
 		return machine.Deny(events.NotMember)
 	}
-	return ended(state, r, string(by.ID), actor.GetLmrSystem())
+	return ended(state, r, by.ID, actor.GetLmrSystem())
 }
 
 // answered decides an LMR system's answer to a forwarded cancel (10.6.2.3.4 step 4).
@@ -53,12 +54,13 @@ func answered(g *directory.Group, state *events.GroupEmergency, r machine.Reques
 	case !answer.GetGranted(): // note 4
 		return &events.CancelRejected{Group: string(g.ID), ForwardId: answer.GetForwardId(), Reason: answer.GetReason()}
 	}
-	return ended(state, r, answer.GetUser(), g.Home)
+	return ended(state, r, domain.UserOf(answer), g.Home)
 }
 
-// ended returns the decision that ends the state. system, if any, knows of it already.
-func ended(old *events.GroupEmergency, r machine.Request, by, system string) *events.GroupEmergencyCancelled {
+// ended returns the decision that ends the state, which keeps the LMR addresses of its start.
+// system is the LMR system that asked for the end or granted it, and so is not told.
+func ended(old *events.GroupEmergency, r machine.Request, by domain.UserID, system string) *events.GroupEmergencyCancelled {
 	state := proto.CloneOf(old)
-	state.State, state.CancelledBy, state.CancelledAt = events.Cancelled, by, timestamppb.New(r.Made)
+	state.State, state.CancelledBy, state.CancelledAt = events.Cancelled, string(by), timestamppb.New(r.Made)
 	return &events.GroupEmergencyCancelled{Emergency: state, LmrSystem: system}
 }

@@ -18,7 +18,7 @@ const (
 	maxSessionURL = 512
 )
 
-// communicate decides a call server's word that a call began or ended. Each report replaces the
+// communicate decides a call server's report that a call began or ended. Each report replaces the
 // last, and none touches the emergency state. A call can end in a group that has been removed meanwhile.
 func communicate(g *directory.Group, hasBearers bool, r machine.Request, report *events.CommunicationReported) proto.Message {
 	sessions := slices.Compact(slices.Sorted(slices.Values(report.GetPolicySessions())))

@@ -4,11 +4,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
@@ -35,25 +34,27 @@ func (m *Rules) lapsesDue(now time.Time, dir *directory.Directory) []*events.Eve
 		due = append(due, &events.Event{
 			// With the version, a group that comes back and is removed again gets a new reaction.
 			ID:  events.DeriveID(e.Emergency.GetId(), cause, strconv.FormatInt(dir.Version(), 10)),
-			Key: events.EmergencyKey(group, ""), TraceParent: e.Trace,
-			Data: &events.GroupEmergencyEndDue{Group: group, EmergencyId: e.Emergency.GetId(), Cause: cause},
+			Key: events.EmergencyKey(string(group), ""), TraceParent: e.Trace,
+			Data: &events.GroupEmergencyEndDue{Group: string(group), EmergencyId: e.Emergency.GetId(), Cause: cause},
 		})
 	}
 	return due
 }
 
 // removed reports whether a group in emergency is gone. A replica whose directory is behind cannot tell.
-func (m *Rules) removed(group string, dir *directory.Directory) bool {
+func (m *Rules) removed(group domain.GroupID, dir *directory.Directory) bool {
 	if isAdhoc(group) {
 		return m.removedAdhoc(group)
 	}
-	return dir.Group(domain.GroupID(group)) == nil && dir.Version() > m.emergencies[group].Directory
+	return dir.Group(group) == nil && dir.Version() > m.emergencies[group].Directory
 }
 
-// lapse decides that timer. A cancel, and a new emergency, may have reached the log before it.
+// lapse decides that timer. It ends only the emergency that it names, since a cancel and
+// a new emergency may have reached the log before it.
 func (m *Rules) lapse(r machine.Request, timer *events.GroupEmergencyEndDue) proto.Message {
-	state := m.emergencies[timer.GetGroup()].Emergency
-	if state == nil || state.GetId() != timer.GetEmergencyId() || timer.GetCause() == groupRemoved && !m.removed(timer.GetGroup(), r.Dir) {
+	group := domain.GroupOf(timer)
+	state := m.emergencies[group].Emergency
+	if state == nil || state.GetId() != timer.GetEmergencyId() || timer.GetCause() == groupRemoved && !m.removed(group, r.Dir) {
 		return machine.NotActive()
 	}
 	d := ended(state, r, "", "")

@@ -27,7 +27,8 @@ groups:
   - {id: "sip:fire@x", members: ["sip:chief@x", "sip:bob@x"], emergency_time_limit: 1h}
   - {id: "sip:aid@x", members: ["sip:chief@x", "sip:bob@x"], home: county, talkgroups: {county: 1, metro: 1}}
 `
-	fire, aid = "sip:fire@x", "sip:aid@x"
+	fire, aid      = "sip:fire@x", "sip:aid@x"
+	raised, normal = PriorityEmergency, PriorityNormal
 )
 
 var (
@@ -165,15 +166,15 @@ func TestEveryStartAndEndChangesThePriorityInTheirOrder(t *testing.T) {
 	}
 }
 
-// patch fails the test unless exactly these patches are owed. It logs them as applied, and returns the last outcome.
+// patch fails the test unless exactly these patches are pending. It logs them as applied, and returns the last outcome.
 func (p play) patch(want map[string]string) (outcome *events.PolicySessionPatched) {
 	p.t.Helper()
 	p.Settle()
 	p.Restart()
 	got := map[string]string{}
-	for session, owed := range p.State().Bearers[fire].Patches {
-		got[session] = owed.Priority
-		outcome = &events.PolicySessionPatched{Group: fire, PolicySession: session, Priority: owed.Priority, CauseId: owed.Cause, Result: applied}
+	for session, pending := range p.State().Bearers[fire].Patches {
+		got[session] = pending.Priority
+		outcome = &events.PolicySessionPatched{Group: fire, PolicySession: session, Priority: pending.Priority, CauseId: pending.Cause, Result: PatchApplied}
 		p.Append(events.GroupStateService, outcome)
 	}
 	if !maps.Equal(got, want) {

@@ -4,9 +4,8 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
@@ -15,11 +14,11 @@ import (
 // state (TS 23.379 10.6.2.6.1.1). state is nil unless the group is in it already.
 func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, call *events.GroupEmergencyRequested) proto.Message {
 	caller := r.Actor()
-	if named := call.GetUser(); caller != nil && named != "" && domain.UserID(named) != caller.ID {
+	if named := domain.UserOf(call); caller != nil && named != "" && named != caller.ID {
 		if !caller.May(directory.CallServer) {
 			return machine.Deny(events.NotAuthorized)
 		}
-		caller = r.Dir.Lookup(domain.UserID(named))
+		caller = r.Dir.Lookup(named)
 	}
 	switch {
 	case caller == nil:
@@ -36,7 +35,7 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		return machine.Deny(events.NotMember)
 	}
 	if state != nil {
-		return &events.GroupEmergencyContinued{Emergency: state} // and its time limit stays
+		return &events.GroupEmergencyContinued{Emergency: state} // the time limit is not extended
 	}
 	state = &events.GroupEmergency{
 		Id: events.NewAlertID(r.Event), Group: string(g.ID), State: events.Active,

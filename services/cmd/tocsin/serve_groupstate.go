@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/groupstate"
+	"github.com/tocsin-mcx/tocsin/services/groupstate/pcf"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 )
 
@@ -19,7 +19,7 @@ type groupStateFlags struct {
 }
 
 // client returns nil if no PCF is named.
-func (f groupStateFlags) client() (*groupstate.PCF, error) {
+func (f groupStateFlags) client() (*pcf.Client, error) {
 	if f.PCF == "" {
 		return nil, nil
 	}
@@ -30,23 +30,23 @@ func (f groupStateFlags) client() (*groupstate.PCF, error) {
 	if err != nil {
 		return nil, err
 	}
-	pcf, err := groupstate.NewPCF(groupstate.PCFConfig{
+	client, err := pcf.NewClient(pcf.Config{
 		APIRoot: f.PCF, TLS: secure, EmergencyPriority: fmt.Sprint("PRIO_", f.Emergency), NormalPriority: fmt.Sprint("PRIO_", f.Normal),
 	})
 	if err != nil {
 		return nil, fmt.Errorf("--pcf: %w", err)
 	}
-	return pcf, nil
+	return client, nil
 }
 
 func (p *process) startGroupState(ctx context.Context) error {
-	pcf, err := p.GroupState.client()
+	client, err := p.GroupState.client()
 	if err != nil {
 		return err
 	}
 	cfg, err := p.connect(ctx, events.GroupStateService)
 	if err == nil {
-		p.start(groupstate.New(cfg, pcf))
+		p.start(pcf.NewService(cfg, client))
 	}
 	return err
 }

@@ -1,4 +1,4 @@
-package groupstate
+package pcf
 
 import (
 	"cmp"
@@ -21,12 +21,13 @@ import (
 	semconv "go.opentelemetry.io/otel/semconv/v1.37.0"
 	"go.opentelemetry.io/otel/trace"
 
+	"github.com/tocsin-mcx/tocsin/services/groupstate"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 )
 
 // The results of a patch, as PolicySessionPatched has them.
 const (
-	applied = "applied"
+	applied = groupstate.PatchApplied
 	gone    = "gone"
 	refused = "refused"
 	failed  = "failed"
@@ -35,15 +36,15 @@ const (
 
 const (
 	sessionsPath = "/npcf-policyauthorization/v1/app-sessions/"
-	answerWait   = 5 * time.Second
+	timeout      = 5 * time.Second
 	maxInFlight  = 64
 )
 
 // sessionID is one segment of a path (RFC 3986 3.3), with nothing encoded.
 var sessionID = regexp.MustCompile(`^[\w~!$&'()*+,=:@-][\w.~!$&'()*+,;=:@-]*$`)
 
-// PCF is the client of one policy control function, over N5 (TS 29.514). It speaks to no other host.
-type PCF struct {
+// Client talks to one PCF over N5 (TS 29.514). It sends to no other host, whatever URLs a call server reports.
+type Client struct {
 	root       *url.URL
 	priorities map[string]string
 	// transport follows no redirect and uses no proxy.
@@ -51,8 +52,8 @@ type PCF struct {
 	inFlight  chan struct{}
 }
 
-// PCFConfig says how to reach a PCF, and what to ask of it.
-type PCFConfig struct {
+// Config says how to reach a PCF, and what to ask of it.
+type Config struct {
 	// APIRoot is an https URL, or an http one for HTTP/2 without TLS.
 	APIRoot string
 	TLS     *tls.Config
@@ -60,30 +61,30 @@ type PCFConfig struct {
 	EmergencyPriority, NormalPriority string
 }
 
-// NewPCF returns a client. It connects when it first has something to say.
-func NewPCF(c PCFConfig) (*PCF, error) {
+// NewClient returns a client, which connects at its first request.
+func NewClient(c Config) (*Client, error) {
 	root, err := url.Parse(strings.TrimRight(c.APIRoot, "/"))
-	if err != nil || !plain(root) {
+	if err != nil || !isPlainURL(root) {
 		return nil, errors.New("want the PCF's API root, such as https://pcf.example:443, with no user or query")
 	}
 	var protocols http.Protocols // TS 29.500 5.2: HTTP/2 only
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true)
-	return &PCF{
-		root: root, priorities: map[string]string{raised: c.EmergencyPriority, normal: c.NormalPriority},
+	return &Client{
+		root: root, priorities: map[string]string{groupstate.PriorityEmergency: c.EmergencyPriority, groupstate.PriorityNormal: c.NormalPriority},
 		inFlight: make(chan struct{}, maxInFlight),
 		transport: &http.Transport{
-			Protocols: &protocols, TLSClientConfig: c.TLS, TLSHandshakeTimeout: answerWait,
-			DialContext: (&net.Dialer{Timeout: answerWait}).DialContext,
-			// Default: no pings, and every retry would go down a connection that died in silence.
-			HTTP2: &http.HTTP2Config{SendPingTimeout: 2 * answerWait, PingTimeout: answerWait},
+			Protocols: &protocols, TLSClientConfig: c.TLS, TLSHandshakeTimeout: timeout,
+			DialContext: (&net.Dialer{Timeout: timeout}).DialContext,
+			// By default there are no pings, and every retry would reuse a connection that has silently died.
+			HTTP2: &http.HTTP2Config{SendPingTimeout: 2 * timeout, PingTimeout: timeout},
 		},
 	}, nil
 }
 
 var defaultPorts = map[string]string{"http": "80", "https": "443"}
 
-func plain(u *url.URL) bool {
+func isPlainURL(u *url.URL) bool {
 	return defaultPorts[u.Scheme] != "" && u.Hostname() != "" && u.User == nil && u.RawQuery == "" && u.Fragment == ""
 }
 
@@ -91,12 +92,12 @@ func origin(u *url.URL) string {
 	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), defaultPorts[u.Scheme]))
 }
 
-// resolve returns where to send a session's patch. Of the call server's URL it keeps only the session's id.
-func (p *PCF) resolve(session string) (string, error) {
+// resolve returns where to send a session's patch: the configured root, plus the session id from the call server's URL.
+func (p *Client) resolve(session string) (string, error) {
 	if p == nil {
 		return "", errors.New("a call has a policy session, but --pcf is not set")
 	}
-	if u, err := url.Parse(session); err == nil && plain(u) && origin(u) == origin(p.root) {
+	if u, err := url.Parse(session); err == nil && isPlainURL(u) && origin(u) == origin(p.root) {
 		if id, ok := strings.CutPrefix(u.Path, p.root.Path+sessionsPath); ok && sessionID.MatchString(id) {
 			return p.root.String() + sessionsPath + id, nil
 		}
@@ -106,7 +107,7 @@ func (p *PCF) resolve(session string) (string, error) {
 
 // setPriority modifies an application session (TS 29.514 4.2.3.2). Only the result failed is
 // worth a retry. The error names no session, whose id may hold a subscriber's.
-func (p *PCF) setPriority(ctx context.Context, session, priority string) (result string, status int, err error) {
+func (p *Client) setPriority(ctx context.Context, session, priority string) (result string, status int, err error) {
 	target, err := p.resolve(session)
 	if err != nil {
 		return foreign, 0, err
@@ -121,10 +122,12 @@ func (p *PCF) setPriority(ctx context.Context, session, priority string) (result
 		trace.WithAttributes(telemetry.Emergency, semconv.HTTPRequestMethodPatch, semconv.ServerAddress(p.root.Hostname()), attribute.String("tocsin.priority", priority)))
 	defer span.End()
 
-	if status, err = p.send(ctx, target, fmt.Sprintf(`{"ascReqData":{"resPrio":%q}}`, p.priorities[priority])); err == nil {
+	status, err = p.send(ctx, target, fmt.Sprintf(`{"ascReqData":{"resPrio":%q}}`, p.priorities[priority]))
+	if err == nil {
 		span.SetAttributes(semconv.HTTPResponseStatusCode(status))
 	}
-	if result = resultOf(status); result == applied || result == gone {
+	result = resultOf(status)
+	if result == applied || result == gone {
 		return result, status, nil
 	}
 	err = cmp.Or(err, fmt.Errorf("the PCF answered %d", status))
@@ -132,8 +135,8 @@ func (p *PCF) setPriority(ctx context.Context, session, priority string) (result
 	return result, status, err
 }
 
-func (p *PCF) send(ctx context.Context, target, body string) (status int, err error) {
-	ctx, cancel := context.WithTimeout(ctx, answerWait)
+func (p *Client) send(ctx context.Context, target, body string) (status int, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPatch, target, strings.NewReader(body))
 	if err != nil {

@@ -1,3 +1,6 @@
+// Package groupstate decides a group's in-progress emergency state (TS 23.283 10.6.2.3), tracks
+// the calls in the group, and works out the priority that their bearers should have.
+// It does no I/O. Package pcf runs these rules, and applies the priorities.
 package groupstate
 
 import (
@@ -8,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
@@ -15,39 +19,42 @@ import (
 
 // Snapshot is the service's state, by group.
 type Snapshot struct {
-	Emergencies map[string]Emergency  `json:"emergencies"`
-	Bearers     map[string]Bearers    `json:"bearers"`
-	Adhoc       map[string]AdhocGroup `json:"adhoc"`
-	Ended       map[string]time.Time  `json:"ended"`
-	Reported    map[string]time.Time  `json:"reported"`
+	Emergencies map[domain.GroupID]Emergency  `json:"emergencies"`
+	Bearers     map[domain.GroupID]Bearers    `json:"bearers"`
+	Adhoc       map[domain.GroupID]AdhocGroup `json:"adhoc"`
+	Ended       map[string]time.Time          `json:"ended"`
+	Reported    map[string]time.Time          `json:"reported"`
 }
 
 // Emergency is a group's in-progress emergency state.
 type Emergency struct {
 	Emergency *events.GroupEmergency `json:"emergency"`
-	// Directory is a version that has the group.
+	// Directory is a version of the directory that has the group. Only a later one can show its removal.
 	Directory int64 `json:"directory"`
-	// Trace is the start's, which the time limit continues.
+	// Trace is the start's trace, which an end by the time limit continues.
 	Trace string `json:"trace"`
 }
 
+// Rules is the service's state machine.
 type Rules struct {
-	emergencies map[string]Emergency
-	bearers     map[string]*Bearers
-	adhoc       map[string]AdhocGroup
-	// When each group's emergency last ended, and when its call was last reported on.
+	emergencies map[domain.GroupID]Emergency
+	bearers     map[domain.GroupID]*Bearers
+	adhoc       map[domain.GroupID]AdhocGroup
+	// When each group's emergency last ended, and when its call was last reported.
+	// A delayed request that is older than these must not undo them.
 	ended, reported alerting.Endings
-	// patchesChanged wakes whoever talks to the PCF.
-	patchesChanged chan struct{}
+	// patchVersion is not replicated state: see PatchVersion.
+	patchVersion uint64
 }
 
+// NewRules returns the state before any event.
 func NewRules() *Rules {
 	return &Rules{
-		emergencies: map[string]Emergency{}, bearers: map[string]*Bearers{}, adhoc: map[string]AdhocGroup{},
-		patchesChanged: make(chan struct{}, 1),
+		emergencies: map[domain.GroupID]Emergency{}, bearers: map[domain.GroupID]*Bearers{}, adhoc: map[domain.GroupID]AdhocGroup{},
 	}
 }
 
+// Subject implements machine.Machine.
 func (m *Rules) Subject(e *events.Event) string {
 	if r, ok := e.Data.(interface{ GetGroup() string }); ok {
 		return r.GetGroup()
@@ -55,15 +62,16 @@ func (m *Rules) Subject(e *events.Event) string {
 	return ""
 }
 
+// Decide implements machine.Machine.
 func (m *Rules) Decide(r machine.Request) proto.Message {
-	id := m.Subject(r.Event)
+	id := domain.GroupID(m.Subject(r.Event))
 	g, state := m.group(id, r.Dir), m.emergencies[id].Emergency
 	switch body := r.Data.(type) {
 	case *events.GroupEmergencyRequested:
 		switch {
 		case m.removedAdhoc(id):
 			return machine.Deny(events.UnknownGroup)
-		case state == nil && m.ended.Revives(id, r):
+		case state == nil && m.ended.Revives(string(id), r):
 			return machine.Deny(events.Stale)
 		}
 		return start(g, state, r, body)
@@ -74,7 +82,7 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 	case *events.GroupEmergencyEndDue:
 		return m.lapse(r, body)
 	case *events.CommunicationReported:
-		if m.reported.Revives(id, r) {
+		if m.reported.Revives(string(id), r) {
 			return machine.Deny(events.Stale)
 		}
 		return communicate(g, m.bearers[id] != nil, r, body)
@@ -84,14 +92,16 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 	return nil
 }
 
+// Due implements machine.Machine.
 func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
 	return slices.Concat(m.lapsesDue(now, dir), m.prioritiesDue())
 }
 
+// Apply implements machine.Machine.
 func (m *Rules) Apply(e *events.Event) {
 	switch e.Source {
 	case events.AdhocService:
-		m.followAdhoc(e)
+		m.applyAdhoc(e)
 	case events.GroupStateService:
 		m.applyOwn(e)
 	}
@@ -100,31 +110,32 @@ func (m *Rules) Apply(e *events.Event) {
 func (m *Rules) applyOwn(e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.GroupEmergencyStarted:
-		group := d.GetEmergency().GetGroup()
+		group := domain.GroupOf(d.GetEmergency())
 		m.emergencies[group] = Emergency{d.GetEmergency(), d.GetDirectoryVersion(), e.TraceParent}
-		m.changeBearers(group, func(b *Bearers) { b.owe(e, d.GetEmergency(), raised) })
+		m.changeBearers(group, func(b *Bearers) { b.enqueue(e, d.GetEmergency(), PriorityEmergency) })
 	case *events.GroupEmergencyCancelled:
-		group := d.GetEmergency().GetGroup()
+		group := domain.GroupOf(d.GetEmergency())
 		delete(m.emergencies, group)
-		m.ended.Note(group, d.GetEmergency().GetCancelledAt().AsTime())
-		m.changeBearers(group, func(b *Bearers) { b.owe(e, d.GetEmergency(), normal) })
+		m.ended.Note(string(group), d.GetEmergency().GetCancelledAt().AsTime())
+		m.changeBearers(group, func(b *Bearers) { b.enqueue(e, d.GetEmergency(), PriorityNormal) })
 		m.forgetAdhoc(group)
 	case *events.CommunicationChanged:
 		m.reported.Note(d.GetGroup(), d.GetReportedAt().AsTime())
 		// adhoc may have removed the group while this was being decided.
-		if !m.removedAdhoc(d.GetGroup()) {
-			m.changeBearers(d.GetGroup(), func(b *Bearers) { b.setCall(e, d.GetPolicySessions()) })
+		if !m.removedAdhoc(domain.GroupOf(d)) {
+			m.changeBearers(domain.GroupOf(d), func(b *Bearers) { b.setCall(e, d.GetPolicySessions()) })
 		}
 	case *events.BearerPriorityChanged:
-		m.changeBearers(d.GetGroup(), func(b *Bearers) { b.setPriority(e, d) })
+		m.changeBearers(domain.GroupOf(d), func(b *Bearers) { b.setPriority(e, d) })
 	case *events.PolicySessionPatched:
-		m.changeBearers(d.GetGroup(), func(b *Bearers) { b.settle(e, d) })
+		m.changeBearers(domain.GroupOf(d), func(b *Bearers) { b.recordOutcome(e, d) })
 	}
 }
 
+// Snapshot implements machine.Machine.
 func (m *Rules) Snapshot() Snapshot {
 	s := Snapshot{
-		Emergencies: maps.Clone(m.emergencies), Bearers: map[string]Bearers{}, Adhoc: maps.Clone(m.adhoc),
+		Emergencies: maps.Clone(m.emergencies), Bearers: map[domain.GroupID]Bearers{}, Adhoc: maps.Clone(m.adhoc),
 		Ended: m.ended.Snapshot(), Reported: m.reported.Snapshot(),
 	}
 	for group, b := range m.bearers {
@@ -133,6 +144,7 @@ func (m *Rules) Snapshot() Snapshot {
 	return s
 }
 
+// Restore implements machine.Machine.
 func (m *Rules) Restore(s Snapshot) {
 	maps.Copy(m.emergencies, s.Emergencies)
 	maps.Copy(m.adhoc, s.Adhoc)

@@ -1,4 +1,4 @@
-package groupstate
+package pcf
 
 import (
 	"net/http"
@@ -7,10 +7,12 @@ import (
 	"strconv"
 	"sync/atomic"
 	"testing"
+
+	"github.com/tocsin-mcx/tocsin/services/groupstate"
 )
 
 func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
-	pcf, err := NewPCF(PCFConfig{APIRoot: "https://pcf.example/core/"})
+	pcf, err := NewClient(Config{APIRoot: "https://pcf.example/core/"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -40,7 +42,7 @@ func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
 
 func TestAnAPIRootMustBeAPlainURL(t *testing.T) {
 	for _, root := range []string{"pcf.example", "pcf.example:80", "ftp://pcf.example", "https://", "https://u:p@pcf.example", "https://pcf.example?x"} {
-		if _, err := NewPCF(PCFConfig{APIRoot: root}); err == nil {
+		if _, err := NewClient(Config{APIRoot: root}); err == nil {
 			t.Errorf("%s was taken", root)
 		}
 	}
@@ -63,12 +65,12 @@ func TestEachAnswerHasItsResultAndNoRedirectIsFollowed(t *testing.T) {
 		w.Header().Set("Location", elsewhere.URL+r.URL.Path)
 		w.WriteHeader(status)
 	})
-	pcf, err := NewPCF(PCFConfig{APIRoot: server.URL})
+	pcf, err := NewClient(Config{APIRoot: server.URL})
 	if err != nil {
 		t.Fatal(err)
 	}
 	for status, want := range map[int]string{200: applied, 204: applied, 307: refused, 308: refused, 403: refused, 404: gone, 429: failed, 503: failed} {
-		if got, answered, _ := pcf.setPriority(t.Context(), server.URL+sessionsPath+strconv.Itoa(status), raised); got != want || answered != status {
+		if got, answered, _ := pcf.setPriority(t.Context(), server.URL+sessionsPath+strconv.Itoa(status), groupstate.PriorityEmergency); got != want || answered != status {
 			t.Errorf("%d: got %s and %d, want %s", status, got, answered, want)
 		}
 	}

@@ -1,0 +1,64 @@
+package groupstate
+
+import (
+	"slices"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+)
+
+// AdhocGroup is an ad hoc group, as the adhoc service's decisions describe it.
+type AdhocGroup struct {
+	// Members is the initiator and the participants, sorted.
+	Members []domain.UserID `json:"members"`
+	// Removed marks a group that is kept only until its emergency state has ended.
+	Removed bool `json:"removed,omitempty"`
+}
+
+// group returns a configured or ad hoc group, or nil. The rules need not tell them apart.
+func (m *Rules) group(id domain.GroupID, dir *directory.Directory) *directory.Group {
+	if g, ok := m.adhoc[id]; ok {
+		return &directory.Group{ID: id, Members: g.Members}
+	}
+	return dir.Group(id)
+}
+
+func isAdhoc(group domain.GroupID) bool {
+	_, ok := events.AdhocInitiator(string(group))
+	return ok
+}
+
+func (m *Rules) removedAdhoc(group domain.GroupID) bool {
+	g, known := m.adhoc[group]
+	return g.Removed || !known && isAdhoc(group)
+}
+
+func (m *Rules) applyAdhoc(e *events.Event) {
+	switch d := e.Data.(type) {
+	case *events.AlertRaised:
+		m.changeMembers(d.GetAlert(), d.GetParticipants(), nil)
+	case *events.ParticipantsChanged:
+		m.changeMembers(d.GetAlert(), d.GetJoined(), d.GetLeft())
+	case *events.AdhocGroupRemoved:
+		group := domain.GroupOf(d)
+		m.adhoc[group] = AdhocGroup{Members: m.adhoc[group].Members, Removed: true}
+		m.changeBearers(group, func(b *Bearers) { b.setCall(e, nil) })
+		m.forgetAdhoc(group)
+	}
+}
+
+func (m *Rules) changeMembers(a *events.Alert, joined, left []string) {
+	group := domain.GroupOf(a)
+	members := alerting.Regroup(domain.Strings(m.adhoc[group].Members), slices.Concat(joined, []string{a.GetUser()}), left)
+	m.adhoc[group] = AdhocGroup{Members: domain.Users(members)}
+}
+
+// forgetAdhoc drops a removed group once it is out of emergency. Until then its members are needed:
+// a request that cancels both the alert and the group's state may be decided here after the removal.
+func (m *Rules) forgetAdhoc(group domain.GroupID) {
+	if _, active := m.emergencies[group]; !active && m.adhoc[group].Removed {
+		delete(m.adhoc, group)
+	}
+}
