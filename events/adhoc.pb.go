@@ -85,7 +85,7 @@ func (x *ParticipantsDue) GetUsers() []string {
 }
 
 // ParticipantsChanged adds users to an ad hoc alert and releases others.
-// The alert's new revision is owed to those users alone.
+// The alert's new revision is delivered to those users alone, and to any desk or talkgroup that it adds.
 type ParticipantsChanged struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Alert         *Alert                 `protobuf:"bytes,1,opt,name=alert,proto3" json:"alert,omitempty"`
@@ -192,6 +192,60 @@ func (x *InitiatorCleared) GetAlert() *Alert {
 	return nil
 }
 
+// InitiatorClearDue is the timer of an initiator who has not cleared their own emergency state
+// a day after another user cancelled their ad hoc alert. Its decision is an InitiatorCleared.
+type InitiatorClearDue struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Group         string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	AlertId       string                 `protobuf:"bytes,2,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InitiatorClearDue) Reset() {
+	*x = InitiatorClearDue{}
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InitiatorClearDue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InitiatorClearDue) ProtoMessage() {}
+
+func (x *InitiatorClearDue) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InitiatorClearDue.ProtoReflect.Descriptor instead.
+func (*InitiatorClearDue) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *InitiatorClearDue) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *InitiatorClearDue) GetAlertId() string {
+	if x != nil {
+		return x.AlertId
+	}
+	return ""
+}
+
 // AdhocGroupRemovalDue is the reaction to an ad hoc group's having neither an alert nor a call.
 type AdhocGroupRemovalDue struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -203,7 +257,7 @@ type AdhocGroupRemovalDue struct {
 
 func (x *AdhocGroupRemovalDue) Reset() {
 	*x = AdhocGroupRemovalDue{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -215,7 +269,7 @@ func (x *AdhocGroupRemovalDue) String() string {
 func (*AdhocGroupRemovalDue) ProtoMessage() {}
 
 func (x *AdhocGroupRemovalDue) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -228,7 +282,7 @@ func (x *AdhocGroupRemovalDue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdhocGroupRemovalDue.ProtoReflect.Descriptor instead.
 func (*AdhocGroupRemovalDue) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *AdhocGroupRemovalDue) GetGroup() string {
@@ -256,7 +310,7 @@ type AdhocGroupRemoved struct {
 
 func (x *AdhocGroupRemoved) Reset() {
 	*x = AdhocGroupRemoved{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -268,7 +322,7 @@ func (x *AdhocGroupRemoved) String() string {
 func (*AdhocGroupRemoved) ProtoMessage() {}
 
 func (x *AdhocGroupRemoved) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -281,7 +335,7 @@ func (x *AdhocGroupRemoved) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdhocGroupRemoved.ProtoReflect.Descriptor instead.
 func (*AdhocGroupRemoved) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{4}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *AdhocGroupRemoved) GetGroup() string {
@@ -316,7 +370,7 @@ type CriteriaRequested struct {
 
 func (x *CriteriaRequested) Reset() {
 	*x = CriteriaRequested{}
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -328,7 +382,7 @@ func (x *CriteriaRequested) String() string {
 func (*CriteriaRequested) ProtoMessage() {}
 
 func (x *CriteriaRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_adhoc_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -341,7 +395,7 @@ func (x *CriteriaRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CriteriaRequested.ProtoReflect.Descriptor instead.
 func (*CriteriaRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_adhoc_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *CriteriaRequested) GetActor() *Actor {
@@ -403,7 +457,11 @@ const file_tocsin_events_v1_adhoc_proto_rawDesc = "" +
 	"$tocsin.adhoc.participants_changed.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x89\x01\n" +
 	"\x10InitiatorCleared\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert:F\x8a\xe4\x19B\n" +
-	"!tocsin.adhoc.initiator_cleared.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x8e\x01\n" +
+	"!tocsin.adhoc.initiator_cleared.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\x8d\x01\n" +
+	"\x11InitiatorClearDue\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
+	"\balert_id\x18\x02 \x01(\tR\aalertId:G\x8a\xe4\x19C\n" +
+	"#tocsin.adhoc.initiator_clear_due.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\x8e\x01\n" +
 	"\x14AdhocGroupRemovalDue\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x19\n" +
 	"\balert_id\x18\x02 \x01(\tR\aalertId:E\x8a\xe4\x19A\n" +
@@ -433,31 +491,32 @@ func file_tocsin_events_v1_adhoc_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_adhoc_proto_rawDescData
 }
 
-var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_tocsin_events_v1_adhoc_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_tocsin_events_v1_adhoc_proto_goTypes = []any{
 	(*ParticipantsDue)(nil),      // 0: tocsin.events.v1.ParticipantsDue
 	(*ParticipantsChanged)(nil),  // 1: tocsin.events.v1.ParticipantsChanged
 	(*InitiatorCleared)(nil),     // 2: tocsin.events.v1.InitiatorCleared
-	(*AdhocGroupRemovalDue)(nil), // 3: tocsin.events.v1.AdhocGroupRemovalDue
-	(*AdhocGroupRemoved)(nil),    // 4: tocsin.events.v1.AdhocGroupRemoved
-	(*CriteriaRequested)(nil),    // 5: tocsin.events.v1.CriteriaRequested
-	(*Alert)(nil),                // 6: tocsin.events.v1.Alert
-	(*Actor)(nil),                // 7: tocsin.events.v1.Actor
-	(*Criteria)(nil),             // 8: tocsin.events.v1.Criteria
-	(*Location)(nil),             // 9: tocsin.events.v1.Location
+	(*InitiatorClearDue)(nil),    // 3: tocsin.events.v1.InitiatorClearDue
+	(*AdhocGroupRemovalDue)(nil), // 4: tocsin.events.v1.AdhocGroupRemovalDue
+	(*AdhocGroupRemoved)(nil),    // 5: tocsin.events.v1.AdhocGroupRemoved
+	(*CriteriaRequested)(nil),    // 6: tocsin.events.v1.CriteriaRequested
+	(*Alert)(nil),                // 7: tocsin.events.v1.Alert
+	(*Actor)(nil),                // 8: tocsin.events.v1.Actor
+	(*Criteria)(nil),             // 9: tocsin.events.v1.Criteria
+	(*Location)(nil),             // 10: tocsin.events.v1.Location
 }
 var file_tocsin_events_v1_adhoc_proto_depIdxs = []int32{
-	6, // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
-	6, // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
-	7, // 2: tocsin.events.v1.CriteriaRequested.actor:type_name -> tocsin.events.v1.Actor
-	8, // 3: tocsin.events.v1.CriteriaRequested.criteria:type_name -> tocsin.events.v1.Criteria
-	8, // 4: tocsin.events.v1.CriteriaRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
-	9, // 5: tocsin.events.v1.CriteriaRequested.location:type_name -> tocsin.events.v1.Location
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7,  // 0: tocsin.events.v1.ParticipantsChanged.alert:type_name -> tocsin.events.v1.Alert
+	7,  // 1: tocsin.events.v1.InitiatorCleared.alert:type_name -> tocsin.events.v1.Alert
+	8,  // 2: tocsin.events.v1.CriteriaRequested.actor:type_name -> tocsin.events.v1.Actor
+	9,  // 3: tocsin.events.v1.CriteriaRequested.criteria:type_name -> tocsin.events.v1.Criteria
+	9,  // 4: tocsin.events.v1.CriteriaRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
+	10, // 5: tocsin.events.v1.CriteriaRequested.location:type_name -> tocsin.events.v1.Location
+	6,  // [6:6] is the sub-list for method output_type
+	6,  // [6:6] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_adhoc_proto_init() }
@@ -475,7 +534,7 @@ func file_tocsin_events_v1_adhoc_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_adhoc_proto_rawDesc), len(file_tocsin_events_v1_adhoc_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

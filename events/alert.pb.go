@@ -59,7 +59,7 @@ type Alert struct {
 	// The dispatcher who is handling it.
 	TakenBy string                 `protobuf:"bytes,18,opt,name=taken_by,json=takenBy,proto3" json:"taken_by,omitempty"`
 	TakenAt *timestamppb.Timestamp `protobuf:"bytes,19,opt,name=taken_at,json=takenAt,proto3" json:"taken_at,omitempty"`
-	// When it will be escalated. Absent once taken or escalated.
+	// When it will be escalated. Absent while it is taken, and when there is nobody left to escalate it to.
 	EscalateAt  *timestamppb.Timestamp `protobuf:"bytes,20,opt,name=escalate_at,json=escalateAt,proto3" json:"escalate_at,omitempty"`
 	EscalatedTo []string               `protobuf:"bytes,21,rep,name=escalated_to,json=escalatedTo,proto3" json:"escalated_to,omitempty"`
 	EscalatedAt *timestamppb.Timestamp `protobuf:"bytes,22,opt,name=escalated_at,json=escalatedAt,proto3" json:"escalated_at,omitempty"`
@@ -88,7 +88,9 @@ type Alert struct {
 	// The dispatchers of its group when it began. They keep it in sight if the group leaves the directory.
 	Dispatchers []string `protobuf:"bytes,35,rep,name=dispatchers,proto3" json:"dispatchers,omitempty"`
 	// The numbers under which LMR systems are told of it. Its end goes by the same.
-	LmrAddresses  []*LmrAddress `protobuf:"bytes,36,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
+	LmrAddresses []*LmrAddress `protobuf:"bytes,36,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
+	// A digest of each area in the criteria, as it was drawn when it was named. An area that is redrawn later releases nobody.
+	AreaDigests   []string `protobuf:"bytes,37,rep,name=area_digests,json=areaDigests,proto3" json:"area_digests,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -371,6 +373,13 @@ func (x *Alert) GetDispatchers() []string {
 func (x *Alert) GetLmrAddresses() []*LmrAddress {
 	if x != nil {
 		return x.LmrAddresses
+	}
+	return nil
+}
+
+func (x *Alert) GetAreaDigests() []string {
+	if x != nil {
+		return x.AreaDigests
 	}
 	return nil
 }
@@ -1199,7 +1208,7 @@ func (x *EscalationDue) GetAlertId() string {
 	return ""
 }
 
-// AlertEscalated adds the group's escalation targets to an alert's recipients.
+// AlertEscalated adds the group's escalation targets, or the next tier of desks, to an alert's recipients.
 type AlertEscalated struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Alert         *Alert                 `protobuf:"bytes,1,opt,name=alert,proto3" json:"alert,omitempty"`
@@ -1248,7 +1257,7 @@ var File_tocsin_events_v1_alert_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xaa\v\n" +
+	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xcd\v\n" +
 	"\x05Alert\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x12\n" +
@@ -1290,7 +1299,8 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x10further_criteria\x18! \x03(\v2\x1a.tocsin.events.v1.CriteriaR\x0ffurtherCriteria\x124\n" +
 	"\bleft_out\x18\" \x03(\v2\x19.tocsin.events.v1.LeftOutR\aleftOut\x12&\n" +
 	"\vdispatchers\x18# \x03(\tB\x04\x90\xe4\x19\x01R\vdispatchers\x12A\n" +
-	"\rlmr_addresses\x18$ \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\";\n" +
+	"\rlmr_addresses\x18$ \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\x12!\n" +
+	"\farea_digests\x18% \x03(\tR\vareaDigests\";\n" +
 	"\aLeftOut\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"e\n" +

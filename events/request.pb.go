@@ -106,7 +106,9 @@ type Refused struct {
 	Group   string `protobuf:"bytes,4,opt,name=group,proto3" json:"group,omitempty"`
 	AlertId string `protobuf:"bytes,5,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
 	// The cause in words, where the code is not enough.
-	Detail        string `protobuf:"bytes,6,opt,name=detail,proto3" json:"detail,omitempty"`
+	Detail string `protobuf:"bytes,6,opt,name=detail,proto3" json:"detail,omitempty"`
+	// The request is a press that goes on to its sender's desks: an UnroutedAlertDue follows.
+	Unrouted      bool `protobuf:"varint,7,opt,name=unrouted,proto3" json:"unrouted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -181,6 +183,13 @@ func (x *Refused) GetDetail() string {
 		return x.Detail
 	}
 	return ""
+}
+
+func (x *Refused) GetUnrouted() bool {
+	if x != nil {
+		return x.Unrouted
+	}
+	return false
 }
 
 // Repeated is the decision on a request whose retry key had been seen. It changes
@@ -258,14 +267,15 @@ const file_tocsin_events_v1_request_proto_rawDesc = "" +
 	"\x06client\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x10\n" +
 	"\x03via\x18\x03 \x01(\tR\x03via\x12\x1d\n" +
 	"\n" +
-	"lmr_system\x18\x04 \x01(\tR\tlmrSystem\"\xf3\x01\n" +
+	"lmr_system\x18\x04 \x01(\tR\tlmrSystem\"\x8f\x02\n" +
 	"\aRefused\x12\x16\n" +
 	"\x06result\x18\x01 \x01(\tR\x06result\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
 	"\x04user\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x14\n" +
 	"\x05group\x18\x04 \x01(\tR\x05group\x12\x19\n" +
 	"\balert_id\x18\x05 \x01(\tR\aalertId\x12\x16\n" +
-	"\x06detail\x18\x06 \x01(\tR\x06detail:U\x8a\xe4\x19Q\n" +
+	"\x06detail\x18\x06 \x01(\tR\x06detail\x12\x1a\n" +
+	"\bunrouted\x18\a \x01(\bR\bunrouted:U\x8a\xe4\x19Q\n" +
 	"\x19tocsin.request.refused.v1\x12\x13tocsin.emergency.v1\x12\x15tocsin.affiliation.v1\x1a\bdecision\"\xc8\x01\n" +
 	"\bRepeated\x12\x1d\n" +
 	"\n" +

@@ -98,6 +98,8 @@ const (
 	UsersLeftOut = "users_left_out"
 	// NoDesk says that no dispatcher answers for the sender.
 	NoDesk = "no_desk"
+	// NoInitiatingArea says that an ad hoc alert is for the areas around its sender, who is in none.
+	NoInitiatingArea = "no_initiating_area"
 )
 
 // Why a user is left out of an ad hoc alert.

@@ -84,6 +84,8 @@ channels:
         $ref: "#/components/messages/tocsin.adhoc.group_removal_due.v1"
       tocsin.adhoc.group_removed.v1:
         $ref: "#/components/messages/tocsin.adhoc.group_removed.v1"
+      tocsin.adhoc.initiator_clear_due.v1:
+        $ref: "#/components/messages/tocsin.adhoc.initiator_clear_due.v1"
       tocsin.adhoc.initiator_cleared.v1:
         $ref: "#/components/messages/tocsin.adhoc.initiator_cleared.v1"
       tocsin.adhoc.participants_changed.v1:
@@ -256,6 +258,21 @@ components:
         $ref: ./json/tocsin.adhoc.group_removed.v1.schema.json
       tags:
         - name: decision
+    tocsin.adhoc.initiator_clear_due.v1:
+      description: InitiatorClearDue is the timer of an initiator who has not cleared their own emergency state a day after another user cancelled their ad hoc alert. Its decision is an InitiatorCleared.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.adhoc.initiator_clear_due.v1
+      name: tocsin.adhoc.initiator_clear_due.v1
+      payload:
+        $ref: ./json/tocsin.adhoc.initiator_clear_due.v1.schema.json
+      tags:
+        - name: request
     tocsin.adhoc.initiator_cleared.v1:
       description: InitiatorCleared ends the initiator's own emergency state, after another user has cancelled their ad hoc alert (TS 23.280 10.10.3.3.2, note 2).
       headers:
@@ -272,7 +289,7 @@ components:
       tags:
         - name: decision
     tocsin.adhoc.participants_changed.v1:
-      description: ParticipantsChanged adds users to an ad hoc alert and releases others. The alert's new revision is owed to those users alone.
+      description: ParticipantsChanged adds users to an ad hoc alert and releases others. The alert's new revision is delivered to those users alone, and to any desk or talkgroup that it adds.
       headers:
         type: object
         allOf:
@@ -422,7 +439,7 @@ components:
       tags:
         - name: decision
     tocsin.alert.escalated.v1:
-      description: AlertEscalated adds the group's escalation targets to an alert's recipients.
+      description: AlertEscalated adds the group's escalation targets, or the next tier of desks, to an alert's recipients.
       headers:
         type: object
         allOf:

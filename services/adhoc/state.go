@@ -27,11 +27,6 @@ type Policy struct {
 	ReleaseAfter time.Duration
 }
 
-// New returns a replica of the service.
-func New(cfg replica.Config, policy Policy) *replica.Replica[Snapshot] {
-	return replica.Decide(cfg, NewRules(policy), events.Emergency, events.Affiliations, events.Locations)
-}
-
 // Snapshot is the service's state.
 type Snapshot struct {
 	Groups    map[string]Group     `json:"groups"`

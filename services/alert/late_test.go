@@ -11,7 +11,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
 
-// What a client can do is in the scenarios of testdata. These are the requests that a frozen gateway holds up.
+// What a client can do is in the scenarios of testdata. These are the requests that a frozen gateway delays.
 
 const (
 	alice = "sip:alice@test"
@@ -43,7 +43,7 @@ func (l *timeline) cancel(made, logged int64) proto.Message {
 	return l.ask(made, logged, &events.CancelRequested{Actor: &events.Actor{User: alice}, Group: fire, AlertUser: alice})
 }
 
-func (l *timeline) active() *events.Alert { return l.State().Active[subject(fire, alice)].Alert }
+func (l *timeline) active() *events.Alert { return l.State().Active[slot(fire, alice)].Alert }
 
 func TestAnOldPressDoesNotReviveAnAlertAfterItsCancel(t *testing.T) {
 	l := newTimeline(t)

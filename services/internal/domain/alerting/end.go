@@ -11,13 +11,13 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
-// Meant reports whether a cancel is about this alert. A cancel that was held
-// up on its way must not end an alert that was pressed after it.
+// Meant reports whether a cancel is about this alert. A cancel that was delayed
+// on its way to the log must not end an alert that was pressed after it.
 func Meant(a *events.Alert, r machine.Request, cancel *events.CancelRequested) bool {
 	if a == nil || cancel.GetAlertId() != "" && cancel.GetAlertId() != a.GetId() {
 		return false
 	}
-	return !r.Late() || !r.Made.Before(a.GetPressedAt().AsTime())
+	return !r.Late() || !Overtaken(a, r)
 }
 
 // Cancelled returns the decision that ends an alert.
@@ -59,7 +59,12 @@ func (e *Endings) put(subject string, at time.Time) {
 
 // Revives reports whether a press was made before the subject's last cancel, and only now arrives.
 func (e *Endings) Revives(subject string, r machine.Request) bool {
-	return r.Late() && r.Made.Before(e.at[subject])
+	return r.Late() && e.EndedAfter(subject, r.Made)
+}
+
+// EndedAfter reports whether the subject's last cancel came after a moment.
+func (e *Endings) EndedAfter(subject string, moment time.Time) bool {
+	return moment.Before(e.at[subject])
 }
 
 // Snapshot returns the endings that still matter.

@@ -2,17 +2,17 @@ package alerting
 
 import "slices"
 
-// Regroup returns who takes part in an ad hoc alert after some have joined and others have left.
+// Regroup returns a set of ids after some have joined and others have left.
 // It changes none of its arguments, and its result is sorted.
-func Regroup(participants, joined, left []string) []string {
+func Regroup[ID ~string](members, joined, left []ID) []ID {
 	left = slices.Sorted(slices.Values(left))
-	all := slices.Concat(participants, joined)
+	all := slices.Concat(members, joined)
 	slices.Sort(all)
-	return slices.DeleteFunc(slices.Compact(all), func(user string) bool { return Among(left, user) })
+	return slices.DeleteFunc(slices.Compact(all), func(id ID) bool { return Among(left, id) })
 }
 
 // Among reports whether a sorted list has an id.
-func Among(sorted []string, id string) bool {
+func Among[ID ~string](sorted []ID, id ID) bool {
 	_, found := slices.BinarySearch(sorted, id)
 	return found
 }
