@@ -14,7 +14,6 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Policy is the operator's choices. Every replica needs the same.

@@ -74,7 +74,7 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 	parts := []interface {
 		Run(context.Context) error
 		Ready() <-chan struct{}
-	}{feed, e, alert.New(config(events.AlertService))}
+	}{feed, e, replica.Decide(config(events.AlertService), alert.NewRules(), events.Emergency)}
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	for _, part := range parts {

@@ -62,7 +62,7 @@ func (c *serveCmd) Run(ctx context.Context, out *output) error {
 func (p *process) startAlert(ctx context.Context) error {
 	cfg, err := p.connect(ctx, events.AlertService)
 	if err == nil {
-		p.start(alert.New(cfg))
+		p.start(replica.Decide(cfg, alert.NewRules(), events.Emergency))
 	}
 	return err
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/adhoc"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 type adhocFlags struct {
@@ -24,7 +25,7 @@ func (p *process) startAdhoc(ctx context.Context) error {
 	}
 	cfg, err := p.connect(ctx, events.AdhocService)
 	if err == nil {
-		p.start(adhoc.New(cfg, adhoc.Policy(p.Adhoc)))
+		p.start(replica.Decide(cfg, adhoc.NewRules(adhoc.Policy(p.Adhoc)), events.Emergency, events.Affiliations, events.Locations))
 	}
 	return err
 }
