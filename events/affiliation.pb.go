@@ -30,7 +30,10 @@ type Affiliation struct {
 	// The alert that made an implicit affiliation.
 	AlertId string `protobuf:"bytes,3,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
 	// The clients whose published lists name the group.
-	Clients       []string `protobuf:"bytes,4,rep,name=clients,proto3" json:"clients,omitempty"`
+	Clients []string `protobuf:"bytes,4,rep,name=clients,proto3" json:"clients,omitempty"`
+	// It was also made apart from those lists, by an app or by the profile, and so outlasts them.
+	// Without clients the field is absent, and any affiliation but an implicit one is standing.
+	Standing      bool `protobuf:"varint,5,opt,name=standing,proto3" json:"standing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -93,7 +96,77 @@ func (x *Affiliation) GetClients() []string {
 	return nil
 }
 
-// Omission is a group or alias that a request named in vain.
+func (x *Affiliation) GetStanding() bool {
+	if x != nil {
+		return x.Standing
+	}
+	return false
+}
+
+// AliasHolders says who keeps one of a user's functional aliases active.
+type AliasHolders struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Alias string                 `protobuf:"bytes,1,opt,name=alias,proto3" json:"alias,omitempty"`
+	// The clients whose published lists name the alias.
+	Clients []string `protobuf:"bytes,2,rep,name=clients,proto3" json:"clients,omitempty"`
+	// It was activated apart from those lists, by an app, and so outlasts them.
+	Standing      bool `protobuf:"varint,3,opt,name=standing,proto3" json:"standing,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AliasHolders) Reset() {
+	*x = AliasHolders{}
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AliasHolders) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AliasHolders) ProtoMessage() {}
+
+func (x *AliasHolders) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AliasHolders.ProtoReflect.Descriptor instead.
+func (*AliasHolders) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *AliasHolders) GetAlias() string {
+	if x != nil {
+		return x.Alias
+	}
+	return ""
+}
+
+func (x *AliasHolders) GetClients() []string {
+	if x != nil {
+		return x.Clients
+	}
+	return nil
+}
+
+func (x *AliasHolders) GetStanding() bool {
+	if x != nil {
+		return x.Standing
+	}
+	return false
+}
+
+// Omission is a group or alias that a request asked for and did not get, or that lost its place under the limit.
 type Omission struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -104,7 +177,7 @@ type Omission struct {
 
 func (x *Omission) Reset() {
 	*x = Omission{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -116,7 +189,7 @@ func (x *Omission) String() string {
 func (*Omission) ProtoMessage() {}
 
 func (x *Omission) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -129,7 +202,7 @@ func (x *Omission) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Omission.ProtoReflect.Descriptor instead.
 func (*Omission) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{1}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Omission) GetId() string {
@@ -162,7 +235,7 @@ type AffiliationRequested struct {
 
 func (x *AffiliationRequested) Reset() {
 	*x = AffiliationRequested{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -174,7 +247,7 @@ func (x *AffiliationRequested) String() string {
 func (*AffiliationRequested) ProtoMessage() {}
 
 func (x *AffiliationRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -187,7 +260,7 @@ func (x *AffiliationRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AffiliationRequested.ProtoReflect.Descriptor instead.
 func (*AffiliationRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *AffiliationRequested) GetActor() *Actor {
@@ -241,7 +314,7 @@ type ImplicitAffiliationDue struct {
 
 func (x *ImplicitAffiliationDue) Reset() {
 	*x = ImplicitAffiliationDue{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -253,7 +326,7 @@ func (x *ImplicitAffiliationDue) String() string {
 func (*ImplicitAffiliationDue) ProtoMessage() {}
 
 func (x *ImplicitAffiliationDue) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -266,7 +339,7 @@ func (x *ImplicitAffiliationDue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImplicitAffiliationDue.ProtoReflect.Descriptor instead.
 func (*ImplicitAffiliationDue) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ImplicitAffiliationDue) GetUser() string {
@@ -320,7 +393,7 @@ type AffiliationsChanged struct {
 
 func (x *AffiliationsChanged) Reset() {
 	*x = AffiliationsChanged{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -332,7 +405,7 @@ func (x *AffiliationsChanged) String() string {
 func (*AffiliationsChanged) ProtoMessage() {}
 
 func (x *AffiliationsChanged) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -345,7 +418,7 @@ func (x *AffiliationsChanged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AffiliationsChanged.ProtoReflect.Descriptor instead.
 func (*AffiliationsChanged) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{4}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *AffiliationsChanged) GetUser() string {
@@ -396,7 +469,7 @@ type AliasRequested struct {
 	Actor      *Actor                 `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
 	Activate   []string               `protobuf:"bytes,2,rep,name=activate,proto3" json:"activate,omitempty"`
 	Deactivate []string               `protobuf:"bytes,3,rep,name=deactivate,proto3" json:"deactivate,omitempty"`
-	// Activate is the whole list (TS 24.379 clause 9A).
+	// Activate is this client's whole list (TS 24.379 clause 9A).
 	Replace       bool `protobuf:"varint,4,opt,name=replace,proto3" json:"replace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -404,7 +477,7 @@ type AliasRequested struct {
 
 func (x *AliasRequested) Reset() {
 	*x = AliasRequested{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -416,7 +489,7 @@ func (x *AliasRequested) String() string {
 func (*AliasRequested) ProtoMessage() {}
 
 func (x *AliasRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -429,7 +502,7 @@ func (x *AliasRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AliasRequested.ProtoReflect.Descriptor instead.
 func (*AliasRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *AliasRequested) GetActor() *Actor {
@@ -462,17 +535,19 @@ func (x *AliasRequested) GetReplace() bool {
 
 // AliasesChanged gives all of a user's active aliases.
 type AliasesChanged struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	User          string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
-	Aliases       []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
-	Omitted       []*Omission            `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	User    string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	Aliases []string               `protobuf:"bytes,2,rep,name=aliases,proto3" json:"aliases,omitempty"`
+	Omitted []*Omission            `protobuf:"bytes,3,rep,name=omitted,proto3" json:"omitted,omitempty"`
+	// An active alias that has no entry here ends with any client's list that lacks it.
+	Holders       []*AliasHolders `protobuf:"bytes,4,rep,name=holders,proto3" json:"holders,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AliasesChanged) Reset() {
 	*x = AliasesChanged{}
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -484,7 +559,7 @@ func (x *AliasesChanged) String() string {
 func (*AliasesChanged) ProtoMessage() {}
 
 func (x *AliasesChanged) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_affiliation_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -497,7 +572,7 @@ func (x *AliasesChanged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AliasesChanged.ProtoReflect.Descriptor instead.
 func (*AliasesChanged) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{6}
+	return file_tocsin_events_v1_affiliation_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *AliasesChanged) GetUser() string {
@@ -521,16 +596,28 @@ func (x *AliasesChanged) GetOmitted() []*Omission {
 	return nil
 }
 
+func (x *AliasesChanged) GetHolders() []*AliasHolders {
+	if x != nil {
+		return x.Holders
+	}
+	return nil
+}
+
 var File_tocsin_events_v1_affiliation_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_affiliation_proto_rawDesc = "" +
 	"\n" +
-	"\"tocsin/events/v1/affiliation.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"r\n" +
+	"\"tocsin/events/v1/affiliation.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x8e\x01\n" +
 	"\vAffiliation\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x19\n" +
 	"\balert_id\x18\x03 \x01(\tR\aalertId\x12\x1e\n" +
-	"\aclients\x18\x04 \x03(\tB\x04\x90\xe4\x19\x01R\aclients\"2\n" +
+	"\aclients\x18\x04 \x03(\tB\x04\x90\xe4\x19\x01R\aclients\x12\x1a\n" +
+	"\bstanding\x18\x05 \x01(\bR\bstanding\"f\n" +
+	"\fAliasHolders\x12\x1a\n" +
+	"\x05alias\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x05alias\x12\x1e\n" +
+	"\aclients\x18\x02 \x03(\tB\x04\x90\xe4\x19\x01R\aclients\x12\x1a\n" +
+	"\bstanding\x18\x03 \x01(\bR\bstanding\"2\n" +
 	"\bOmission\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"\xe9\x01\n" +
@@ -563,11 +650,12 @@ const file_tocsin_events_v1_affiliation_proto_rawDesc = "" +
 	"deactivate\x18\x03 \x03(\tB\x04\x90\xe4\x19\x01R\n" +
 	"deactivate\x12\x18\n" +
 	"\areplace\x18\x04 \x01(\bR\areplace:K\x8a\xe4\x19G\n" +
-	"%tocsin.affiliation.alias_requested.v1\x12\x15tocsin.affiliation.v1\x1a\arequest\"\xce\x01\n" +
+	"%tocsin.affiliation.alias_requested.v1\x12\x15tocsin.affiliation.v1\x1a\arequest\"\x88\x02\n" +
 	"\x0eAliasesChanged\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x1e\n" +
 	"\aaliases\x18\x02 \x03(\tB\x04\x90\xe4\x19\x01R\aaliases\x124\n" +
-	"\aomitted\x18\x03 \x03(\v2\x1a.tocsin.events.v1.OmissionR\aomitted:L\x8a\xe4\x19H\n" +
+	"\aomitted\x18\x03 \x03(\v2\x1a.tocsin.events.v1.OmissionR\aomitted\x128\n" +
+	"\aholders\x18\x04 \x03(\v2\x1e.tocsin.events.v1.AliasHoldersR\aholders:L\x8a\xe4\x19H\n" +
 	"%tocsin.affiliation.aliases_changed.v1\x12\x15tocsin.affiliation.v1\x1a\bdecisionB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
@@ -582,29 +670,31 @@ func file_tocsin_events_v1_affiliation_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_affiliation_proto_rawDescData
 }
 
-var file_tocsin_events_v1_affiliation_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
+var file_tocsin_events_v1_affiliation_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_tocsin_events_v1_affiliation_proto_goTypes = []any{
 	(*Affiliation)(nil),            // 0: tocsin.events.v1.Affiliation
-	(*Omission)(nil),               // 1: tocsin.events.v1.Omission
-	(*AffiliationRequested)(nil),   // 2: tocsin.events.v1.AffiliationRequested
-	(*ImplicitAffiliationDue)(nil), // 3: tocsin.events.v1.ImplicitAffiliationDue
-	(*AffiliationsChanged)(nil),    // 4: tocsin.events.v1.AffiliationsChanged
-	(*AliasRequested)(nil),         // 5: tocsin.events.v1.AliasRequested
-	(*AliasesChanged)(nil),         // 6: tocsin.events.v1.AliasesChanged
-	(*Actor)(nil),                  // 7: tocsin.events.v1.Actor
+	(*AliasHolders)(nil),           // 1: tocsin.events.v1.AliasHolders
+	(*Omission)(nil),               // 2: tocsin.events.v1.Omission
+	(*AffiliationRequested)(nil),   // 3: tocsin.events.v1.AffiliationRequested
+	(*ImplicitAffiliationDue)(nil), // 4: tocsin.events.v1.ImplicitAffiliationDue
+	(*AffiliationsChanged)(nil),    // 5: tocsin.events.v1.AffiliationsChanged
+	(*AliasRequested)(nil),         // 6: tocsin.events.v1.AliasRequested
+	(*AliasesChanged)(nil),         // 7: tocsin.events.v1.AliasesChanged
+	(*Actor)(nil),                  // 8: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_affiliation_proto_depIdxs = []int32{
-	7, // 0: tocsin.events.v1.AffiliationRequested.actor:type_name -> tocsin.events.v1.Actor
+	8, // 0: tocsin.events.v1.AffiliationRequested.actor:type_name -> tocsin.events.v1.Actor
 	0, // 1: tocsin.events.v1.AffiliationsChanged.affiliations:type_name -> tocsin.events.v1.Affiliation
-	1, // 2: tocsin.events.v1.AffiliationsChanged.omitted:type_name -> tocsin.events.v1.Omission
-	3, // 3: tocsin.events.v1.AffiliationsChanged.reaction:type_name -> tocsin.events.v1.ImplicitAffiliationDue
-	7, // 4: tocsin.events.v1.AliasRequested.actor:type_name -> tocsin.events.v1.Actor
-	1, // 5: tocsin.events.v1.AliasesChanged.omitted:type_name -> tocsin.events.v1.Omission
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	2, // 2: tocsin.events.v1.AffiliationsChanged.omitted:type_name -> tocsin.events.v1.Omission
+	4, // 3: tocsin.events.v1.AffiliationsChanged.reaction:type_name -> tocsin.events.v1.ImplicitAffiliationDue
+	8, // 4: tocsin.events.v1.AliasRequested.actor:type_name -> tocsin.events.v1.Actor
+	2, // 5: tocsin.events.v1.AliasesChanged.omitted:type_name -> tocsin.events.v1.Omission
+	1, // 6: tocsin.events.v1.AliasesChanged.holders:type_name -> tocsin.events.v1.AliasHolders
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_affiliation_proto_init() }
@@ -620,7 +710,7 @@ func file_tocsin_events_v1_affiliation_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_affiliation_proto_rawDesc), len(file_tocsin_events_v1_affiliation_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   7,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

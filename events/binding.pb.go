@@ -41,9 +41,15 @@ type Binding struct {
 	// The gateway that took a direct registration.
 	Gateway string `protobuf:"bytes,9,opt,name=gateway,proto3" json:"gateway,omitempty"`
 	// Names the connection of a direct registration over TCP or TLS.
-	Connection    string `protobuf:"bytes,10,opt,name=connection,proto3" json:"connection,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Connection string `protobuf:"bytes,10,opt,name=connection,proto3" json:"connection,omitempty"`
+	// Stays the same while the client refreshes one registration. In a request, absent means the one in force.
+	Registration string `protobuf:"bytes,11,opt,name=registration,proto3" json:"registration,omitempty"`
+	// When the client last registered anew, and so may have forgotten what it was told. The decision sets it.
+	RegisteredAt *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=registered_at,json=registeredAt,proto3" json:"registered_at,omitempty"`
+	// When its token expired, if it was made with an expired one. It then allows only presses and acknowledgements.
+	TokenExpiredAt *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=token_expired_at,json=tokenExpiredAt,proto3" json:"token_expired_at,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Binding) Reset() {
@@ -144,6 +150,27 @@ func (x *Binding) GetConnection() string {
 		return x.Connection
 	}
 	return ""
+}
+
+func (x *Binding) GetRegistration() string {
+	if x != nil {
+		return x.Registration
+	}
+	return ""
+}
+
+func (x *Binding) GetRegisteredAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RegisteredAt
+	}
+	return nil
+}
+
+func (x *Binding) GetTokenExpiredAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.TokenExpiredAt
+	}
+	return nil
 }
 
 // BindingRequested adds or renews the binding of one client and service, or removes it.
@@ -318,7 +345,7 @@ var File_tocsin_events_v1_binding_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xc9\x02\n" +
+	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xf4\x03\n" +
 	"\aBinding\x12\x1c\n" +
 	"\x06client\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12!\n" +
@@ -333,7 +360,10 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
 	"connection\x18\n" +
 	" \x01(\tR\n" +
-	"connection\"\xdd\x01\n" +
+	"connection\x12\"\n" +
+	"\fregistration\x18\v \x01(\tR\fregistration\x12?\n" +
+	"\rregistered_at\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\fregisteredAt\x12D\n" +
+	"\x10token_expired_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiredAt\"\xdd\x01\n" +
 	"\x10BindingRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x123\n" +
 	"\abinding\x18\x02 \x01(\v2\x19.tocsin.events.v1.BindingR\abinding\x12\x16\n" +
@@ -371,14 +401,16 @@ var file_tocsin_events_v1_binding_proto_goTypes = []any{
 }
 var file_tocsin_events_v1_binding_proto_depIdxs = []int32{
 	4, // 0: tocsin.events.v1.Binding.expires_at:type_name -> google.protobuf.Timestamp
-	5, // 1: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
-	0, // 2: tocsin.events.v1.BindingRequested.binding:type_name -> tocsin.events.v1.Binding
-	0, // 3: tocsin.events.v1.BindingsChanged.bindings:type_name -> tocsin.events.v1.Binding
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	4, // 1: tocsin.events.v1.Binding.registered_at:type_name -> google.protobuf.Timestamp
+	4, // 2: tocsin.events.v1.Binding.token_expired_at:type_name -> google.protobuf.Timestamp
+	5, // 3: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
+	0, // 4: tocsin.events.v1.BindingRequested.binding:type_name -> tocsin.events.v1.Binding
+	0, // 5: tocsin.events.v1.BindingsChanged.bindings:type_name -> tocsin.events.v1.Binding
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_binding_proto_init() }

@@ -3,105 +3,124 @@ package affiliation
 import (
 	"slices"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // affiliate decides a user's own request to join and leave groups (TS 23.280 10.8).
-// A group that cannot be joined is left out, with its reason, and the rest goes through.
+// A group that cannot be joined is listed as omitted, with its reason, and the rest goes through.
 func affiliate(u User, by *directory.User, r machine.Request, request *events.AffiliationRequested) proto.Message {
-	d := newDraft(string(by.ID), u)
-	d.drop(func(a *events.Affiliation) bool {
+	c := &change{draft: newDraft(by.ID, u), by: by, dir: r.Dir, list: listOf(u, r, request.GetReplace())}
+	c.drop(func(a *events.Affiliation) bool {
 		return slices.Contains(request.GetLeave(), a.GetGroup()) || !r.Dir.Group(domain.GroupOf(a)).Admits(by)
 	})
-
-	client := ""
+	c.wanted = domain.Groups(request.GetJoin())
+	if request.GetSignOn() {
+		c.wanted = slices.Concat(by.Affiliations, c.wanted)
+	}
 	if request.GetReplace() {
-		client = request.GetActor().GetClient()
-		d.drop(func(a *events.Affiliation) bool {
-			// Another client's list still counts while that client is bound. So does an alert.
-			a.Clients = slices.DeleteFunc(a.Clients, func(c string) bool { return c == client || !u.bound(c, r.Made) })
-			return len(a.GetClients()) == 0 && a.GetKind() != events.Implicit && !slices.Contains(request.GetJoin(), a.GetGroup())
-		})
+		c.drop(c.withdraw)
 	}
 	if request.GetSignOn() {
 		for _, group := range by.Affiliations {
-			d.join(by, r.Dir.Group(group), string(group), events.Configured)
+			c.join(group, events.Configured)
 		}
 	}
-	for _, group := range request.GetJoin() {
-		if a := d.join(by, r.Dir.Group(domain.GroupID(group)), group, events.Explicit); a != nil && client != "" && !slices.Contains(a.GetClients(), client) {
-			a.Clients = append(a.Clients, client)
-		}
+	for _, group := range domain.Groups(request.GetJoin()) {
+		c.join(group, events.Explicit)
 	}
-	return d.decision()
+	return c.decision()
 }
 
-// draft is a copy of a user's affiliations, on its way to becoming a decision.
-type draft struct {
-	before []string
-	*events.AffiliationsChanged
+// change is a user's request, applied to a draft step by step.
+type change struct {
+	draft
+	by   *directory.User
+	dir  *directory.Directory
+	list clientList
+	// wanted holds the groups that the request would join.
+	wanted []domain.GroupID
 }
 
-func newDraft(id string, u User) draft {
-	return draft{groupsOf(u.Affiliations), proto.CloneOf(&events.AffiliationsChanged{User: id, Affiliations: u.Affiliations})}
+// standing reports whether an affiliation was made apart from the clients' lists, by an app or by the profile.
+func standing(a *events.Affiliation) bool {
+	return a.GetStanding() || len(a.GetClients()) == 0 && a.GetKind() != events.Implicit
 }
 
-func (d draft) find(group string) *events.Affiliation {
-	if i := slices.IndexFunc(d.Affiliations, func(a *events.Affiliation) bool { return a.GetGroup() == group }); i >= 0 {
-		return d.Affiliations[i]
+// hold records who keeps an affiliation.
+func (c *change) hold(a *events.Affiliation, clients []string, standing bool) {
+	a.Clients = clients
+	a.Standing = standing && len(clients) > 0 && c.dir.Has(directory.LevelDesks)
+}
+
+// withdraw takes the client off an affiliation that its new list lacks (TS 24.379 9.2.2.2.3), and reports
+// whether that ends it. An alert, another client, an app and the profile each keep it.
+func (c *change) withdraw(a *events.Affiliation) (ends bool) {
+	switch {
+	case a.GetKind() == events.Implicit, slices.Contains(c.wanted, domain.GroupOf(a)):
+		return false
+	case c.list.client == "":
+		// An LMR system's list has no client id. It is all that the system says of this user.
+		return len(a.GetClients()) == 0
 	}
-	return nil
+	kept := standing(a) || slices.Contains(c.by.Affiliations, domain.GroupOf(a))
+	c.hold(a, c.list.without(a.GetClients()), kept)
+	return !kept && len(a.GetClients()) == 0
 }
 
-func (d draft) drop(which func(*events.Affiliation) bool) {
-	d.Affiliations = slices.DeleteFunc(d.Affiliations, which)
-}
-
-// join returns the affiliation, or nil if it was refused.
-func (d draft) join(by *directory.User, g *directory.Group, id, kind string) *events.Affiliation {
-	var reason string
-	switch a := d.find(id); {
-	case a != nil:
-		// From now on the user wants it for its own sake, and no cancel undoes it.
-		if a.GetKind() != events.Explicit {
-			a.Kind, a.AlertId = kind, ""
+func (c *change) join(group domain.GroupID, kind string) {
+	a := c.find(group)
+	wasStanding := a != nil && standing(a)
+	if a == nil {
+		if reason := c.admit(group); reason != "" {
+			c.omit(group, reason)
+			return
 		}
-		return a
+		a = &events.Affiliation{Group: string(group)}
+		c.Affiliations = append(c.Affiliations, a)
+	}
+	if a.GetKind() != events.Explicit {
+		// If an alert made it, the user now wants it for its own sake, and the cancel leaves it.
+		a.Kind, a.AlertId = kind, ""
+	}
+	if c.list.client != "" && kind == events.Explicit {
+		c.hold(a, c.list.with(a.GetClients()), wasStanding)
+	} else {
+		c.hold(a, a.GetClients(), true)
+	}
+}
+
+// admit makes room for one more group, or returns why the user cannot join it.
+func (c *change) admit(group domain.GroupID) (refusal string) {
+	switch g := c.dir.Group(group); {
 	case g == nil:
-		reason = events.UnknownGroup
-	case !g.Admits(by):
-		reason = events.NotMember
-	case by.MaxAffiliations > 0 && len(d.Affiliations) >= by.MaxAffiliations: // N2
-		reason = events.LimitReached
-	default:
-		a = &events.Affiliation{Group: id, Kind: kind}
-		d.Affiliations = append(d.Affiliations, a)
-		return a
+		return events.UnknownGroup
+	case !g.Admits(c.by):
+		return events.NotMember
 	}
-	d.Omitted = append(d.Omitted, &events.Omission{Id: id, Reason: reason})
-	return nil
-}
-
-func (d draft) decision() *events.AffiliationsChanged {
-	after := groupsOf(d.Affiliations)
-	d.Joined, d.Left = without(after, d.before), without(d.before, after)
-	return d.AffiliationsChanged
-}
-
-func groupsOf(affiliations []*events.Affiliation) []string {
-	var groups []string
-	for _, a := range affiliations {
-		groups = append(groups, a.GetGroup())
+	for c.by.MaxAffiliations > 0 && len(c.Affiliations) >= c.by.MaxAffiliations { // N2
+		i := slices.IndexFunc(c.Affiliations, c.abandoned)
+		if i < 0 {
+			return events.LimitReached
+		}
+		c.omit(domain.GroupOf(c.Affiliations[i]), events.LimitReached)
+		c.Affiliations = slices.Delete(c.Affiliations, i, i+1)
 	}
-	return groups
+	return ""
 }
 
-func without(ids, others []string) []string {
-	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return slices.Contains(others, id) })
+// abandoned reports whether only clients that are no longer bound keep an affiliation. It gives way
+// to a bound client's list, or a handset that has been replaced would use up the limit for ever.
+func (c *change) abandoned(a *events.Affiliation) bool {
+	group := domain.GroupOf(a)
+	return c.list.client != "" && len(a.GetClients()) > 0 && !a.GetStanding() && !slices.ContainsFunc(a.GetClients(), c.list.bound) &&
+		!slices.Contains(c.wanted, group) && !slices.Contains(c.by.Affiliations, group)
+}
+
+func (c *change) omit(group domain.GroupID, reason string) {
+	c.Omitted = append(c.Omitted, &events.Omission{Id: string(group), Reason: reason})
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
@@ -16,14 +17,44 @@ const maxBindings = 16
 
 // bind decides a sign-on, its renewal or its end (TS 24.379 clause 7). Affiliations outlast it.
 func bind(u User, by *directory.User, r machine.Request, request *events.BindingRequested) proto.Message {
-	named := request.GetBinding()
-	bindings := slices.DeleteFunc(slices.Clone(u.Bindings), func(b *events.Binding) bool {
-		return expired(b, r.Made) || b.GetClient() == named.GetClient() && b.GetService() == named.GetService()
-	})
+	var (
+		named    = proto.CloneOf(request.GetBinding())
+		previous *events.Binding
+		bindings []*events.Binding
+	)
+	for _, b := range u.Bindings {
+		switch {
+		case expired(b, r.Made):
+		case b.GetClient() == named.GetClient() && b.GetService() == named.GetService():
+			previous = b
+		default:
+			bindings = append(bindings, b)
+		}
+	}
 	if !request.GetRemove() && named != nil {
+		dateRegistration(named, previous, r)
 		bindings = append(bindings, named)
 	}
 	return &events.BindingsChanged{User: string(by.ID), Bindings: bindings[max(0, len(bindings)-maxBindings):]}
+}
+
+// dateRegistration records when a client registered anew, after which it is told again of all that is
+// active. A refresh keeps the time, at whichever gateway it arrives and from whichever UDP port.
+func dateRegistration(b, previous *events.Binding, r machine.Request) {
+	if !r.Dir.Has(directory.LevelDesks) {
+		b.Registration, b.RegisteredAt = "", nil
+		return
+	}
+	if b.GetRegistration() == "" {
+		b.Registration = previous.GetRegistration()
+	}
+	// A binding from before the upgrade names no registration, and is taken to be this one.
+	sameRegistration := previous.GetRegistration() == "" || previous.GetRegistration() == b.GetRegistration()
+	if previous != nil && sameRegistration && previous.GetConnection() == b.GetConnection() {
+		b.RegisteredAt = previous.GetRegisteredAt()
+	} else {
+		b.RegisteredAt = timestamppb.New(r.Made)
+	}
 }
 
 func (u User) bound(client string, now time.Time) bool {

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
@@ -22,8 +23,8 @@ func reactionKey(due *events.ImplicitAffiliationDue) string {
 	return due.GetGroup() + " " + due.GetUser()
 }
 
-// noteAlert owes a reaction to a group alert's start or end, unless it has had one:
-// a replica that has lost its snapshot reads all the old alerts again.
+// noteAlert makes a reaction to a group alert's start or end due, unless that has been decided
+// already. It has been when a replica without a snapshot reads the old alerts again.
 func (m *Rules) noteAlert(e *events.Event) {
 	var a *events.Alert
 	switch d := e.Data.(type) {
@@ -32,33 +33,33 @@ func (m *Rules) noteAlert(e *events.Event) {
 	case *events.AlertCancelled:
 		a = d.GetAlert()
 	}
-	if a.GetKind() != events.KindGroup || e.Offset < m.user(a.GetUser()).Reacted[a.GetGroup()] {
+	if a.GetKind() != events.KindGroup || e.Offset < m.User(domain.UserOf(a)).Reacted[domain.GroupOf(a)] {
 		return
 	}
 	due := &events.ImplicitAffiliationDue{
 		User: a.GetUser(), Group: a.GetGroup(), AlertId: a.GetId(), Active: a.GetState() == events.Active, SourceOffset: e.Offset,
 	}
-	m.owed[reactionKey(due)] = Reaction{due, e.TraceParent}
+	m.pending[reactionKey(due)] = Reaction{due, e.TraceParent}
 }
 
-// noteReaction moves the user's high-water mark.
+// noteReaction records that a reaction has been decided.
 func (m *Rules) noteReaction(u *User, due *events.ImplicitAffiliationDue) {
 	if due == nil {
 		return
 	}
-	reacted := map[string]int64{}
+	reacted := map[domain.GroupID]int64{}
 	maps.Copy(reacted, u.Reacted)
-	reacted[due.GetGroup()] = due.GetSourceOffset() + 1
+	reacted[domain.GroupOf(due)] = due.GetSourceOffset() + 1
 	u.Reacted = reacted
-	if m.owed[reactionKey(due)].Due.GetSourceOffset() <= due.GetSourceOffset() {
-		delete(m.owed, reactionKey(due))
+	if m.pending[reactionKey(due)].Due.GetSourceOffset() <= due.GetSourceOffset() {
+		delete(m.pending, reactionKey(due))
 	}
 }
 
-// Due returns the reactions that are owed.
+// Due returns the reactions that await their decision.
 func (m *Rules) Due(time.Time, *directory.Directory) []*events.Event {
 	var due []*events.Event
-	for _, r := range m.owed {
+	for _, r := range m.pending {
 		due = append(due, &events.Event{
 			ID:  events.DeriveID(r.Due.GetAlertId(), "implicit", strconv.FormatBool(r.Due.GetActive())),
 			Key: r.Due.GetUser(), TraceParent: r.Trace, Data: r.Due,
@@ -69,15 +70,15 @@ func (m *Rules) Due(time.Time, *directory.Directory) []*events.Event {
 
 // react affiliates the sender of an alert (TS 23.280 10.10.1.2.1 step 9), beyond N2 if need be,
 // and undoes that when the alert ends (TS 23.283 10.6.5.2 step 9).
-func react(u User, r machine.Request, due *events.ImplicitAffiliationDue) proto.Message {
-	if due.GetSourceOffset() < u.Reacted[due.GetGroup()] {
+func react(id domain.UserID, u User, due *events.ImplicitAffiliationDue) proto.Message {
+	if due.GetSourceOffset() < u.Reacted[domain.GroupOf(due)] {
 		return machine.NotActive()
 	}
-	d := newDraft(r.Key, u)
+	d := newDraft(id, u)
 	d.Reaction = due
 	// A user has one alert in a group at a time, so an implicit affiliation is
 	// this alert's or an earlier one's, whose end this reaction has overtaken.
-	switch a := d.find(due.GetGroup()); {
+	switch a := d.find(domain.GroupOf(due)); {
 	case a == nil && due.GetActive():
 		d.Affiliations = append(d.Affiliations, &events.Affiliation{Group: due.GetGroup(), Kind: events.Implicit, AlertId: due.GetAlertId()})
 	case a.GetKind() != events.Implicit:

@@ -34,11 +34,13 @@ func decide(m *Rules, requests ...*events.Event) (decisions []*events.Event) {
 
 func due(m *Rules) []*events.Event { return m.Due(time.Time{}, nil) }
 
-func affiliated(m *Rules) bool { return slices.Contains(m.members[0][fire], alice) }
+func affiliated(m *Rules) bool { return slices.Contains(m.User(alice).Groups(), fire) }
+
+func newRules() *Rules { return NewRules(1, func(string, int) int32 { return 0 }) }
 
 func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T) {
 	alerts := []*events.Event{alertEvent(1, "a", events.Active), alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active)}
-	live := NewRules(1)
+	live := newRules()
 	var decisions []*events.Event
 	for _, e := range alerts {
 		live.Apply(e)
@@ -46,7 +48,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 	}
 	// The two topics can be read in either order.
 	for _, order := range [][]*events.Event{slices.Concat(decisions, alerts), slices.Concat(alerts, decisions)} {
-		replayed := NewRules(1)
+		replayed := newRules()
 		for _, e := range order {
 			replayed.Apply(e)
 		}
@@ -57,7 +59,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 }
 
 func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
-	m := NewRules(1)
+	m := newRules()
 	m.Apply(alertEvent(3, "a", events.Cancelled))
 	old := due(m)
 	m.Apply(alertEvent(5, "b", events.Active))
@@ -68,7 +70,7 @@ func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
 }
 
 func TestACancelUndoesAnEarlierAlertsAffiliationWhoseOwnReactionsWereOvertaken(t *testing.T) {
-	m := NewRules(1)
+	m := newRules()
 	m.Apply(alertEvent(1, "a", events.Active))
 	decide(m, due(m)...)
 	for _, e := range []*events.Event{alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active), alertEvent(7, "b", events.Cancelled)} {

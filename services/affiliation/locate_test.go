@@ -11,12 +11,12 @@ import (
 )
 
 func TestOldPositionsAreLookedForHourlyAndNotAtEachNewUser(t *testing.T) {
-	m, epoch := NewRules(1), time.Unix(1e9, 0)
-	report := func(user string, fixed, logged time.Duration) map[string]*events.Location {
+	m, epoch := newRules(), time.Unix(1e9, 0)
+	report := func(user string, fixed, logged time.Duration) map[domain.UserID]*events.Location {
 		l := events.NewLocation(1, 2)
 		l.Time = timestamppb.New(epoch.Add(fixed))
-		m.Apply(&events.Event{Topic: events.Locations, Key: user, Offset: m.places[0].Next, Appended: epoch.Add(logged), Data: &events.LocationReported{Location: l}})
-		return m.places[0].ByID
+		m.Apply(&events.Event{Topic: events.Locations, Key: user, Offset: m.positions[0].Next, Appended: epoch.Add(logged), Data: &events.LocationReported{Location: l}})
+		return m.positions[0].ByID
 	}
 	report("old", time.Second-domain.PositionLifetime, 0)
 	if kept := report("second", time.Minute, time.Minute); len(kept) != 2 {

@@ -1,3 +1,6 @@
+// Package affiliation decides who is affiliated to which group, which functional aliases are
+// active and how SIP clients are reached, and keeps each user's last position. It does no I/O:
+// package projector runs it, and writes its state to Redis.
 package affiliation
 
 import (
@@ -6,195 +9,180 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
-	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
-	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // Snapshot is the service's state.
 type Snapshot struct {
-	// Users and Places have one entry for each partition of their topics.
-	Users  []Part[*User]            `json:"users"`
-	Places []Part[*events.Location] `json:"places"`
-	Owed   map[string]Reaction      `json:"owed"`
+	// Users and Positions have one entry for each partition of their topics.
+	Users     []Partition[*User]            `json:"users"`
+	Positions []Partition[*events.Location] `json:"places"`
+	Pending   map[string]Reaction           `json:"owed"`
 }
 
-// Part is what one partition says of its users.
-type Part[T any] struct {
+// Partition is what one partition of a topic says of its users.
+type Partition[T any] struct {
 	// Next is the offset after the last event that the projection must reach.
-	Next int64        `json:"next"`
-	ByID map[string]T `json:"by_id"`
+	Next int64               `json:"next"`
+	ByID map[domain.UserID]T `json:"by_id"`
 }
 
-// User is one user's state. It is replaced, never changed.
+func (p Partition[T]) clone() Partition[T] { return Partition[T]{p.Next, maps.Clone(p.ByID)} }
+
+// User is one user's state. It is replaced and never changed, so that a snapshot can share it.
 type User struct {
-	Affiliations []*events.Affiliation `json:"affiliations,omitempty"`
-	Aliases      []string              `json:"aliases,omitempty"`
-	Bindings     []*events.Binding     `json:"bindings,omitempty"`
+	Affiliations []*events.Affiliation  `json:"affiliations,omitempty"`
+	Aliases      []string               `json:"aliases,omitempty"`
+	AliasHolders []*events.AliasHolders `json:"alias_holders,omitempty"`
+	Bindings     []*events.Binding      `json:"bindings,omitempty"`
 	// Reacted is, for each group, the offset after the last alert event that was reacted to.
-	Reacted map[string]int64 `json:"reacted,omitempty"`
+	Reacted map[domain.GroupID]int64 `json:"reacted,omitempty"`
 }
 
-// shard is a Part, and how it differs from what Redis is known to have.
-type shard[T any] struct {
-	Part[T]
-	changes
-	// swept is when old positions were last looked for, in log time.
-	swept time.Time
+// Groups returns the groups to which the user is affiliated.
+func (u User) Groups() (groups []domain.GroupID) {
+	for _, a := range u.Affiliations {
+		groups = append(groups, domain.GroupOf(a))
+	}
+	return groups
 }
 
+// Rules is the service's machine.Machine.
 type Rules struct {
-	users  []shard[*User]
-	places []shard[*events.Location]
-	// members indexes users: for each partition and group, the sorted ids.
-	members []map[string][]string
-	owed    map[string]Reaction
-	// plain holds one affiliation for each group and kind, which users share unless theirs says more.
-	plain map[[2]string]*events.Affiliation
-	// changed wakes the projector.
-	changed chan struct{}
+	partitionOf Partitioner
+	users       []Partition[*User]
+	positions   []Partition[*events.Location]
+	// swept is when each partition of positions was last searched for expired ones, in log time.
+	swept []time.Time
+	// pending holds the reactions that await their decision, by reactionKey.
+	pending map[string]Reaction
+	// interned holds one affiliation for each group and kind, shared by all whose own says no more.
+	interned map[[2]string]*events.Affiliation
 }
 
-func NewRules(partitions int) *Rules {
-	m := &Rules{owed: map[string]Reaction{}, plain: map[[2]string]*events.Affiliation{}, changed: make(chan struct{}, 1)}
+// A Partitioner says in which partition the events with a key are.
+type Partitioner func(key string, partitions int) int32
+
+// NewRules returns the state before any event.
+func NewRules(partitions int, partitionOf Partitioner) *Rules {
+	m := &Rules{
+		partitionOf: partitionOf, swept: make([]time.Time, partitions),
+		pending: map[string]Reaction{}, interned: map[[2]string]*events.Affiliation{},
+	}
 	for range partitions {
-		m.users = append(m.users, shard[*User]{Part: Part[*User]{ByID: map[string]*User{}}})
-		m.places = append(m.places, shard[*events.Location]{Part: Part[*events.Location]{ByID: map[string]*events.Location{}}})
-		m.members = append(m.members, map[string][]string{})
+		m.users = append(m.users, Partition[*User]{ByID: map[domain.UserID]*User{}})
+		m.positions = append(m.positions, Partition[*events.Location]{ByID: map[domain.UserID]*events.Location{}})
 	}
 	return m
 }
 
-func (m *Rules) user(id string) User {
-	if u := m.users[replica.PartitionOf(id, len(m.users))].ByID[id]; u != nil {
+// User returns a user's state, which is empty for one who has none.
+func (m *Rules) User(id domain.UserID) User {
+	if u := m.users[m.partitionOf(string(id), len(m.users))].ByID[id]; u != nil {
 		return *u
 	}
 	return User{}
 }
 
+// Users returns one partition's users, to be read only and before the next Apply.
+func (m *Rules) Users(partition int32) Partition[*User] { return m.users[partition] }
+
+// Positions returns one partition's positions, to be read only and before the next Apply.
+func (m *Rules) Positions(partition int32) Partition[*events.Location] { return m.positions[partition] }
+
 // Subject is the user.
 func (m *Rules) Subject(e *events.Event) string { return e.Key }
 
+// Decide passes a request to its rule. Users speak only for themselves.
 func (m *Rules) Decide(r machine.Request) proto.Message {
-	u := m.user(r.Key)
+	id := domain.UserID(r.Key)
+	u := m.User(id)
 	if due, ok := r.Data.(*events.ImplicitAffiliationDue); ok {
-		return react(u, r, due)
+		return react(id, u, due)
 	}
 	by := r.Actor()
-	if by == nil || by.ID != domain.UserID(r.Key) {
+	if by == nil || by.ID != id {
 		return machine.Deny(events.UnknownUser)
 	}
 	switch body := r.Data.(type) {
 	case *events.AffiliationRequested:
 		return affiliate(u, by, r, body)
 	case *events.AliasRequested:
-		return activate(u, by, body)
+		return activate(u, by, r, body)
 	case *events.BindingRequested:
 		return bind(u, by, r, body)
 	}
 	return nil
 }
 
+// Apply folds one event into the state.
 func (m *Rules) Apply(e *events.Event) {
 	switch {
 	case e.Topic == events.Emergency:
 		m.noteAlert(e)
-		return
 	case e.Topic == events.Locations:
-		m.locate(e)
+		m.Locate(e)
 	case e.RequestID != "":
 		m.applyDecision(e)
-	default:
-		return
 	}
-	wake.Signal(m.changed)
 }
 
 func (m *Rules) applyDecision(e *events.Event) {
-	s := &m.users[e.Partition]
-	s.Next = e.Offset + 1
-	u := m.user(e.Key)
+	users, id := &m.users[e.Partition], domain.UserID(e.Key)
+	users.Next = e.Offset + 1
+	u := m.User(id)
 	switch d := e.Data.(type) {
 	case *events.AffiliationsChanged:
-		u.Affiliations = m.shared(d.GetAffiliations())
+		u.Affiliations = m.intern(d.GetAffiliations())
 		m.noteReaction(&u, d.GetReaction())
-		for _, group := range d.GetJoined() {
-			m.index(e.Partition, group, e.Key, true)
-		}
-		for _, group := range d.GetLeft() {
-			m.index(e.Partition, group, e.Key, false)
-		}
-		for _, group := range slices.Concat(d.GetJoined(), d.GetLeft()) {
-			s.touch(field{projection.MembersOf, group}, s.Next)
-			s.touch(field{projection.GroupsOf, e.Key}, s.Next)
-		}
 	case *events.AliasesChanged:
-		u.Aliases = d.GetAliases()
-		s.touch(field{projection.AliasesOf, e.Key}, s.Next)
+		u.Aliases, u.AliasHolders = d.GetAliases(), d.GetHolders()
 	case *events.BindingsChanged:
 		u.Bindings = d.GetBindings()
 	default:
 		return
 	}
 	if len(u.Affiliations)+len(u.Aliases)+len(u.Bindings)+len(u.Reacted) == 0 {
-		delete(s.ByID, e.Key)
+		delete(users.ByID, id)
 	} else {
-		s.ByID[e.Key] = &u
+		users.ByID[id] = &u
 	}
 }
 
-// shared returns equal affiliations that take less memory.
-func (m *Rules) shared(affiliations []*events.Affiliation) []*events.Affiliation {
-	shared := slices.Clone(affiliations)
-	for i, a := range shared {
-		if key := [2]string{a.GetGroup(), a.GetKind()}; a.GetAlertId() == "" && len(a.GetClients()) == 0 {
-			shared[i] = cmp.Or(m.plain[key], a)
-			m.plain[key] = shared[i]
+// intern returns equal affiliations that take less memory.
+func (m *Rules) intern(affiliations []*events.Affiliation) []*events.Affiliation {
+	interned := slices.Clone(affiliations)
+	for i, a := range interned {
+		if a.GetAlertId() == "" && len(a.GetClients()) == 0 {
+			key := [2]string{a.GetGroup(), a.GetKind()}
+			interned[i] = cmp.Or(m.interned[key], a)
+			m.interned[key] = interned[i]
 		}
 	}
-	return shared
+	return interned
 }
 
-func (m *Rules) index(partition int32, group, user string, in bool) {
-	users := m.members[partition][group]
-	switch i, found := slices.BinarySearch(users, user); {
-	case in && !found:
-		users = slices.Insert(users, i, user)
-	case !in && found:
-		users = slices.Delete(users, i, i+1)
-	}
-	if len(users) == 0 {
-		delete(m.members[partition], group)
-	} else {
-		m.members[partition][group] = users
-	}
-}
-
+// Snapshot returns a copy of the state.
 func (m *Rules) Snapshot() Snapshot {
-	s := Snapshot{Owed: maps.Clone(m.owed)}
+	s := Snapshot{Pending: maps.Clone(m.pending)}
 	for p := range m.users {
-		s.Users = append(s.Users, Part[*User]{m.users[p].Next, maps.Clone(m.users[p].ByID)})
-		s.Places = append(s.Places, Part[*events.Location]{m.places[p].Next, maps.Clone(m.places[p].ByID)})
+		s.Users = append(s.Users, m.users[p].clone())
+		s.Positions = append(s.Positions, m.positions[p].clone())
 	}
 	return s
 }
 
+// Restore takes over a snapshot.
 func (m *Rules) Restore(s Snapshot) {
-	maps.Copy(m.owed, s.Owed)
+	maps.Copy(m.pending, s.Pending)
 	for p := range m.users {
-		m.users[p] = shard[*User]{Part: s.Users[p], changes: changes{base: s.Users[p].Next}}
-		m.places[p] = shard[*events.Location]{Part: s.Places[p], changes: changes{base: s.Places[p].Next}}
-		for id, u := range s.Users[p].ByID {
-			u.Affiliations = m.shared(u.Affiliations)
-			for _, a := range u.Affiliations {
-				m.index(int32(p), a.GetGroup(), id, true)
-			}
+		m.users[p], m.positions[p] = s.Users[p], s.Positions[p]
+		for _, u := range m.users[p].ByID {
+			u.Affiliations = m.intern(u.Affiliations)
 		}
 	}
 }

@@ -132,8 +132,8 @@ func (p phone) notified(publish *handset.Request, want ...string) handset.Messag
 // TS 24.379 9.2.2.2.
 func TestAffiliationIsPublishedWholeAndNotified(t *testing.T) {
 	t.Parallel()
-	w := newSIPWorld(t, stacktest.Shared(t), "users: [{id: bob, max_affiliations: 2}]")
-	bob := w.phone("bob")
+	w := newSIPWorld(t, stacktest.Shared(t), "users: [{id: bob, max_affiliations: 2, affiliations: []}]")
+	bob := w.phone("bob", "fire")
 	subscribe := bob.Subscribe(time.Hour)
 	_, subscribe.ToTag, _ = strings.Cut(bob.want("200", subscribe).Header("To"), ";tag=")
 	if m := bob.notified(nil, "fire"); !strings.Contains(m.Body(), `status="affiliated" expires="`) || !strings.HasPrefix(m.Header("Subscription-State"), "active;expires=") {
@@ -158,8 +158,6 @@ func TestAffiliationIsPublishedWholeAndNotified(t *testing.T) {
 	}
 	publish("200", expiring(bob.Affiliate(w.ID("fire")), "0"))
 
-	// Renewing the registration does not bring the configured group back.
-	bob.signOn()
 	w.OK(w.Client("bob").Affiliate(stacktest.Context(t), w.ID("mutual-aid")))
 	bob.notified(nil, "mutual-aid")
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/affiliation"
+	"github.com/tocsin-mcx/tocsin/services/affiliation/projector"
 	"github.com/tocsin-mcx/tocsin/services/alert"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
@@ -74,7 +74,7 @@ func (p *process) startAffiliation(ctx context.Context) error {
 	}
 	store, err := p.projection(cfg)
 	if err == nil {
-		p.start(affiliation.New(cfg, store))
+		p.start(projector.New(cfg, store))
 	}
 	return err
 }

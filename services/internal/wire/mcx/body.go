@@ -19,6 +19,7 @@ const (
 const (
 	PresenceType = "application/pidf+xml"
 
+	textType       = "text/plain;charset=UTF-8"
 	vendorPrefix   = "application/vnd.3gpp."
 	infoSuffix     = "-info+xml"
 	locationSuffix = "-location-info+xml"
@@ -37,6 +38,8 @@ type Body struct {
 	Info     *Info
 	Location *Report
 	Presence *Presence
+	// Text is one line for a person to read, in a part that a client may ignore. It is only written.
+	Text string
 
 	// The remaining fields are only read, never written.
 
@@ -51,7 +54,8 @@ type Body struct {
 }
 
 // Decode reads a SIP message's body, passing over parts of other types. The
-// service is the one that the parts name, or else assumed.
+// service is the one that the parts name, or else assumed. With a *TargetError
+// the Body is whole but for the target; with any other error it is not to be used.
 func Decode(contentType string, data []byte, assumed Service) (Body, error) {
 	b := Body{Service: assumed}
 	if len(data) == 0 {
@@ -61,15 +65,20 @@ func Decode(contentType string, data []byte, assumed Service) (Body, error) {
 	if err != nil {
 		return b, err
 	}
+	var found defects
 	for _, p := range parts {
-		if err := b.read(p); err != nil {
+		if err := b.read(p, &found); err != nil {
 			return b, fmt.Errorf("%s: %w", p.mediaType, err)
 		}
+	}
+	b.Dropped = found.dropped
+	if found.target != nil {
+		return b, fmt.Errorf("%s: %w", b.Service.InfoType(), found.target)
 	}
 	return b, nil
 }
 
-func (b *Body) read(p part) error {
+func (b *Body) read(p part, found *defects) error {
 	service, _ := ServiceIn(p.mediaType)
 	switch p.mediaType {
 	case service.InfoType():
@@ -77,9 +86,7 @@ func (b *Body) read(p part) error {
 		if err != nil {
 			return err
 		}
-		dropped, err := b.infoOf(service).read(root)
-		b.Dropped = append(b.Dropped, dropped...)
-		return err
+		return b.infoOf(service).read(root, found)
 
 	case service.LocationType():
 		if b.Info == nil {
@@ -129,16 +136,20 @@ func (b Body) Encode() (contentType string, data []byte) {
 	type encoder struct {
 		mediaType string
 		write     func(*writer, Service)
+		optional  bool
 	}
 	var parts []encoder
 	if b.Info != nil {
-		parts = append(parts, encoder{b.Service.InfoType(), b.Info.write})
+		parts = append(parts, encoder{b.Service.InfoType(), b.Info.write, false})
 	}
 	if b.Location != nil {
-		parts = append(parts, encoder{b.Service.LocationType(), b.Location.write})
+		parts = append(parts, encoder{b.Service.LocationType(), b.Location.write, false})
 	}
 	if b.Presence != nil {
-		parts = append(parts, encoder{PresenceType, b.Presence.write})
+		parts = append(parts, encoder{PresenceType, b.Presence.write, false})
+	}
+	if b.Text != "" {
+		parts = append(parts, encoder{textType, func(w *writer, _ Service) { w.line(b.Text) }, true})
 	}
 	if len(parts) == 0 {
 		return "", nil
@@ -149,7 +160,11 @@ func (b Body) Encode() (contentType string, data []byte) {
 		return parts[0].mediaType, w
 	}
 	for _, p := range parts {
-		w.raw("--", boundary, "\r\nContent-Type: ", p.mediaType, "\r\n\r\n")
+		w.raw("--", boundary, "\r\nContent-Type: ", p.mediaType, "\r\n")
+		if p.optional {
+			w.raw("Content-Disposition: render;handling=optional\r\n") // RFC 3261 20.11
+		}
+		w.raw("\r\n")
 		p.write(&w, b.Service)
 		w.raw("\r\n")
 	}

@@ -27,11 +27,17 @@ func FlagOf(b bool) Flag {
 // AliasStatusRequest is the RequestType of a subscription to functional aliases (TS 24.379 9A.2.1.3).
 const AliasStatusRequest = "functional-alias-status-determination"
 
+// CriteriaModification is the ReqType of a request to replace an ad hoc alert's criteria,
+// and the RespType of the MESSAGE that confirms it (TS 24.281 12.1A.1.4, 12.1A.1.5).
+const CriteriaModification = "ad-hoc-emergency-alert-participant-criteria-modification"
+
 // Info is what alerts use of an info body. Empty fields are absent elements.
 type Info struct {
 	AccessToken string
 	ClientID    string
 	RequestType string
+	// ReqType and RespType name the requests and responses that came after request-type's values were fixed.
+	ReqType, RespType string
 	// RequestURI is the target in a client's request, and the recipient in the server's.
 	RequestURI      string
 	CallingUser     string
@@ -53,30 +59,44 @@ type Info struct {
 	Unacknowledged        []string
 }
 
-// read adds the elements under n, in any order and in any anyExt. It returns
-// the names of the optional ones that it had to drop.
-func (info *Info) read(n *node) (dropped []string, err error) {
+// TargetError is a defect in an element that says whom an alert is for. The rest of the
+// body has been read, so that a press can be refused and still reach a dispatcher.
+type TargetError struct{ error }
+
+// Unwrap returns the defect.
+func (e *TargetError) Unwrap() error { return e.error }
+
+// defects is what could not be read of an info part that is usable all the same.
+type defects struct {
+	// dropped names the optional elements.
+	dropped []string
+	target  *TargetError
+}
+
+// read adds the elements under n, in any order and in any anyExt.
+func (info *Info) read(n *node, found *defects) error {
 	for _, child := range n.children {
 		if child.name == "anyext" || strings.HasSuffix(child.name, "-params") {
-			inner, err := info.read(child)
-			if err != nil {
-				return nil, err
+			if err := info.read(child, found); err != nil {
+				return err
 			}
-			dropped = append(dropped, inner...)
 			continue
 		}
 		e, known := elementsByName[child.name]
 		if !known {
 			continue
 		}
-		if err := set(e.field(info), child); err != nil {
-			if !e.optional {
-				return nil, fmt.Errorf("%s: %w", e.name, err)
-			}
-			dropped = append(dropped, e.name)
+		switch err := set(e.field(info), child); {
+		case err == nil:
+		case e.optional:
+			found.dropped = append(found.dropped, e.name)
+		case e.target:
+			found.target = &TargetError{fmt.Errorf("%s: %w", e.name, err)}
+		default:
+			return fmt.Errorf("%s: %w", e.name, err)
 		}
 	}
-	return dropped, nil
+	return nil
 }
 
 func set(field any, n *node) error {

@@ -17,15 +17,17 @@ type element struct {
 	ext     bool // inside anyExt
 	// optional marks a value whose defect must not stop an alert.
 	optional bool
+	// target marks a value that says whom an alert is for. Its defect is a *TargetError.
+	target bool
 }
 
 // pttLayout is the order of mcptt-Params in TS 24.379 annex F.1, which MCVideo shares.
 func pttLayout(criteria string) []element {
 	return []element{
 		{name: "*-access-token", wrapper: "String", field: func(i *Info) any { return &i.AccessToken }},
-		{name: "*-request-uri", wrapper: "URI", field: func(i *Info) any { return &i.RequestURI }},
+		{name: "*-request-uri", target: true, wrapper: "URI", field: func(i *Info) any { return &i.RequestURI }},
 		{name: "*-calling-user-id", wrapper: "URI", field: func(i *Info) any { return &i.CallingUser }},
-		{name: "*-calling-group-id", wrapper: "URI", field: func(i *Info) any { return &i.CallingGroup }},
+		{name: "*-calling-group-id", target: true, wrapper: "URI", field: func(i *Info) any { return &i.CallingGroup }},
 		{name: "emergency-ind", wrapper: "Boolean", field: func(i *Info) any { return &i.Emergency }},
 		{name: "alert-ind", wrapper: "Boolean", field: func(i *Info) any { return &i.Alert }},
 		{name: "mc-org", optional: true, field: func(i *Info) any { return &i.Organization }},
@@ -34,9 +36,11 @@ func pttLayout(criteria string) []element {
 		{name: "alert-ind-rcvd", wrapper: "Boolean", field: func(i *Info) any { return &i.AlertReceived }},
 
 		{name: "request-type", ext: true, optional: true, field: func(i *Info) any { return &i.RequestType }},
+		{name: "req-type", ext: true, optional: true, wrapper: "String", field: func(i *Info) any { return &i.ReqType }},
+		{name: "resp-type", ext: true, optional: true, wrapper: "String", field: func(i *Info) any { return &i.RespType }},
 		{name: "functional-alias-URI", ext: true, optional: true, wrapper: "URI", field: func(i *Info) any { return &i.FunctionalAlias }},
 		{name: "emergency-ind-rcvd", ext: true, wrapper: "Boolean", field: func(i *Info) any { return &i.EmergencyReceived }},
-		{name: criteria, ext: true, field: func(i *Info) any { return &i.Criteria }},
+		{name: criteria, ext: true, target: true, field: func(i *Info) any { return &i.Criteria }},
 		{name: "adhoc-alert-ind", ext: true, field: func(i *Info) any { return &i.AdhocAlert }},
 		{name: "adhoc-additional-information", ext: true, optional: true, field: func(i *Info) any { return &i.AdditionalInformation }},
 		{name: "adhoc-alert-ind-rcvd", ext: true, field: func(i *Info) any { return &i.AdhocAlertReceived }},

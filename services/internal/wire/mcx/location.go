@@ -78,7 +78,7 @@ func readReport(root *node) (*Report, error) {
 		return nil, err
 	}
 	p := &Point{Lat: decodeLat(lat), Lon: decodeLon(lon)}
-	// A position is worth having without its trimmings.
+	// A defect in the altitude, accuracy or time costs only that value.
 	if metres, err := number(coordinate, "altitude", math.MinInt16, math.MaxInt16); err == nil {
 		p.Altitude = new(float64(metres))
 	}

@@ -23,6 +23,7 @@ func everyField() *mcx.Info {
 		AccessToken: "token", ClientID: "urn:uuid:1", RequestType: mcx.AliasStatusRequest, RequestURI: "sip:bob@mcx.example",
 		CallingUser: "sip:alice@mcx.example", CallingGroup: "sip:fire@mcx.example", OriginatedBy: "sip:carol@mcx.example",
 		Organization: "Fire & <Rescue>\r\n--tocsin--\r\nZürich", FunctionalAlias: "sip:driver@mcx.example",
+		ReqType: mcx.CriteriaModification, RespType: mcx.CriteriaModification,
 		Alert: mcx.True, AlertReceived: mcx.True, Emergency: mcx.False, EmergencyReceived: mcx.True,
 		AdhocAlert: mcx.False, AdhocAlertReceived: mcx.True, Criteria: "area=north", AdditionalInformation: "Obstacle",
 		Participants: []string{"sip:a@x", "sip:b@x"}, Unacknowledged: []string{"sip:b@x"},
@@ -51,6 +52,26 @@ func TestEveryDialectReadsWhatItWrites(t *testing.T) {
 			if diff := cmp.Diff(want, got, nearly); err != nil || diff != "" {
 				t.Errorf("%v: error %v, difference:\n%s", service, err, diff)
 			}
+		}
+	}
+}
+
+func TestTextIsOneLineInAPartThatMayBeIgnored(t *testing.T) {
+	_, data := mcx.Body{Info: &mcx.Info{}, Text: "--tocsin--\r\n--tocsin\r\nhelp"}.Encode()
+	if want := "handling=optional\r\n\r\ntocsin-- --tocsin help\r\n--tocsin--\r\n"; !strings.HasSuffix(string(data), want) {
+		t.Errorf("got %q", data)
+	}
+}
+
+func TestADefectiveTargetLeavesTheRestOfTheBodyRead(t *testing.T) {
+	for _, target := range []string{
+		`<mcptt-request-uri type="Encrypted"><EncryptedData/></mcptt-request-uri>`,
+		"<mcptt-request-uri>sip:a@x</mcptt-request-uri><mcptt-request-uri>sip:b@x</mcptt-request-uri>",
+		"<call-participants-criterias>a</call-participants-criterias><call-participants-criterias>b</call-participants-criterias>",
+	} {
+		b, err := mcx.Decode(mcx.MCPTT.InfoType(), []byte("<mcpttinfo>"+target+"<alert-ind>true</alert-ind></mcpttinfo>"), mcx.MCPTT)
+		if _, ok := errors.AsType[*mcx.TargetError](err); !ok || b.Info.Alert != mcx.True {
+			t.Errorf("%s: got %+v, %v", target, b.Info, err)
 		}
 	}
 }

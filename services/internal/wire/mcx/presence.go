@@ -17,6 +17,8 @@ type Presence struct {
 	Entries   []Entry
 	// PID is the p-id or p-id-fa by which a NOTIFY names the PUBLISH that it answers.
 	PID string
+	// Notes are for a person to read (RFC 3863 4.1.6). They are only written.
+	Notes []string
 }
 
 // Entry is a group or an alias. Only the server gives its status and expiry.
@@ -91,6 +93,9 @@ func (p *Presence) write(w *writer, s Service) {
 		w.raw("/>")
 	}
 	w.raw("</status></tuple>")
+	for _, note := range p.Notes {
+		w.element("note", note)
+	}
 	if p.PID != "" {
 		w.element(prefix+":"+pid, p.PID)
 	}

@@ -1,6 +1,9 @@
 package mcx
 
-import "encoding/xml"
+import (
+	"encoding/xml"
+	"strings"
+)
 
 const declaration = `<?xml version="1.0" encoding="UTF-8"?>` + "\r\n"
 
@@ -22,6 +25,11 @@ func (w *writer) raw(markup ...string) *writer {
 }
 
 func (w *writer) text(s string) *writer { return w.raw(escape(s)) }
+
+// line writes plain text as one line, which cannot pass for a MIME boundary.
+func (w *writer) line(s string) *writer {
+	return w.raw(strings.TrimLeft(strings.Join(strings.Fields(s), " "), "-"))
+}
 
 func (w *writer) element(name, value string) *writer {
 	return w.raw("<", name, ">").text(value).raw("</", name, ">")

@@ -1,7 +1,6 @@
-// Package affiliation decides who is affiliated to which group, which functional aliases
-// are active and how SIP clients are reached. It projects that, with each user's last
-// position, into Redis.
-package affiliation
+// Package projector runs the affiliation rules as a replica, and writes their state to Redis:
+// who is affiliated to what, the active aliases, and each user's last position.
+package projector
 
 import (
 	"context"
@@ -13,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/affiliation"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -21,12 +21,13 @@ import (
 // checkEvery is how soon a flushed Redis is noticed. A change is written at once.
 const checkEvery = 125 * time.Millisecond
 
-const maxRest = 20 * time.Millisecond
+// maxPause is the longest pause between two rounds of writes.
+const maxPause = 20 * time.Millisecond
 
 // Service is a replica, and the writer of the projection.
 type Service struct {
-	replica *replica.Replica[Snapshot]
-	rules   *Rules
+	replica *replica.Replica[affiliation.Snapshot]
+	rules   *tracker
 	store   projection.Store
 	log     *slog.Logger
 	ready   chan struct{}
@@ -41,9 +42,9 @@ type lag struct {
 
 // New returns a replica of the service.
 func New(cfg replica.Config, store projection.Store) *Service {
-	m := NewRules(cfg.Conn.Partitions())
+	m := newTracker(cfg.Conn.Partitions())
 	return &Service{
-		replica: replica.Decide(cfg, m, events.Affiliations, events.Emergency, events.Locations),
+		replica: replica.Decide[affiliation.Snapshot](cfg, m, events.Affiliations, events.Emergency, events.Locations),
 		rules:   m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{},
 	}
 }
@@ -76,8 +77,8 @@ func (s *Service) keepProjecting(ctx context.Context) {
 		}
 		failing = err != nil
 		tried()
-		// Under load, changes gather for a moment, which leaves the processor to alerts.
-		wake.After(ctx, min(3*time.Since(began), maxRest))
+		// Pausing in proportion to the work batches changes under load, which leaves the CPU to alerts.
+		wake.After(ctx, min(3*time.Since(began), maxPause))
 
 		changed := s.rules.changed
 		if failing || !s.replica.Leads() && !s.replica.StandingIn() {
@@ -114,6 +115,7 @@ func (s *Service) project(ctx context.Context) error {
 	return nil
 }
 
+// next returns what a shard lacks, once this replica has waited for those ahead of it to write that.
 func (s *Service) next(shard projection.Shard, stored int64) (change projection.Change, due bool) {
 	// A second write is harmless, so the wait is shorter than for a decision, and does not add to it.
 	delay := s.replica.DelayIn(shard.Partition) / 3
@@ -121,8 +123,8 @@ func (s *Service) next(shard projection.Shard, stored int64) (change projection.
 		delay = 0
 	}
 	s.replica.Read(func() {
-		recent, next := s.rules.position(shard)
-		recent.reached(min(stored, next))
+		recent, next := s.rules.progress(shard)
+		recent.forgetUpTo(min(stored, next))
 		if stored >= next {
 			delete(s.behind, shard)
 			return
@@ -131,7 +133,8 @@ func (s *Service) next(shard projection.Shard, stored int64) (change projection.
 		if last, ok := s.behind[shard]; !ok || last.offset != stored {
 			s.behind[shard] = lag{stored, time.Now()}
 		}
-		if due = time.Since(s.behind[shard].since) >= delay; due {
+		due = time.Since(s.behind[shard].since) >= delay
+		if due {
 			change = s.rules.change(shard, stored)
 		}
 	})

@@ -1,0 +1,141 @@
+package projector
+
+import (
+	"slices"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/affiliation"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
+)
+
+// tracker is the affiliation rules, with a record of what each event changes in the projection.
+// Its slices have one entry for each partition.
+type tracker struct {
+	*affiliation.Rules
+	// members holds the users who are affiliated to each group, sorted.
+	members          []map[domain.GroupID][]domain.UserID
+	users, positions []changes
+	// changed wakes the writer.
+	changed chan struct{}
+}
+
+func newTracker(partitions int) *tracker {
+	t := &tracker{
+		Rules: affiliation.NewRules(partitions, replica.PartitionOf),
+		users: make([]changes, partitions), positions: make([]changes, partitions), changed: make(chan struct{}, 1),
+	}
+	for range partitions {
+		t.members = append(t.members, map[domain.GroupID][]domain.UserID{})
+	}
+	return t
+}
+
+func (t *tracker) Apply(e *events.Event) {
+	if e.Topic == events.Locations {
+		for _, user := range t.Locate(e) {
+			t.positions[e.Partition].add(field{projection.LocationOf, string(user)}, e.Offset+1)
+		}
+		wake.Signal(t.changed)
+		return
+	}
+	t.Rules.Apply(e)
+	if e.Topic == events.Affiliations && e.RequestID != "" {
+		t.noteDecision(e)
+		wake.Signal(t.changed)
+	}
+}
+
+func (t *tracker) noteDecision(e *events.Event) {
+	changed, next := &t.users[e.Partition], e.Offset+1
+	switch d := e.Data.(type) {
+	case *events.AffiliationsChanged:
+		for i, group := range slices.Concat(d.GetJoined(), d.GetLeft()) {
+			t.setMember(e.Partition, domain.GroupID(group), domain.UserID(e.Key), i < len(d.GetJoined()))
+			changed.add(field{projection.MembersOf, group}, next)
+			changed.add(field{projection.GroupsOf, e.Key}, next)
+		}
+	case *events.AliasesChanged:
+		changed.add(field{projection.AliasesOf, e.Key}, next)
+	}
+}
+
+func (t *tracker) setMember(partition int32, group domain.GroupID, user domain.UserID, member bool) {
+	users := t.members[partition][group]
+	switch i, found := slices.BinarySearch(users, user); {
+	case member && !found:
+		users = slices.Insert(users, i, user)
+	case !member && found:
+		users = slices.Delete(users, i, i+1)
+	}
+	if len(users) == 0 {
+		delete(t.members[partition], group)
+	} else {
+		t.members[partition][group] = users
+	}
+}
+
+func (t *tracker) Restore(s affiliation.Snapshot) {
+	t.Rules.Restore(s)
+	for p := range t.members {
+		t.users[p], t.positions[p] = changes{base: s.Users[p].Next}, changes{base: s.Positions[p].Next}
+		for id, u := range s.Users[p].ByID {
+			for _, group := range u.Groups() {
+				t.setMember(int32(p), group, id, true)
+			}
+		}
+	}
+}
+
+// progress returns a shard's changes, and the offset that its projection should reach.
+func (t *tracker) progress(s projection.Shard) (recent *changes, next int64) {
+	if s.Topic == events.Locations {
+		return &t.positions[s.Partition], t.Positions(s.Partition).Next
+	}
+	return &t.users[s.Partition], t.Users(s.Partition).Next
+}
+
+// change returns what brings a shard up to date from the offset that Redis has.
+// If the changes since then have been forgotten, that is the whole shard.
+func (t *tracker) change(s projection.Shard, stored int64) projection.Change {
+	recent, next := t.progress(s)
+	c := projection.Change{Shard: s, From: stored, To: next, Fields: map[string]string{}}
+	add := func(f field) { c.Fields[f.String()] = t.value(s.Partition, f) }
+	if stored >= recent.base {
+		for f := range recent.fields {
+			add(f)
+		}
+		return c
+	}
+	c.From = projection.Missing
+	if s.Topic == events.Locations {
+		for user := range t.Positions(s.Partition).ByID {
+			add(field{projection.LocationOf, string(user)})
+		}
+		return c
+	}
+	for group := range t.members[s.Partition] {
+		add(field{projection.MembersOf, string(group)})
+	}
+	for id, u := range t.Users(s.Partition).ByID {
+		add(field{projection.GroupsOf, string(id)})
+		if len(u.Aliases) > 0 {
+			add(field{projection.AliasesOf, string(id)})
+		}
+	}
+	return c
+}
+
+func (t *tracker) value(partition int32, f field) string {
+	switch f.prefix {
+	case projection.MembersOf:
+		return projection.List(domain.Strings(t.members[partition][domain.GroupID(f.id)]))
+	case projection.GroupsOf:
+		return projection.List(domain.Strings(t.User(domain.UserID(f.id)).Groups()))
+	case projection.AliasesOf:
+		return projection.List(t.User(domain.UserID(f.id)).Aliases)
+	}
+	return projection.Place(t.Positions(partition).ByID[domain.UserID(f.id)])
+}
