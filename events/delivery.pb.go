@@ -40,11 +40,13 @@ type DeliveryReported struct {
 	Via string `protobuf:"bytes,7,opt,name=via,proto3" json:"via,omitempty"`
 	// Why it failed.
 	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
-	// The projection was not to be had, so every configured member was addressed.
+	// The projection was unavailable, so every configured member was addressed.
 	Degraded bool `protobuf:"varint,9,opt,name=degraded,proto3" json:"degraded,omitempty"`
 	// When this happened to the first and the last of the batch.
-	FirstAt       *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=first_at,json=firstAt,proto3" json:"first_at,omitempty"`
-	LastAt        *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=last_at,json=lastAt,proto3" json:"last_at,omitempty"`
+	FirstAt *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=first_at,json=firstAt,proto3" json:"first_at,omitempty"`
+	LastAt  *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=last_at,json=lastAt,proto3" json:"last_at,omitempty"`
+	// The clients' tokens had expired, and were accepted under --expired-token-grace.
+	ExpiredToken  bool `protobuf:"varint,12,opt,name=expired_token,json=expiredToken,proto3" json:"expired_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -156,11 +158,18 @@ func (x *DeliveryReported) GetLastAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *DeliveryReported) GetExpiredToken() bool {
+	if x != nil {
+		return x.ExpiredToken
+	}
+	return false
+}
+
 var File_tocsin_events_v1_delivery_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_delivery_proto_rawDesc = "" +
 	"\n" +
-	"\x1ftocsin/events/v1/delivery.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\"\xa4\x03\n" +
+	"\x1ftocsin/events/v1/delivery.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\"\xc9\x03\n" +
 	"\x10DeliveryReported\x12\x1b\n" +
 	"\tnotice_id\x18\x01 \x01(\tR\bnoticeId\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x14\n" +
@@ -173,7 +182,8 @@ const file_tocsin_events_v1_delivery_proto_rawDesc = "" +
 	"\bdegraded\x18\t \x01(\bR\bdegraded\x125\n" +
 	"\bfirst_at\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\afirstAt\x123\n" +
-	"\alast_at\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x06lastAt:;\x8a\xe4\x197\n" +
+	"\alast_at\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x06lastAt\x12#\n" +
+	"\rexpired_token\x18\f \x01(\bR\fexpiredToken:;\x8a\xe4\x197\n" +
 	"\x1btocsin.delivery.reported.v1\x12\x12tocsin.delivery.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (

@@ -54,14 +54,14 @@ func (g *Gateway) user(c edge.Caller) *directory.User {
 
 // find returns an alert, whoever asks. If it is no longer in memory, its record from the log comes with it.
 func (g *Gateway) find(ctx context.Context, c edge.Caller, id string) (*events.Alert, *timeline.Record, error) {
-	if a := g.Edge.Hub.Alert(id); a != nil {
+	if a := g.Edge.Hub.Alert(domain.AlertID(id)); a != nil {
 		return a, nil, nil
 	}
 	if _, _, ok := events.LocateAlert(id); !ok {
 		return nil, nil, ErrUnknownAlert
 	}
 	g.Edge.Sync(ctx) // another gateway may have answered its press a moment ago
-	if a := g.Edge.Hub.Alert(id); a != nil {
+	if a := g.Edge.Hub.Alert(domain.AlertID(id)); a != nil {
 		return a, nil, nil
 	}
 	past, err := g.recall(ctx, c, id)
@@ -89,7 +89,7 @@ func (g *Gateway) take(ctx context.Context, c edge.Caller, id string) (delivery.
 	if a, err = g.Edge.Take(ctx, c, a); err != nil {
 		return delivery.Status{}, err
 	}
-	status, _ := g.Edge.Hub.Status(id, g.user(c))
+	status, _ := g.Edge.Hub.Status(domain.AlertID(id), g.user(c))
 	status.Alert = a
 	return status, nil
 }
@@ -109,12 +109,12 @@ func (g *Gateway) acknowledge(ctx context.Context, c edge.Caller, ack Acknowledg
 	default:
 		return None{}, nil // nothing is owed any more, so there is nothing to record
 	}
-	from := delivery.Address{User: c.Actor.GetUser(), Client: ack.Client, Via: c.Actor.GetVia()}
-	err = g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
+	from := delivery.Address{User: domain.UserOf(c.Actor), Client: ack.Client, Via: c.Actor.GetVia()}
+	err = g.Edge.Hub.Acknowledge(domain.AlertID(ack.ID), g.user(c), from, ack.Revision)
 	if err != nil {
 		// The client may have heard from a gateway that is ahead of this one.
 		g.Edge.Sync(ctx)
-		err = g.Edge.Hub.Acknowledge(ack.ID, g.user(c), from, ack.Revision)
+		err = g.Edge.Hub.Acknowledge(domain.AlertID(ack.ID), g.user(c), from, ack.Revision)
 	}
 	if err != nil {
 		return None{}, hubError(err)
@@ -139,7 +139,7 @@ func (g *Gateway) alert(ctx context.Context, c edge.Caller, id string) (delivery
 	case past != nil:
 		return delivery.Status{}, hubError(delivery.ErrHidden)
 	}
-	status, err := g.Edge.Hub.Status(id, g.user(c))
+	status, err := g.Edge.Hub.Status(domain.AlertID(id), g.user(c))
 	return status, hubError(err)
 }
 

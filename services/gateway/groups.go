@@ -53,7 +53,7 @@ func maySeeGroup(u *directory.User, g *directory.Group) bool {
 }
 
 func (g *Gateway) emergency(group string) *events.GroupEmergency {
-	if n := g.Edge.Hub.Current(group, ""); n != nil && !n.Ended() {
+	if n := g.Edge.Hub.Current(domain.GroupID(group), ""); n != nil && !n.Ended() {
 		return n.Emergency
 	}
 	return nil
@@ -76,23 +76,23 @@ func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, e
 	group, roster := g.describe(configured), g.Edge.Hub.Roster(ctx, configured)
 	group.Degraded = roster.Degraded
 	for _, member := range slices.Sorted(slices.Values(roster.Users)) {
-		if system, ok := events.SystemOf(member); ok {
+		if system, ok := events.SystemOf(string(member)); ok {
 			group.Systems = append(group.Systems, system)
 		} else {
-			group.Affiliated = append(group.Affiliated, member)
+			group.Affiliated = append(group.Affiliated, string(member))
 		}
 	}
 	return group, nil
 }
 
 func (g *Gateway) adhocGroup(u *directory.User, id string) (Group, error) {
-	a, members := g.Edge.Hub.AdhocGroup(id)
+	a, members := g.Edge.Hub.AdhocGroup(domain.GroupID(id))
 	group := Group{ID: id, Emergency: g.emergency(id), Adhoc: a}
-	switch member := u != nil && slices.Contains(members, string(u.ID)); {
+	switch member := u != nil && slices.Contains(members, domain.UserID(string(u.ID))); {
 	case a == nil:
 		return Group{}, edge.Deny(events.UnknownGroup)
 	case u.May(directory.Admin), u.May(directory.CallServer), member && u.May(directory.AdhocParticipants):
-		group.Affiliated = slices.Sorted(slices.Values(members))
+		group.Affiliated = domain.Strings(slices.Sorted(slices.Values(members)))
 	case member:
 		group.Affiliated = []string{string(u.ID)}
 	default:
@@ -114,7 +114,7 @@ func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ None) ([]Group, e
 			if !other.Admits(u) && maySeeGroup(u, other) {
 				groups = append(groups, g.describe(other))
 			}
-		} else if adhoc, err := g.adhocGroup(u, n.Group); err == nil {
+		} else if adhoc, err := g.adhocGroup(u, string(n.Group)); err == nil {
 			adhoc.Affiliated = nil
 			groups = append(groups, adhoc)
 		}

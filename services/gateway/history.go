@@ -43,7 +43,7 @@ func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline
 		return timeline.Story{}, g.pastError(ctx, err)
 	}
 	// While the hub has an alert, it knows better who is still a recipient.
-	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
+	if _, err := g.Edge.Hub.Status(domain.AlertID(id), u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
 		return timeline.Story{}, edge.Deny(events.NotAuthorized)
 	}
 	s := r.Timeline(dir, g.traceURL)
@@ -68,7 +68,7 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 	}
 	page := AlertPage{Next: found.Next}
 	for _, a := range found.Alerts {
-		status, err := g.Edge.Hub.Status(a.GetId(), u)
+		status, err := g.Edge.Hub.Status(domain.AlertID(a.GetId()), u)
 		if err != nil || status.Alert.GetState() != events.Cancelled {
 			status = delivery.Status{Alert: g.settled(a)}
 		}
@@ -94,7 +94,7 @@ func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*timeli
 // alert until its initiator's own state is cleared, so for any other that has happened.
 func (g *Gateway) settled(a *events.Alert) *events.Alert {
 	if a.GetState() == events.Cancelled {
-		a.InitiatorEmergency = g.Edge.Hub.Alert(a.GetId()).GetInitiatorEmergency()
+		a.InitiatorEmergency = g.Edge.Hub.Alert(domain.AlertID(a.GetId())).GetInitiatorEmergency()
 	}
 	return a
 }

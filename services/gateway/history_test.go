@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kfake"
@@ -84,7 +86,7 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 		<-part.Ready()
 	}
 	id = events.NewAlertID(press)
-	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(id) != nil || !e.InTouch(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(domain.AlertID(id)) != nil || !e.InTouch(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the hub has not let go of the old alert, or has not caught up")
 		}

@@ -120,6 +120,6 @@ func (g *Gateway) firstPress(by *events.Actor, p edge.Press) (key pressKey, firs
 	if key.adhoc {
 		return key, len(g.ownAlerts(key.user, func(a *events.Alert) bool { return a.GetKind() == events.KindAdhoc })) == 0
 	}
-	current := g.Edge.Hub.Current(key.group, key.user)
+	current := g.Edge.Hub.Current(domain.GroupID(key.group), domain.UserID(key.user))
 	return key, current == nil || current.Ended()
 }

@@ -68,7 +68,7 @@ func (a *adapter) numbers() numbers {
 	dir := a.edge.Directory.Current()
 	return numbers{dir: dir, system: cmp.Or(dir.System(a.system.ID), a.system), alerts: func(group string) (alerts []*events.Alert) {
 		system := dir.Lookup(domain.UserID(events.SystemID(a.system.ID)))
-		for _, n := range a.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Group == group && n.Alert != nil }) {
+		for _, n := range a.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Group == domain.GroupID(group) && n.Alert != nil }) {
 			if _, err := a.edge.Hub.Status(n.ID, system); err == nil {
 				alerts = append(alerts, n.Alert)
 			}

@@ -22,7 +22,7 @@ func messagesOf(notices []*delivery.Notice) []message {
 	var messages []message
 	lastOf := map[string]int{} // by group
 	for _, n := range notices {
-		if i, ok := lastOf[n.Group]; ok && messages[i].Request == n.Request && messages[i].groupEnd == nil {
+		if i, ok := lastOf[string(n.Group)]; ok && messages[i].Request == n.Request && messages[i].groupEnd == nil {
 			switch other := messages[i].Notice; {
 			case other.Type == delivery.AlertCancelled && n.Type == delivery.GroupEmergencyCancelled:
 				messages[i] = message{other, n}
@@ -32,7 +32,7 @@ func messagesOf(notices []*delivery.Notice) []message {
 				continue
 			}
 		}
-		lastOf[n.Group], messages = len(messages), append(messages, message{Notice: n})
+		lastOf[string(n.Group)], messages = len(messages), append(messages, message{Notice: n})
 	}
 	return messages
 }

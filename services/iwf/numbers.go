@@ -55,13 +55,13 @@ func (n numbers) prepare(messages []message, settle func(message, string)) (prep
 	// Backwards, because of several cancels at once it is the last that clears.
 	held := map[string]bool{} // by group: the default radio id is still in alarm after this message
 	for _, m := range slices.Backward(messages) {
-		if n.talkgroup(m.Group) == 0 {
+		if n.talkgroup(string(m.Group)) == 0 {
 			settle(m, "no_talkgroup")
 			continue
 		}
 		if _, shared := n.radio(m.Alert.GetUser()); shared && m.Alert != nil {
-			withhold := m.Ended() && (held[m.Group] || len(n.sharedAlerts(m.Group)) > 0)
-			if held[m.Group] = true; withhold {
+			withhold := m.Ended() && (held[string(m.Group)] || len(n.sharedAlerts(string(m.Group))) > 0)
+			if held[string(m.Group)] = true; withhold {
 				settle(message{Notice: m.Notice}, "")
 				if m = (message{Notice: m.groupEnd}); m.Notice == nil {
 					continue
@@ -76,7 +76,7 @@ func (n numbers) prepare(messages []message, settle func(message, string)) (prep
 
 // frame writes a message, without an id.
 func (n numbers) frame(m message) *lmrlink.Frame {
-	f := &lmrlink.Frame{Type: m.kind(), Talkgroup: n.talkgroup(m.Group), AlertID: m.Alert.GetId(), CancelGroupEmergency: m.groupEnd != nil}
+	f := &lmrlink.Frame{Type: m.kind(), Talkgroup: n.talkgroup(string(m.Group)), AlertID: m.Alert.GetId(), CancelGroupEmergency: m.groupEnd != nil}
 	if from := m.from(); from != "" && from != events.SystemID(n.system.ID) {
 		f.Radio, _ = n.radio(from)
 	}

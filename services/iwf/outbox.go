@@ -6,12 +6,15 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
@@ -38,7 +41,7 @@ type transport interface {
 type outbox struct {
 	*link
 	transport transport
-	session   *delivery.Session
+	session   *dispatch.Session
 
 	mu       sync.Mutex
 	awaiting map[string]*exchange // by notice
@@ -64,8 +67,8 @@ func newOutbox(l *link, t transport) *outbox {
 
 // run delivers until the link ends.
 func (o *outbox) run() {
-	o.session = o.edge.Hub.Attach(delivery.Receiver{
-		Address: delivery.Address{User: events.SystemID(o.system.ID), Via: events.ViaLMR},
+	o.session = o.edge.Hub.Attach(dispatch.Receiver{
+		Address: delivery.Address{User: domain.UserID(events.SystemID(o.system.ID)), Via: events.ViaLMR},
 		Wake:    func() { wake.Signal(o.wake) },
 	})
 	defer o.session.Close()
@@ -118,7 +121,7 @@ func (o *outbox) settle(m message, failure string) {
 func (o *outbox) exchangeFor(m message) *exchange {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	x := o.awaiting[m.ID]
+	x := o.awaiting[string(m.ID)]
 	if x != nil && x.message != m {
 		x.finish("superseded")
 		x = nil
@@ -127,8 +130,8 @@ func (o *outbox) exchangeFor(m message) *exchange {
 		o.sequence++
 		x = &exchange{message: m, id: strconv.FormatUint(o.sequence, 10), outbox: o}
 		x.ctx, _ = tracer.Start(m.Trace(context.Background()), "LMR "+m.kind(), trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(
-			attribute.String("tocsin.lmr_system", o.system.ID), attribute.String("tocsin.notice.id", m.ID), telemetry.Emergency))
-		o.awaiting[m.ID] = x
+			attribute.String("tocsin.lmr_system", o.system.ID), attribute.String("tocsin.notice.id", string(m.ID)), telemetry.Emergency))
+		o.awaiting[string(m.ID)] = x
 	}
 	if x.offered = time.Now(); x.answered {
 		return nil
@@ -177,9 +180,9 @@ func (x *exchange) answer(result, reason string) {
 // The forward stays owed until that is in the log, so after a crash the system is asked again.
 func (x *exchange) logAnswer(granted bool, reason string) {
 	o, system := x.outbox, x.outbox.system.ID
-	c := caller(system, events.SystemID(system), x.ID+" "+strconv.FormatBool(granted))
+	c := caller(system, events.SystemID(system), string(x.ID+" ")+strconv.FormatBool(granted))
 	// In the group's lane, so that a grant is logged before the system's next emergency there.
-	x.answered = o.lanes.start(emergencyTurn(system, stateLane(system, x.Group)), func() {
+	x.answered = o.lanes.start(emergencyTurn(system, stateLane(system, string(x.Group))), func() {
 		result := events.LMRSilent
 		if persist(o.ctx, func() error { return o.edge.AnswerCancel(x.ctx, c, x.Forward, granted, reason) }) {
 			o.session.Acknowledged(x.Notice)
@@ -203,8 +206,8 @@ func (x *exchange) over() bool {
 
 // finish ends the exchange. The outbox is locked.
 func (x *exchange) finish(result string) {
-	if x.answered = true; x.outbox.awaiting[x.ID] == x {
-		delete(x.outbox.awaiting, x.ID)
+	if x.answered = true; x.outbox.awaiting[string(x.ID)] == x {
+		delete(x.outbox.awaiting, string(x.ID))
 	}
 	span := trace.SpanFromContext(x.ctx)
 	span.SetAttributes(attribute.String("tocsin.result", result))

@@ -89,7 +89,7 @@ func (p *peer) serve(l *link) {
 
 func (p *peer) prepare(messages []message, settle func(message, string)) []message {
 	return slices.DeleteFunc(messages, func(m message) bool {
-		_, adhoc := events.AdhocInitiator(m.Group) // which TS 23.283 does not carry
+		_, adhoc := events.AdhocInitiator(string(m.Group)) // which TS 23.283 does not carry
 		if adhoc || m.Group == "" {
 			settle(m, events.NotSupported)
 		}
@@ -109,7 +109,7 @@ func (p *peer) recipients(group string) (users []string) {
 			if u.IsSystem() {
 				return nil
 			}
-			users = append(users, id)
+			users = append(users, string(id))
 		}
 	}
 	return users
@@ -118,7 +118,7 @@ func (p *peer) recipients(group string) (users []string) {
 func (p *peer) send(x *exchange) error {
 	var users []string
 	if x.Forward == nil { // which is for the IWF itself to decide
-		users = p.recipients(x.Group)
+		users = p.recipients(string(x.Group))
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -173,7 +173,7 @@ func (p *peer) start(t *telling, user string) {
 	if l.done || l.flying != nil {
 		return
 	}
-	m := p.server.request("MESSAGE", p.route, p.describe(t.message, user), mcx.AlertHeader(t.ID, t.Revision)+"\r\n")
+	m := p.server.request("MESSAGE", p.route, p.describe(t.message, user), mcx.AlertHeader(string(t.ID), t.Revision)+"\r\n")
 	l.flying = p.route.send(m, func(r sipnet.Result) {
 		result, reason := verdict(r, t.Forward != nil)
 		p.mu.Lock()
@@ -187,7 +187,7 @@ func (p *peer) start(t *telling, user string) {
 			p.link.end(r.Err) // the next link is offered all that is owed, in order
 		case x == nil || x.over():
 			if t.Forward == nil && !t.Ended() {
-				time.AfterFunc(lateRetry, func() { p.joined(user, t.Group) })
+				time.AfterFunc(lateRetry, func() { p.joined(user, string(t.Group)) })
 			}
 		case result == "":
 			x.fail(events.LMRSilent)
@@ -230,7 +230,7 @@ func verdict(r sipnet.Result, decides bool) (result, reason string) {
 
 // describe words a message as TS 24.379 6.3.3.1.11 and 6.3.3.1.12 do.
 func (p *peer) describe(m message, recipient string) mcx.Body {
-	info := &mcx.Info{RequestURI: recipient, CallingUser: m.from(), CallingGroup: m.Group, OriginatedBy: m.originator()}
+	info := &mcx.Info{RequestURI: recipient, CallingUser: m.from(), CallingGroup: string(m.Group), OriginatedBy: m.originator()}
 	if _, whole := events.SystemOf(info.CallingUser); whole {
 		info.CallingUser = p.server.config.URI // another system as a whole has no MC id
 	}
@@ -271,10 +271,10 @@ func (p *peer) flushed() {
 	if len(late) == 0 {
 		return
 	}
-	active := p.server.edge.Hub.Active(func(n *delivery.Notice) bool { return late[n.Group] != nil && n.Origin != p.link.system.ID })
+	active := p.server.edge.Hub.Active(func(n *delivery.Notice) bool { return late[string(n.Group)] != nil && n.Origin != p.link.system.ID })
 	slices.SortFunc(active, func(a, b *delivery.Notice) int { return a.At.Compare(b.At) })
 	for _, n := range active {
-		users := slices.DeleteFunc(p.recipients(n.Group), func(user string) bool { return !slices.Contains(late[n.Group], user) })
+		users := slices.DeleteFunc(p.recipients(string(n.Group)), func(user string) bool { return !slices.Contains(late[string(n.Group)], user) })
 		p.mu.Lock()
 		for _, user := range users {
 			t := p.tellings[n.Subject()]
@@ -295,7 +295,7 @@ func (p *peer) sweep() {
 	p.mu.Unlock()
 	ended := map[*telling]bool{}
 	for _, t := range tellings {
-		now := p.server.edge.Hub.Current(t.Group, t.Alert.GetUser())
+		now := p.server.edge.Hub.Current(t.Group, domain.UserOf(t.Alert))
 		ended[t] = now == nil || now.ID != t.ID || now.Ended()
 	}
 	p.mu.Lock()

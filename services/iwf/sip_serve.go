@@ -186,7 +186,7 @@ func (r *sipRequest) raise() {
 		response.Headers, response.Warning = append(response.Headers, mcx.AlertHeader(a.alert.GetId(), a.alert.GetRevision())), strings.Join(a.alert.GetWarnings(), " ")
 		r.Reply(response)
 		// A retransmission can come after the cancel, and its receipt must not put the radio back into alarm.
-		if now := r.server.edge.Hub.Alert(a.alert.GetId()); now.GetState() == events.Active {
+		if now := r.server.edge.Hub.Alert(domain.AlertID(a.alert.GetId())); now.GetState() == events.Active {
 			r.confirm(mcx.Info{CallingGroup: q.group, Alert: mcx.True, AlertReceived: mcx.True})
 		}
 	})

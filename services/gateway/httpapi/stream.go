@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"go.opentelemetry.io/otel/trace"
@@ -42,7 +43,7 @@ type stream struct {
 	*Server
 	w       http.ResponseWriter
 	control *http.ResponseController
-	session *delivery.Session
+	session *dispatch.Session
 	wake    chan struct{}
 }
 
@@ -72,8 +73,8 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	}
 
 	st := &stream{Server: s, w: w, control: http.NewResponseController(w), wake: make(chan struct{}, 1)}
-	st.session = s.gateway.Edge.Hub.Attach(delivery.Receiver{
-		Address: delivery.Address{User: caller.Actor.GetUser(), Client: query.Get("client"), Via: events.ViaHTTP},
+	st.session = s.gateway.Edge.Hub.Attach(dispatch.Receiver{
+		Address: delivery.Address{User: domain.UserOf(caller.Actor), Client: query.Get("client"), Via: events.ViaHTTP},
 		Watch:   watch, Wake: func() { wake.Signal(st.wake) },
 	})
 	defer st.session.Close()

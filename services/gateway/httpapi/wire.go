@@ -3,6 +3,8 @@ package httpapi
 import (
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -60,7 +62,7 @@ func alertOf(s delivery.Status) alert {
 		TakenBy: a.GetTakenBy(), TakenAt: timeOf(a.GetTakenAt()),
 		EscalateAt: timeOf(a.GetEscalateAt()), EscalatedTo: a.GetEscalatedTo(), EscalatedAt: timeOf(a.GetEscalatedAt()),
 		CancelledBy: a.GetCancelledBy(), CancelledAt: timeOf(a.GetCancelledAt()), Outcome: a.GetOutcome(), Note: a.GetNote(),
-		Criteria: criteriaOf(a.GetCriteria()), Information: a.GetInformation(), Participants: s.Participants, Delivery: s.Progress,
+		Criteria: criteriaOf(a.GetCriteria()), Information: a.GetInformation(), Participants: domain.Strings(s.Participants), Delivery: s.Progress,
 	}
 	if to := a.GetTo(); len(to) > 0 {
 		wire.To = to[len(to)-1]

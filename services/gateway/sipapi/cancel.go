@@ -84,7 +84,7 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 
 // active reports whether a user's alert in a group is, or with no user the group's emergency state.
 func (s *Server) active(group, user string) bool {
-	n := s.edge.Hub.Current(group, user)
+	n := s.edge.Hub.Current(domain.GroupID(group), domain.UserID(user))
 	return n != nil && !n.Ended()
 }
 

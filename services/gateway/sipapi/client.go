@@ -6,8 +6,11 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -25,7 +28,7 @@ type client struct {
 
 	mu sync.Mutex
 	// session is nil while another gateway serves the client.
-	session *delivery.Session
+	session *dispatch.Session
 	outbox
 }
 
@@ -87,8 +90,8 @@ func (c *client) serve(here bool) {
 }
 
 func (c *client) attach() {
-	c.session = c.server.edge.Hub.Attach(delivery.Receiver{
-		Address: delivery.Address{User: c.user, Client: c.service.String() + "/" + c.id(), Via: events.ViaSIP},
+	c.session = c.server.edge.Hub.Attach(dispatch.Receiver{
+		Address: delivery.Address{User: domain.UserID(c.user), Client: c.service.String() + "/" + c.id(), Via: events.ViaSIP},
 		Wake:    c.wake,
 	})
 }

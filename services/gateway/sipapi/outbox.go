@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -55,7 +56,7 @@ func (p *pump) run(ctx context.Context) {
 // A parcel is what one MESSAGE carries: a notice, both notices of a combined cancel, or a receipt.
 type parcel struct {
 	notices []*delivery.Notice
-	session *delivery.Session
+	session *dispatch.Session
 	receipt *receipt
 
 	// at is when it was queued, and then when it was sent.

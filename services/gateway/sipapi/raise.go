@@ -49,7 +49,7 @@ func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
 	a := raised.Alert
 	header := mcx.AlertHeader(a.GetId(), a.GetRevision())
 	// A receipt for a press that has been cancelled since would put the client back into its emergency state.
-	if !raised.Repeated || s.edge.Hub.Alert(a.GetId()).GetState() == events.Active {
+	if !raised.Repeated || s.edge.Hub.Alert(domain.AlertID(a.GetId())).GetState() == events.Active {
 		r.afterwards(func() { r.confirm(s.alertReceipt(ctx, a), header+"\r\n") })
 	}
 	warnings := slices.Clone(a.GetWarnings())
@@ -87,7 +87,7 @@ func (s *Server) alertReceipt(ctx context.Context, a *events.Alert) mcx.Info {
 	}
 	info.AdhocAlert, info.AdhocAlertReceived = mcx.True, mcx.True
 	if u := s.mayList(a.GetUser(), a); u != nil {
-		s.edge.Hub.Settle(ctx)
+		s.edge.Hub.AwaitAnnounced(ctx)
 		s.list(&info, a.GetId(), u)
 	}
 	return info

@@ -43,11 +43,11 @@ func (c *client) render(notices []*delivery.Notice) sipnet.Message {
 		body := describe(n, len(notices) > 1)
 		body.Service = c.service
 		adjust(body.Info)
-		return &rendering{c.server.message(c.service, mcx.AlertHeader(n.ID, n.Revision)+"\r\n"), mcx.NewTemplate(body)}
+		return &rendering{c.server.message(c.service, mcx.AlertHeader(string(n.ID), n.Revision)+"\r\n"), mcx.NewTemplate(body)}
 	}
 	var r *rendering
 	if u := c.server.mayList(c.user, n.Alert); u != nil {
-		r = build(func(info *mcx.Info) { c.server.list(info, n.ID, u) })
+		r = build(func(info *mcx.Info) { c.server.list(info, string(n.ID), u) })
 	} else {
 		r = delivery.Rendered(n, renderingKey{c.service, len(notices) > 1}, func() *rendering { return build(func(*mcx.Info) {}) })
 	}
@@ -58,7 +58,7 @@ func (c *client) render(notices []*delivery.Notice) sipnet.Message {
 
 // describe words a notice as TS 24.379 6.3.3.1.11 and 6.3.3.1.12 do.
 func describe(n *delivery.Notice, groupStateToo bool) mcx.Body {
-	info := &mcx.Info{CallingGroup: n.Group}
+	info := &mcx.Info{CallingGroup: string(n.Group)}
 	body := mcx.Body{Info: info}
 	a := n.Alert
 	switch n.Type {
@@ -104,14 +104,14 @@ func (s *Server) mayList(user string, a *events.Alert) *directory.User {
 }
 
 func (s *Server) list(info *mcx.Info, alertID string, u *directory.User) {
-	status, err := s.edge.Hub.Status(alertID, u)
+	status, err := s.edge.Hub.Status(domain.AlertID(alertID), u)
 	if err != nil || status.Progress == nil {
 		return
 	}
 	if len(status.Participants) <= maxListed {
-		info.Participants = status.Participants
+		info.Participants = domain.Strings(status.Participants)
 	}
 	if missing := status.Progress.Unacknowledged; len(missing) <= maxListed {
-		info.Unacknowledged = slices.DeleteFunc(missing, func(id string) bool { return domain.UserID(id) == u.ID })
+		info.Unacknowledged = domain.Strings(slices.DeleteFunc(missing, func(id domain.UserID) bool { return domain.UserID(id) == u.ID }))
 	}
 }

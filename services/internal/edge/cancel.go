@@ -9,6 +9,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
@@ -125,7 +127,7 @@ func (e *Edge) awaitLMR(ctx context.Context, forward *events.CancelForwarded) *R
 	defer cancel()
 	var rejection *events.CancelRejected
 	err := e.replica.Await(ctx, func() (answered bool) {
-		rejection, answered = e.Hub.Answer(forward.GetId())
+		rejection, answered = e.Hub.Answer(domain.AlertID(forward.GetId()))
 		return answered
 	})
 	switch {

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -24,7 +24,7 @@ import (
 // Edge is safe for concurrent use.
 type Edge struct {
 	replica.Config
-	Hub        *delivery.Hub
+	Hub        *dispatch.Hub
 	Projection *projection.Reader
 
 	replica      *replica.Replica[Snapshot]
@@ -45,7 +45,7 @@ func New(cfg replica.Config, store projection.Store) *Edge {
 		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
 	bridge := cfg.Conn.Service() == events.IWFService
-	e.Hub = delivery.NewHub(delivery.Config{Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: bridge})
+	e.Hub = dispatch.NewHub(dispatch.Config{Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: bridge})
 	e.view = &view{edge: e, links: map[string]map[string]time.Time{}}
 	if !bridge {
 		e.view.bindings = map[string][]*events.Binding{}
@@ -111,7 +111,7 @@ func (e *Edge) CatchUp(ctx context.Context) error {
 		return ErrOutOfTouch
 	}
 	err := e.replica.Sync(ctx)
-	e.Hub.Settle(ctx)
+	e.Hub.AwaitAnnounced(ctx)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrOutOfTouch, err)
 	}

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
 )
 
 // LinkLease is how long an LMR link counts as up after its holder last said so.
@@ -13,7 +13,7 @@ const LinkLease = 12 * time.Second
 
 // Snapshot is an edge's state.
 type Snapshot struct {
-	Delivery delivery.Snapshot            `json:"delivery"`
+	Delivery dispatch.Snapshot            `json:"delivery"`
 	Bindings map[string][]*events.Binding `json:"bindings,omitempty"`
 	// Links is when each connection of each LMR system was last reported up.
 	Links map[string]map[string]time.Time `json:"links,omitempty"`

@@ -139,7 +139,7 @@ func (l *Log) decisions(ctx context.Context, id domain.AlertID) (*Record, int64,
 func (l *Log) Whole(ctx context.Context, caller domain.UserID, id domain.AlertID) (r *Record, err error) {
 	err = l.scan(ctx, caller, func(ctx context.Context) error {
 		r, _, err = l.follow(ctx, id, []string{events.Emergency, events.Deliveries}, func(r *Record, e *events.Event) bool {
-			return r.cancel != nil && !r.Alert.GetInitiatorEmergency() && e.Appended.Sub(r.cancel.Appended) > delivery.CancelOwed+skew
+			return r.cancel != nil && !r.Alert.GetInitiatorEmergency() && e.Appended.Sub(r.cancel.Appended) > delivery.CancelRetention+skew
 		})
 		return err
 	})

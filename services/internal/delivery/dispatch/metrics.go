@@ -1,4 +1,4 @@
-package delivery
+package dispatch
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 )
 
@@ -52,10 +53,10 @@ func (m *metrics) count(status, via string) {
 	m.deliveries.Add(context.Background(), 1, m.labels[[2]string{status, via}])
 }
 
-func (m *metrics) report(it *item, n *Notice, s *Session, status string, now time.Time) {
+func (m *metrics) report(it *item, n *delivery.Notice, s *Session, status string, now time.Time) {
 	m.count(status, s.Via)
-	if r := it.Recipients[s.User]; status == events.Sent && n.Type == Alert && r != nil && r.prompt == n && s.attached.Before(n.pressed) {
-		m.latency.Record(context.Background(), now.Sub(n.pressed).Seconds(), m.labels[[2]string{"", s.Via}])
+	if r := it.Recipients[string(s.User)]; status == events.Sent && n.Type == delivery.Alert && r != nil && r.prompt == n && s.attached.Before(n.Requested) {
+		m.latency.Record(context.Background(), now.Sub(n.Requested).Seconds(), m.labels[[2]string{"", s.Via}])
 	}
 }
 

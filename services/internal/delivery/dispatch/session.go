@@ -1,4 +1,4 @@
-package delivery
+package dispatch
 
 import (
 	"cmp"
@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -15,20 +16,13 @@ import (
 // Nothing is lost: a new session is offered what is still owed.
 const maxQueue = 10_000
 
-// Address is one client of a recipient.
-type Address struct {
-	// User is a user id, or "lmr:SYSTEM".
-	User   string
-	Client string
-	// Via is events.ViaHTTP, ViaSIP or ViaLMR.
-	Via string
-}
-
 // Receiver is what a transport attaches for each client that it can reach.
 type Receiver struct {
-	Address
+	delivery.Address
 	// Watch asks also for all that the user may see without being its recipient, and for AlertStatus.
 	Watch bool
+	// Since is when the client last started, by the log's clock.
+	Since time.Time
 	// Wake says that Take has something to return, or that the session was dropped.
 	// It is called with the hub locked, so it must neither block nor call the hub.
 	Wake func()
@@ -46,7 +40,7 @@ type Session struct {
 
 type entry struct {
 	item   *item
-	notice *Notice
+	notice *delivery.Notice
 	retry  bool
 }
 
@@ -56,13 +50,13 @@ func (h *Hub) Attach(r Receiver) *Session {
 	s := &Session{Receiver: r, hub: h, attached: h.Conn.Now()}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.sessions[r.User] = append(h.sessions[r.User], s)
+	h.sessions[string(r.User)] = append(h.sessions[string(r.User)], s)
 
-	items := h.concerning[r.User]
+	items := h.concerning[string(r.User)]
 	if r.Watch {
 		h.watchers[s] = struct{}{}
 		items = set[*item]{}
-		maps.Copy(items, h.concerning[r.User])
+		maps.Copy(items, h.concerning[string(r.User)])
 		for _, active := range h.active {
 			maps.Copy(items, active)
 		}
@@ -73,8 +67,8 @@ func (h *Hub) Attach(r Receiver) *Session {
 	})
 	now := time.Now()
 	for _, it := range announced {
-		recipient := it.Recipients[r.User]
-		switch n, revision := it.owed(r.User, recipient); {
+		recipient := it.Recipients[string(r.User)]
+		switch n, revision := it.owed(string(r.User), recipient); {
 		case n == nil:
 			if r.Watch && !it.over() && h.visible(it, h.Directory.Current().User(domain.UserID(r.User))) {
 				s.push(entry{item: it, notice: it.announced})
@@ -106,10 +100,10 @@ func (s *Session) push(e entry) {
 
 // Take empties the queue. The transport sends the notices in order, and reports on each.
 // It returns false once the session is closed, or was dropped for falling behind.
-func (s *Session) Take() ([]*Notice, bool) {
+func (s *Session) Take() ([]*delivery.Notice, bool) {
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
-	var notices []*Notice
+	var notices []*delivery.Notice
 	for _, e := range s.queue {
 		if !e.retry || s.hub.stillOwed(e, s) {
 			notices = append(notices, e.notice)
@@ -120,24 +114,28 @@ func (s *Session) Take() ([]*Notice, bool) {
 }
 
 // Sent reports that notices have left.
-func (s *Session) Sent(notices ...*Notice) { s.report(events.Sent, "", notices) }
+func (s *Session) Sent(notices ...*delivery.Notice) { s.report(events.Sent, "", notices) }
 
 // Acknowledged reports that the client has confirmed notices.
-func (s *Session) Acknowledged(notices ...*Notice) { s.report(events.Acknowledged, "", notices) }
+func (s *Session) Acknowledged(notices ...*delivery.Notice) {
+	s.report(events.Acknowledged, "", notices)
+}
 
 // Failed reports why notices did not arrive, in a short code. They are offered again in time.
-func (s *Session) Failed(reason string, notices ...*Notice) { s.report(events.Failed, reason, notices) }
+func (s *Session) Failed(reason string, notices ...*delivery.Notice) {
+	s.report(events.Failed, reason, notices)
+}
 
-func (s *Session) report(status, reason string, notices []*Notice) {
+func (s *Session) report(status, reason string, notices []*delivery.Notice) {
 	h, now := s.hub, time.Now()
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, n := range notices {
-		it := h.items[n.ID]
-		if it == nil || n.Type == AlertStatus {
+		it := h.items[string(n.ID)]
+		if it == nil || n.Type == delivery.AlertStatus {
 			continue
 		}
-		owed, _ := it.owed(s.User, it.Recipients[s.User])
+		owed, _ := it.owed(string(s.User), it.Recipients[string(s.User)])
 		if owed == nil {
 			continue // an onlooker
 		}
@@ -159,7 +157,31 @@ func (s *Session) Close() {
 	defer h.mu.Unlock()
 	s.queue, s.dropped = nil, true
 	delete(h.watchers, s)
-	if h.sessions[s.User] = slices.DeleteFunc(h.sessions[s.User], func(o *Session) bool { return o == s }); len(h.sessions[s.User]) == 0 {
-		delete(h.sessions, s.User)
+	if h.sessions[string(s.User)] = slices.DeleteFunc(h.sessions[string(s.User)], func(o *Session) bool { return o == s }); len(h.sessions[string(s.User)]) == 0 {
+		delete(h.sessions, string(s.User))
+	}
+}
+
+// Active returns the active notices that are meant for the session.
+func (s *Session) Active() (found []*delivery.Notice) {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	for it := range s.hub.concerning[string(s.User)] {
+		if n, _ := it.owed(string(s.User), it.Recipients[string(s.User)]); n != nil && !n.Ended() && n.Forward == nil {
+			found = append(found, n)
+		}
+	}
+	slices.SortFunc(found, func(a, b *delivery.Notice) int { return a.At.Compare(b.At) })
+	return found
+}
+
+// Repeat offers active notices again.
+func (s *Session) Repeat(notices ...*delivery.Notice) {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	for _, n := range notices {
+		if it := s.hub.items[string(n.ID)]; it != nil && !it.over() {
+			s.push(entry{item: it, notice: it.announced})
+		}
 	}
 }

@@ -1,10 +1,13 @@
-package delivery
+package dispatch
 
 import (
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
@@ -44,11 +47,11 @@ func (h *Hub) applyEmergency(e *events.Event) {
 		h.asked[e.ID] = r
 		return
 	}
-	n := &Notice{Request: e.RequestID, At: e.Appended, Offset: e.Offset, TraceParent: e.TraceParent}
+	n := &delivery.Notice{Request: e.RequestID, At: e.Appended, Offset: e.Offset, TraceParent: e.TraceParent}
 	if r := h.asked[e.RequestID]; r != nil {
 		n.By = r.by
 		if h.live() {
-			n.pressed = r.made
+			n.Requested = r.made
 		}
 		if r.undecided--; r.undecided == 0 {
 			delete(h.asked, e.RequestID)
@@ -66,8 +69,8 @@ func (h *Hub) applyEmergency(e *events.Event) {
 	case *events.GroupEmergencyCancelled:
 		h.applyGroupEmergency(e, n, d.GetEmergency(), d.GetLmrSystem())
 	case *events.CancelForwarded:
-		n.Type, n.ID, n.Revision, n.Group, n.Forward = CancelForwarded, d.GetId(), 1, d.GetEmergency().GetGroup(), d
-		h.put(e, h.item(n.ID), n, true)
+		n.Type, n.ID, n.Revision, n.Group, n.Forward = delivery.CancelForwarded, domain.AlertID(d.GetId()), 1, domain.GroupOf(d.GetEmergency()), d
+		h.put(e, h.item(string(n.ID)), n, true)
 	case *events.CancelRejected:
 		if it := h.items[d.GetForwardId()]; it != nil && it.Latest != nil {
 			it.Rejection = d
@@ -80,11 +83,11 @@ func (h *Hub) applyEmergency(e *events.Event) {
 	}
 }
 
-func (h *Hub) applyAlert(e *events.Event, n *Notice, a *events.Alert) {
+func (h *Hub) applyAlert(e *events.Event, n *delivery.Notice, a *events.Alert) {
 	it := h.item(a.GetId())
-	n.Type, n.ID, n.Revision, n.Group, n.Alert, n.Origin = Alert, a.GetId(), a.GetRevision(), a.GetGroup(), a, a.GetLmrSystem()
+	n.Type, n.ID, n.Revision, n.Group, n.Alert, n.Origin = delivery.Alert, domain.AlertID(a.GetId()), a.GetRevision(), domain.GroupOf(a), a, a.GetLmrSystem()
 	if a.GetState() == events.Cancelled {
-		n.Type = AlertCancelled
+		n.Type = delivery.AlertCancelled
 	}
 	news := it.Latest == nil || n.Revision > it.Latest.Revision
 	switch d := e.Data.(type) {
@@ -106,22 +109,22 @@ func (h *Hub) applyAlert(e *events.Event, n *Notice, a *events.Alert) {
 	h.put(e, it, n, news)
 }
 
-func (h *Hub) applyGroupEmergency(e *events.Event, n *Notice, g *events.GroupEmergency, origin string) {
-	n.Type, n.ID, n.Revision, n.Group, n.Emergency, n.Origin = GroupEmergency, g.GetId(), 1, g.GetGroup(), g, origin
+func (h *Hub) applyGroupEmergency(e *events.Event, n *delivery.Notice, g *events.GroupEmergency, origin string) {
+	n.Type, n.ID, n.Revision, n.Group, n.Emergency, n.Origin = delivery.GroupEmergency, domain.AlertID(g.GetId()), 1, domain.GroupOf(g), g, origin
 	if g.GetState() == events.Cancelled {
-		n.Type, n.Revision = GroupEmergencyCancelled, 2
-		for it := range h.active[n.Group] {
+		n.Type, n.Revision = delivery.GroupEmergencyCancelled, 2
+		for it := range h.active[string(n.Group)] {
 			if it.Latest.Forward != nil {
 				h.withdraw(it)
 			}
 		}
 	}
-	h.put(e, h.item(n.ID), n, true)
+	h.put(e, h.item(string(n.ID)), n, true)
 }
 
 // withdraw stops asking an LMR system for a cancel.
 func (h *Hub) withdraw(forward *item) {
-	removeFrom(h.active, forward.Latest.Group, forward)
+	removeFrom(h.active, string(forward.Latest.Group), forward)
 	h.settle(forward)
 }
 
@@ -133,7 +136,7 @@ func (h *Hub) item(id string) *item {
 }
 
 // put makes n an item's latest notice, and has it announced.
-func (h *Hub) put(e *events.Event, it *item, n *Notice, news bool) {
+func (h *Hub) put(e *events.Event, it *item, n *delivery.Notice, news bool) {
 	if it.Latest = n; news {
 		it.News = n.Revision
 	}
@@ -154,9 +157,9 @@ func (h *Hub) put(e *events.Event, it *item, n *Notice, news bool) {
 func (h *Hub) index(it *item) {
 	n := it.Latest
 	if n.Ended() || it.Final != nil {
-		removeFrom(h.active, n.Group, it)
+		removeFrom(h.active, string(n.Group), it)
 	} else {
-		addTo(h.active, n.Group, it)
+		addTo(h.active, string(n.Group), it)
 	}
 	if other := h.newest[n.Subject()]; other == nil || other.Latest.Offset <= n.Offset {
 		h.newest[n.Subject()] = it
@@ -184,7 +187,7 @@ func (h *Hub) applyReport(e *events.Event, d *events.DeliveryReported) {
 			client = d.GetClients()[i]
 		}
 		h.recipient(it, user).Logged = true
-		h.record(it, Address{user, client, d.GetVia()}, d.GetStatus(), d.GetRevision())
+		h.record(it, delivery.Address{User: domain.UserID(user), Client: client, Via: d.GetVia()}, d.GetStatus(), d.GetRevision())
 		if it.Final != nil {
 			return
 		}

@@ -1,4 +1,4 @@
-package delivery
+package dispatch
 
 import (
 	"context"
@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
@@ -44,7 +45,7 @@ type reporter struct {
 }
 
 type batchKey struct {
-	notice              *Notice
+	notice              *delivery.Notice
 	status, via, reason string
 }
 
@@ -64,7 +65,7 @@ func newReporter(h *Hub) *reporter {
 	return &reporter{hub: h, open: map[batchKey]*batch{}, wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)}
 }
 
-func (r *reporter) add(n *Notice, to Address, status, reason string, now time.Time) {
+func (r *reporter) add(n *delivery.Notice, to delivery.Address, status, reason string, now time.Time) {
 	key := batchKey{n, status, to.Via, reason}
 	b := r.open[key]
 	if b == nil || b.bytes > maxReportBytes {
@@ -72,7 +73,7 @@ func (r *reporter) add(n *Notice, to Address, status, reason string, now time.Ti
 		r.open[key], r.batches = b, append(r.batches, b)
 		wake.Signal(r.wake)
 	}
-	b.users, b.clients, b.last = append(b.users, to.User), append(b.clients, to.Client), now
+	b.users, b.clients, b.last = append(b.users, string(to.User)), append(b.clients, to.Client), now
 	b.bytes += len(to.User) + len(to.Client) + 8
 }
 
@@ -132,7 +133,7 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 	clear(r.open)
 	degraded := map[*batch]bool{}
 	for _, b := range batches {
-		if it := h.items[b.notice.ID]; it != nil && b.status == events.Addressed {
+		if it := h.items[string(b.notice.ID)]; it != nil && b.status == events.Addressed {
 			// Every hub finds the same recipients. The first to say so is enough.
 			b.users = slices.DeleteFunc(b.users, func(user string) bool { return it.Recipients[user] != nil && it.Recipients[user].Logged })
 			degraded[b] = it.Degraded
@@ -147,13 +148,13 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 			continue
 		}
 		report := &events.DeliveryReported{
-			NoticeId: b.notice.ID, Revision: b.notice.Revision, Group: b.notice.Group, Status: b.status, Via: b.via, Reason: b.reason,
+			NoticeId: string(b.notice.ID), Revision: b.notice.Revision, Group: string(b.notice.Group), Status: b.status, Via: b.via, Reason: b.reason,
 			Users: b.users, Degraded: degraded[b], FirstAt: timestamppb.New(b.first.Add(skew)), LastAt: timestamppb.New(b.last.Add(skew)),
 		}
 		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
 			report.Clients = b.clients
 		}
-		reports = append(reports, &events.Event{Key: b.notice.key(), TraceParent: b.notice.traceParent(), Data: report})
+		reports = append(reports, &events.Event{Key: b.notice.Key(), TraceParent: b.notice.ParentSpan(), Data: report})
 		b.trace()
 	}
 	return reports, f
@@ -165,12 +166,12 @@ func (b *batch) trace() {
 	if b.status == events.Addressed {
 		return
 	}
-	if n := b.notice.spans.Add(1); n > maxSpans && n&(n-1) != 0 {
+	if n := b.notice.CountSpan(); n > maxSpans && n&(n-1) != 0 {
 		return
 	}
 	name := map[string]string{events.Sent: "deliver", events.Acknowledged: "acknowledge", events.Failed: "deliver"}[b.status]
 	_, span := tracer.Start(b.notice.Trace(context.Background()), name+" "+b.notice.Type, trace.WithTimestamp(b.first), trace.WithAttributes(
-		attribute.String("tocsin.notice.id", b.notice.ID), attribute.Int("tocsin.revision", int(b.notice.Revision)),
+		attribute.String("tocsin.notice.id", string(b.notice.ID)), attribute.Int("tocsin.revision", int(b.notice.Revision)),
 		attribute.String("tocsin.via", b.via), attribute.Int("tocsin.recipients", len(b.users))))
 	if b.status == events.Failed {
 		span.SetStatus(codes.Error, b.reason)

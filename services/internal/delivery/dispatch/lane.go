@@ -1,4 +1,4 @@
-package delivery
+package dispatch
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
@@ -28,14 +29,14 @@ type lane struct {
 // step is a notice to announce. Without a decision it is an old one, whose recipients may have changed.
 type step struct {
 	item         *item
-	notice       *Notice
+	notice       *delivery.Notice
 	news         bool
 	participants []string
 	decision     *events.Event
 }
 
 func (h *Hub) enqueue(s step) {
-	key := s.item.Latest.key()
+	key := s.item.Latest.Key()
 	l := h.lanes[key]
 	if l == nil {
 		l = &lane{wake: make(chan struct{}, 1)}
@@ -122,10 +123,10 @@ func (h *Hub) traceFanOut(ctx context.Context, steps []step) (context.Context, f
 		}
 		var child events.Event
 		replica.Traced(traced, &child)
-		s.notice.fanOut.Store(&child.TraceParent)
+		s.notice.SetFanOutSpan(child.TraceParent)
 		ends = append(ends, func(r *Roster) {
 			span.SetAttributes(attribute.String("tocsin.service", h.Conn.Service()), attribute.String("tocsin.notice.type", s.notice.Type),
-				attribute.String("tocsin.notice.id", s.notice.ID), attribute.Int("tocsin.recipients", len(s.item.Recipients)),
+				attribute.String("tocsin.notice.id", string(s.notice.ID)), attribute.Int("tocsin.recipients", len(s.item.Recipients)),
 				attribute.Bool("tocsin.degraded", r != nil && r.Degraded))
 			span.End()
 		})
@@ -137,8 +138,8 @@ func (h *Hub) traceFanOut(ctx context.Context, steps []step) (context.Context, f
 	}
 }
 
-// Settle waits until all that has been folded has been announced.
-func (h *Hub) Settle(ctx context.Context) {
+// AwaitAnnounced waits until all that has been folded has been announced.
+func (h *Hub) AwaitAnnounced(ctx context.Context) {
 	var pending []chan struct{}
 	h.mu.Lock()
 	for _, l := range h.lanes {

@@ -1,4 +1,4 @@
-package delivery
+package dispatch
 
 import (
 	"context"
@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
@@ -17,6 +19,7 @@ import (
 	"go.opentelemetry.io/otel/sdk/trace/tracetest"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -86,20 +89,20 @@ func (f *fixture) decide(id, state string) {
 	f.offset++
 	e.Offset = f.offset
 	f.Apply(e)
-	f.Settle(f.t.Context())
+	f.AwaitAnnounced(f.t.Context())
 }
 
 func (f *fixture) attach(user, via string) *Session {
-	return f.Attach(Receiver{Address: Address{User: user, Via: via}, Wake: func() {}})
+	return f.Attach(Receiver{Address: delivery.Address{User: domain.UserID(user), Via: via}, Wake: func() {}})
 }
 
 // expect takes a session's queue, which must be as wanted, and reports it sent.
-func (f *fixture) expect(s *Session, want ...string) []*Notice {
+func (f *fixture) expect(s *Session, want ...string) []*delivery.Notice {
 	f.t.Helper()
 	notices, _ := s.Take()
 	var got []string
 	for _, n := range notices {
-		got = append(got, n.Type+" "+n.ID)
+		got = append(got, n.Type+" "+string(n.ID))
 	}
 	if !slices.Equal(got, want) {
 		f.t.Fatalf("%s over %s was offered %v, want %v", s.User, s.Via, got, want)
@@ -111,7 +114,7 @@ func (f *fixture) expect(s *Session, want ...string) []*Notice {
 func (f *fixture) retryAll() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.retry(f.Conn.Now().Add(CancelOwed))
+	f.retry(f.Conn.Now().Add(delivery.CancelRetention))
 }
 
 func TestAFanOutOfTenThousandMakesFewSpans(t *testing.T) {
@@ -181,7 +184,7 @@ func TestAnEndedAlertIsLetGoOnceEveryoneHasItsCancelOrItsTimeIsUp(t *testing.T) 
 	if f.expire(f.Conn.Now().Add(2 * endedKept)); f.items["heard"] != nil || f.items["missed"] == nil {
 		t.Errorf("after %s these are kept: %v", 2*endedKept, f.items)
 	}
-	if f.expire(f.Conn.Now().Add(2 * CancelOwed)); len(f.items)+len(f.newest)+len(f.concerning)+len(f.active) != 0 {
+	if f.expire(f.Conn.Now().Add(2 * delivery.CancelRetention)); len(f.items)+len(f.newest)+len(f.concerning)+len(f.active) != 0 {
 		t.Errorf("in the end these are kept: %v %v %v %v", f.items, f.newest, f.concerning, f.active)
 	}
 }

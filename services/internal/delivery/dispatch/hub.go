@@ -1,10 +1,10 @@
-// Package delivery works out what is owed to whom, and offers it to their sessions.
+// Package dispatch works out what is owed to whom, and offers it to their sessions.
 //
 // What is owed is derived from state: the active alerts and group emergencies, times
 // their recipients, less what those have acknowledged. That one rule gives fan-out,
 // retry, late entry, reconnection and takeover. Each gateway and each bridge runs a
 // Hub, folds the whole log into it, and serves the sessions whose connections it holds.
-package delivery
+package dispatch
 
 import (
 	"context"
@@ -20,8 +20,6 @@ import (
 )
 
 const (
-	// CancelOwed is how long a cancel stays owed to those who have not acknowledged it.
-	CancelOwed = time.Hour
 	// MaxLag is how far the projection may be behind before every configured member is alerted.
 	MaxLag = 5 * time.Second
 	// endedKept is how long an ended alert that is owed to nobody stays in memory.
@@ -38,6 +36,10 @@ type Config struct {
 	Log        *slog.Logger
 	// SystemsOnly makes a hub that knows of no recipients but LMR systems.
 	SystemsOnly bool
+	// UnheardAfter is how long an alert may go unacknowledged.
+	UnheardAfter time.Duration
+	// TakeLapseAfter is how long a take outlasts its holder's console.
+	TakeLapseAfter time.Duration
 }
 
 // Hub is safe for concurrent use.
@@ -110,7 +112,7 @@ func (h *Hub) Run(ctx context.Context, started func()) {
 		}
 	}
 	h.mu.Unlock()
-	h.Settle(ctx)
+	h.AwaitAnnounced(ctx)
 	defer h.metrics.observe(h)()
 	started()
 
@@ -179,7 +181,7 @@ func (h *Hub) Restore(s Snapshot) {
 	defer h.mu.Unlock()
 	copy(h.recent.floor, s.Affiliations)
 	for _, stored := range s.Items {
-		it := &item{Item: stored, id: stored.Latest.ID, announced: stored.Latest}
+		it := &item{Item: stored, id: string(stored.Latest.ID), announced: stored.Latest}
 		h.items[it.id] = it
 		h.index(it)
 		for user := range it.Recipients {

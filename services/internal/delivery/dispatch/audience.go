@@ -1,10 +1,11 @@
-package delivery
+package dispatch
 
 import (
 	"context"
 	"maps"
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -14,7 +15,7 @@ import (
 // Roster is who is affiliated to a group of the directory.
 type Roster struct {
 	// Users holds users, and LMR systems that affiliated as a whole.
-	Users []string
+	Users []domain.UserID
 	// Degraded says that the projection is not to be had, and Users is
 	// every configured member and mapped LMR system. When in doubt, alert.
 	Degraded bool
@@ -44,7 +45,7 @@ func (h *Hub) Roster(ctx context.Context, g *directory.Group) *Roster {
 	for _, id := range users {
 		// An affiliation counts only while the directory allows it.
 		if u := dir.Lookup(domain.UserID(id)); g.Admits(u) {
-			r.Users, r.recipients = append(r.Users, id), append(r.recipients, reachedAs(u))
+			r.Users, r.recipients = append(r.Users, domain.UserID(id)), append(r.recipients, reachedAs(u))
 		}
 	}
 	return r
@@ -60,7 +61,7 @@ func reachedAs(u *directory.User) string {
 }
 
 // needsRoster returns the group whose members are among a notice's recipients, or nil.
-func (h *Hub) needsRoster(n *Notice) *directory.Group {
+func (h *Hub) needsRoster(n *delivery.Notice) *directory.Group {
 	dir := h.Directory.Current()
 	g := dir.Group(domain.GroupID(n.Group))
 	if g == nil || n.Forward != nil {
@@ -88,13 +89,13 @@ func (h *Hub) audience(s step, roster *Roster) set[string] {
 	if roster != nil {
 		members, named = roster.recipients, append(named, domain.Strings(roster.group.Dispatchers)...)
 	}
-	if id, ok := events.AdhocAlertID(n.Group); ok && n.Emergency != nil && h.items[id] != nil {
-		initiator, _ := events.AdhocInitiator(n.Group)
+	if id, ok := events.AdhocAlertID(string(n.Group)); ok && n.Emergency != nil && h.items[id] != nil {
+		initiator, _ := events.AdhocInitiator(string(n.Group))
 		named = append(append(named, initiator), h.items[id].Participants...)
 	}
 	// A sender hears of their alert only that somebody else has ended it.
 	sender := n.Alert.GetUser()
-	toSender := n.Type == AlertCancelled && n.Alert.GetCancelledBy() != sender
+	toSender := n.Type == delivery.AlertCancelled && n.Alert.GetCancelledBy() != sender
 	if toSender {
 		named = append(named, sender)
 	}

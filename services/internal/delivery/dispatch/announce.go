@@ -1,8 +1,9 @@
-package delivery
+package dispatch
 
 import (
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -34,7 +35,9 @@ func (h *Hub) address(s step, roster *Roster) {
 		it.Degraded = true
 		h.metrics.degraded.Add(h.ctx, 1, h.metrics.service)
 	}
-	n.degraded.Store(it.Degraded)
+	if it.Degraded {
+		n.MarkDegraded()
+	}
 	if s.news {
 		it.waiting = nil
 	}
@@ -54,13 +57,13 @@ func (h *Hub) address(s step, roster *Roster) {
 			h.offerAll(it, user, r, now)
 		}
 		if joined && !r.Logged && h.live() {
-			h.reports.add(n, Address{User: user}, events.Addressed, "", now)
+			h.reports.add(n, delivery.Address{User: domain.UserID(user)}, events.Addressed, "", now)
 		}
 	}
 	if len(audience) == len(it.Recipients) {
 		return
 	}
-	var release *Notice
+	var release *delivery.Notice
 	for user, r := range it.Recipients {
 		if _, eligible := audience[user]; eligible {
 			continue
@@ -68,7 +71,7 @@ func (h *Hub) address(s step, roster *Roster) {
 		released := adhoc && !r.Left && !n.Ended()
 		if released {
 			if release == nil {
-				release = n.release()
+				release = releaseOf(n)
 			}
 			r.Release = release
 		}

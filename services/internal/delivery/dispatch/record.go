@@ -1,14 +1,17 @@
-package delivery
+package dispatch
 
-import "github.com/tocsin-mcx/tocsin/events"
+import (
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+)
 
 // record notes a status of a revision at a client, and reports whether that is new.
-func (h *Hub) record(it *item, at Address, status string, revision int32) bool {
-	r := it.Recipients[at.User]
+func (h *Hub) record(it *item, at delivery.Address, status string, revision int32) bool {
+	r := it.Recipients[string(at.User)]
 	if r == nil || status != events.Sent && status != events.Acknowledged && status != events.Failed {
 		return false
 	}
-	was := it.over() && it.satisfied(at.User, r)
+	was := it.over() && it.satisfied(string(at.User), r)
 	c := r.client(at.Client)
 	reached := &c.Failed
 	switch status {
@@ -25,7 +28,7 @@ func (h *Hub) record(it *item, at Address, status string, revision int32) bool {
 		c.Has = max(c.Has, revision)
 	}
 	h.noteChange(it)
-	if it.over() && !was && it.satisfied(at.User, r) {
+	if it.over() && !was && it.satisfied(string(at.User), r) {
 		if it.owing--; it.owing <= 0 {
 			h.countOwing(it)
 		}

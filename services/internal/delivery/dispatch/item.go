@@ -1,15 +1,16 @@
-package delivery
+package dispatch
 
 import (
 	"slices"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 )
 
 // Item is an alert, a group emergency or a forwarded cancel, and who has heard of it.
 type Item struct {
-	Latest *Notice `json:"latest"`
+	Latest *delivery.Notice `json:"latest"`
 	// News is the last revision that was news to every recipient.
 	News int32 `json:"news"`
 	// Participants of an ad hoc alert, sorted. The slice is replaced, never changed.
@@ -25,7 +26,7 @@ type Item struct {
 	Addressed bool `json:"addressed,omitempty"`
 	Degraded  bool `json:"degraded,omitempty"`
 	// Final replaces Recipients once nothing is owed.
-	Final *Progress `json:"final,omitempty"`
+	Final *delivery.Progress `json:"final,omitempty"`
 }
 
 // Recipient is a user, or an LMR system.
@@ -35,13 +36,13 @@ type Recipient struct {
 	// Since is the revision at which they last joined an ad hoc alert.
 	Since int32 `json:"since,omitempty"`
 	// Release is what they are owed for having left one.
-	Release *Notice  `json:"release,omitempty"`
-	Clients []Client `json:"clients,omitempty"`
+	Release *delivery.Notice `json:"release,omitempty"`
+	Clients []Client         `json:"clients,omitempty"`
 	// Logged says that the log names them, so that a successor owes them the end too.
 	Logged bool `json:"logged,omitempty"`
 
 	// prompt is the last notice that they were eligible for from the start, and not by late entry.
-	prompt *Notice
+	prompt *delivery.Notice
 }
 
 // Client is the highest revision of each status that one client has reached.
@@ -61,7 +62,7 @@ type item struct {
 	Item
 	id string
 	// announced is the revision that sessions are offered. It trails Latest while recipients are looked up.
-	announced *Notice
+	announced *delivery.Notice
 	// expected is when a report arrived for an item whose decision this hub has yet to read.
 	expected time.Time
 
@@ -96,16 +97,16 @@ func (it *item) expired(now time.Time) bool {
 	case n.Alert.GetKind() == events.KindAdhoc && (n.Alert.GetInitiatorEmergency() || !it.GroupRemoved):
 		return false
 	case n.Forward != nil:
-		return it.Final != nil && now.Sub(n.At) > CancelOwed
+		return it.Final != nil && now.Sub(n.At) > delivery.CancelRetention
 	case it.Final != nil:
 		return now.Sub(n.At) > endedKept
 	default:
-		return n.Ended() && now.Sub(n.At) > CancelOwed
+		return n.Ended() && now.Sub(n.At) > delivery.CancelRetention
 	}
 }
 
 // owed returns what a recipient should have, if anything, and the lowest revision that counts as having it.
-func (it *item) owed(user string, r *Recipient) (n *Notice, revision int32) {
+func (it *item) owed(user string, r *Recipient) (n *delivery.Notice, revision int32) {
 	n = it.announced
 	system, _ := events.SystemOf(user)
 	switch {
@@ -149,7 +150,7 @@ func (r *Recipient) client(name string) *Client {
 
 // has reports whether a client has a revision. An end need not reach
 // a client that was never sent the beginning, if another has it.
-func (r *Recipient) has(name string, n *Notice, revision int32) bool {
+func (r *Recipient) has(name string, n *delivery.Notice, revision int32) bool {
 	if c := r.find(name); c != nil {
 		return c.Has >= revision
 	}

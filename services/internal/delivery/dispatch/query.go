@@ -1,11 +1,11 @@
-package delivery
+package dispatch
 
 import (
 	"cmp"
-	"errors"
 	"slices"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -13,39 +13,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// Why a query or an acknowledgement fails.
-var (
-	ErrUnknown  = errors.New("no such alert is in memory")
-	ErrHidden   = errors.New("the user may not see this")
-	ErrRevision = errors.New("the alert has no such revision")
-)
-
-// Progress is how far the current revision of an alert has got. A user counts once, however many clients they have.
-type Progress struct {
-	Recipients   int `json:"recipients"`
-	Sent         int `json:"sent"`
-	Acknowledged int `json:"acknowledged"`
-	// Awaited is false in a group without acknowledgements.
-	Awaited bool `json:"awaited"`
-	// Unacknowledged is sorted.
-	Unacknowledged []string `json:"unacknowledged,omitempty"`
-}
-
-// Status is an alert as one user may see it.
-type Status struct {
-	Alert    *events.Alert
-	Degraded bool
-	// Progress is for dispatchers and the sender, and Participants for those with the right to them.
-	// Only dispatchers and those see who has not acknowledged.
-	Progress     *Progress
-	Participants []string
-}
-
-func (h *Hub) progress(it *item, names bool) Progress {
+func (h *Hub) progress(it *item, names bool) delivery.Progress {
 	if it.Final != nil {
 		return *it.Final
 	}
-	p := Progress{Awaited: h.awaits(it, Address{})}
+	p := delivery.Progress{Awaited: h.awaits(it, delivery.Address{})}
 	for user, r := range it.Recipients {
 		n, revision := it.owed(user, r)
 		if n == nil || n.Released {
@@ -58,7 +30,7 @@ func (h *Hub) progress(it *item, names bool) Progress {
 		if r.best(func(c Client) int32 { return c.Acknowledged }) >= revision {
 			p.Acknowledged++
 		} else if names && p.Awaited {
-			p.Unacknowledged = append(p.Unacknowledged, user)
+			p.Unacknowledged = append(p.Unacknowledged, domain.UserID(user))
 		}
 	}
 	return p
@@ -81,13 +53,13 @@ func (h *Hub) visible(it *item, u *directory.User) bool {
 	return it.addressed(string(u.ID)) || alerting.Oversees(u, dir.Group(domain.GroupID(it.Latest.Group)))
 }
 
-func (h *Hub) status(it *item, u *directory.User) Status {
+func (h *Hub) status(it *item, u *directory.User) delivery.Status {
 	a := it.Latest.Alert
-	s := Status{Alert: a, Degraded: it.Degraded}
+	s := delivery.Status{Alert: a, Degraded: it.Degraded}
 	entitled := u.May(directory.Dispatch) || u.May(directory.Admin)
 	if a.GetKind() == events.KindAdhoc {
 		if entitled = u.May(directory.AdhocParticipants) || u.May(directory.Admin); entitled {
-			s.Participants = append([]string{}, it.Participants...)
+			s.Participants = domain.Users(append([]string{}, it.Participants...))
 		}
 	}
 	if entitled || u.May(directory.Dispatch) || u.ID == domain.UserOf(a) {
@@ -96,7 +68,7 @@ func (h *Hub) status(it *item, u *directory.User) Status {
 	return s
 }
 
-func (s Status) sorted() Status {
+func sorted(s delivery.Status) delivery.Status {
 	if s.Progress != nil {
 		slices.Sort(s.Progress.Unacknowledged)
 	}
@@ -111,10 +83,10 @@ func (h *Hub) alertItem(id string) *item {
 }
 
 // Alert returns an alert that is active or has lately ended, whoever asks, or nil.
-func (h *Hub) Alert(id string) *events.Alert {
+func (h *Hub) Alert(id domain.AlertID) *events.Alert {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if it := h.alertItem(id); it != nil {
+	if it := h.alertItem(string(id)); it != nil {
 		return it.Latest.Alert
 	}
 	return nil
@@ -122,31 +94,31 @@ func (h *Hub) Alert(id string) *events.Alert {
 
 // Current returns the last notice about a user's alert in a group, or nil. With no
 // group that is their individual alert; with no user, the group's emergency state.
-func (h *Hub) Current(group, user string) *Notice {
+func (h *Hub) Current(group domain.GroupID, user domain.UserID) *delivery.Notice {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if it := h.newest[group+" "+user]; it != nil {
+	if it := h.newest[delivery.SubjectOf(group, user)]; it != nil {
 		return it.Latest
 	}
 	return nil
 }
 
 // Status returns an alert that is active or has lately ended.
-func (h *Hub) Status(id string, u *directory.User) (Status, error) {
+func (h *Hub) Status(id domain.AlertID, u *directory.User) (delivery.Status, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	switch it := h.alertItem(id); {
+	switch it := h.alertItem(string(id)); {
 	case it == nil:
-		return Status{}, ErrUnknown
+		return delivery.Status{}, delivery.ErrUnknown
 	case !h.visible(it, u):
-		return Status{}, ErrHidden
+		return delivery.Status{}, delivery.ErrHidden
 	default:
-		return h.status(it, u).sorted(), nil
+		return sorted(h.status(it, u)), nil
 	}
 }
 
 // Alerts returns the first limit of the alerts in memory that a user may see and that match, newest first.
-func (h *Hub) Alerts(u *directory.User, limit int, match func(*events.Alert) bool) []Status {
+func (h *Hub) Alerts(u *directory.User, limit int, match func(*events.Alert) bool) []delivery.Status {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	var found []*item
@@ -156,15 +128,15 @@ func (h *Hub) Alerts(u *directory.User, limit int, match func(*events.Alert) boo
 		}
 	}
 	slices.SortFunc(found, func(a, b *item) int { return cmp.Compare(b.id, a.id) }) // an id begins with its time
-	statuses := make([]Status, min(limit, len(found)))
+	statuses := make([]delivery.Status, min(limit, len(found)))
 	for i := range statuses {
-		statuses[i] = h.status(found[i], u).sorted()
+		statuses[i] = sorted(h.status(found[i], u))
 	}
 	return statuses
 }
 
 // Active returns the latest notices of the alerts and emergencies that have not ended and that match, whoever asks.
-func (h *Hub) Active(match func(*Notice) bool) (found []*Notice) {
+func (h *Hub) Active(match func(*delivery.Notice) bool) (found []*delivery.Notice) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, items := range h.active {
@@ -179,22 +151,22 @@ func (h *Hub) Active(match func(*Notice) bool) (found []*Notice) {
 
 // AdhocGroup returns the alert of an ad hoc group that has not been removed,
 // and who is in the group: the initiator first, then the participants.
-func (h *Hub) AdhocGroup(group string) (a *events.Alert, members []string) {
-	id, _ := events.AdhocAlertID(group)
+func (h *Hub) AdhocGroup(group domain.GroupID) (a *events.Alert, members []domain.UserID) {
+	id, _ := events.AdhocAlertID(string(group))
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	it := h.alertItem(id)
 	if it == nil || it.GroupRemoved || it.Latest.Group != group {
 		return nil, nil
 	}
-	return it.Latest.Alert, append([]string{it.Latest.Alert.GetUser()}, it.Participants...)
+	return it.Latest.Alert, domain.Users(append([]string{it.Latest.Alert.GetUser()}, it.Participants...))
 }
 
 // Answer reports whether a forwarded cancel has come to an end: with a rejection, or else with the emergency's.
-func (h *Hub) Answer(forwardID string) (rejection *events.CancelRejected, answered bool) {
+func (h *Hub) Answer(forwardID domain.AlertID) (rejection *events.CancelRejected, answered bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if it := h.items[forwardID]; it != nil {
+	if it := h.items[string(forwardID)]; it != nil {
 		return it.Rejection, it.Final != nil
 	}
 	return nil, false
@@ -202,21 +174,21 @@ func (h *Hub) Answer(forwardID string) (rejection *events.CancelRejected, answer
 
 // Acknowledge records that a client has a revision of an alert; with revision 0, the current one.
 // It is in the log after Flush.
-func (h *Hub) Acknowledge(id string, u *directory.User, from Address, revision int32) error {
+func (h *Hub) Acknowledge(id domain.AlertID, u *directory.User, from delivery.Address, revision int32) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	it := h.alertItem(id)
+	it := h.alertItem(string(id))
 	switch {
 	case it == nil:
-		return ErrUnknown
-	case it.Recipients[from.User] == nil && !h.visible(it, u) && it.Final == nil:
-		return ErrHidden
+		return delivery.ErrUnknown
+	case it.Recipients[string(from.User)] == nil && !h.visible(it, u) && it.Final == nil:
+		return delivery.ErrHidden
 	case revision < 0 || revision > it.Latest.Alert.GetRevision():
-		return ErrRevision
+		return delivery.ErrRevision
 	}
 	n := it.Latest
 	if revision != 0 && revision < n.Revision {
-		n = n.as(Alert)
+		n = n.As(delivery.Alert)
 		n.Revision = revision
 	}
 	if h.record(it, from, events.Acknowledged, n.Revision) {
@@ -224,4 +196,9 @@ func (h *Hub) Acknowledge(id string, u *directory.User, from Address, revision i
 		h.metrics.count(events.Acknowledged, from.Via)
 	}
 	return nil
+}
+
+// Unrouted returns the last notice about a user's unrouted alert, or nil.
+func (h *Hub) Unrouted(user domain.UserID) *delivery.Notice {
+	return h.Current(events.KindUnrouted, user)
 }

@@ -1,7 +1,8 @@
-package delivery
+package dispatch
 
 import (
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
@@ -13,7 +14,7 @@ func (h *Hub) tellOnlookers(it *item, news bool) {
 		return
 	}
 	for s := range h.watchers {
-		if owed, _ := it.owed(s.User, it.Recipients[s.User]); owed == nil && h.visible(it, dir.User(domain.UserID(s.User))) {
+		if owed, _ := it.owed(string(s.User), it.Recipients[string(s.User)]); owed == nil && h.visible(it, dir.User(domain.UserID(s.User))) {
 			s.push(entry{item: it, notice: n})
 		}
 	}
@@ -37,7 +38,7 @@ func (h *Hub) noteChange(it *item) {
 func (h *Hub) updateWatchers() {
 	dir := h.Directory.Current()
 	for it := range h.stale {
-		status := it.announced.as(AlertStatus)
+		status := it.announced.As(delivery.AlertStatus)
 		for s := range h.watchers {
 			if h.visible(it, dir.User(domain.UserID(s.User))) {
 				s.push(entry{item: it, notice: status})

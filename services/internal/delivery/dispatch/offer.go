@@ -1,8 +1,9 @@
-package delivery
+package dispatch
 
 import (
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -36,7 +37,7 @@ func (h *Hub) offerAll(it *item, user string, r *Recipient, now time.Time) {
 	}
 }
 
-func (h *Hub) offer(it *item, s *Session, n *Notice, now time.Time) {
+func (h *Hub) offer(it *item, s *Session, n *delivery.Notice, now time.Time) {
 	s.push(entry{item: it, notice: n})
 	delete(it.waiting, s)
 	if h.awaits(it, s.Address) {
@@ -46,8 +47,8 @@ func (h *Hub) offer(it *item, s *Session, n *Notice, now time.Time) {
 
 // awaits reports whether a client is expected to acknowledge an item. An LMR system always is. A group
 // served by multicast is not (TS 23.280 10.10.1.2.2.2 step 7), and a stream acknowledges only alerts.
-func (h *Hub) awaits(it *item, to Address) bool {
-	if _, system := events.SystemOf(to.User); system || it.Latest == nil {
+func (h *Hub) awaits(it *item, to delivery.Address) bool {
+	if _, system := events.SystemOf(string(to.User)); system || it.Latest == nil {
 		return true
 	}
 	g := h.Directory.Current().Group(domain.GroupID(it.Latest.Group))
@@ -100,9 +101,9 @@ func (h *Hub) retry(now time.Time) {
 }
 
 // lacks returns what a session that was offered an item should be offered again, or nil.
-func (h *Hub) lacks(it *item, s *Session) *Notice {
-	r := it.Recipients[s.User]
-	n, revision := it.owed(s.User, r)
+func (h *Hub) lacks(it *item, s *Session) *delivery.Notice {
+	r := it.Recipients[string(s.User)]
+	n, revision := it.owed(string(s.User), r)
 	if n == nil || s.dropped || h.superseded(it, s, false) {
 		return nil
 	}
@@ -128,7 +129,7 @@ func (h *Hub) superseded(it *item, s *Session, fresh bool) bool {
 	if s.Via == events.ViaHTTP || next == nil || next == it || next.announced == nil {
 		return false
 	}
-	r := next.Recipients[s.User]
+	r := next.Recipients[string(s.User)]
 	if r == nil {
 		return false
 	}
