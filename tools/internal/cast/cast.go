@@ -45,14 +45,21 @@ func New(s *stack.Stack) *Cast {
 }
 
 // Change lays directory YAML over the cast. An entry changes only the fields
-// that it gives; null removes a field, and `remove: true` the entry.
+// that it gives; null removes a field, and `remove: true` the entry. A list of desks replaces the last.
 func (c *Cast) Change(text string) error {
-	var changes stack.Directory
+	var changes map[string][]any
 	if err := yaml.Unmarshal([]byte(text), &changes); err != nil {
 		return err
 	}
 	for section, entries := range changes {
-		for _, change := range entries {
+		if section == stack.Desks {
+			c.Directory[section] = nil
+		}
+		for _, item := range entries {
+			change, isEntry := item.(stack.Entry)
+			if !isEntry {
+				change = stack.Entry{"id": item}
+			}
 			entry := c.Entry(section, Name(change))
 			if entry == nil {
 				entry = stack.Entry{}
@@ -101,7 +108,7 @@ func (c *Cast) Close() { c.Stack.DropDirectory(c.tag) }
 
 // idFields hold ids, in the directory or in a request.
 var idFields = []string{
-	"affiliations", "aliases", "emergency_contact", "emergency_group", "members",
+	"affiliations", "aliases", "desks", "emergency_contact", "emergency_group", "members",
 	"alias_pattern", "functional_alias", "group", "to", "user", "users",
 }
 

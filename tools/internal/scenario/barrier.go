@@ -67,8 +67,8 @@ func (b *barrier) note(who string, alert map[string]any) {
 	b.marks.Add(mark{who, int(math.Round(lat * roundsPerDegree))})
 }
 
-// settle passes a barrier through every open stream and link.
-func (p *play) settle(ctx context.Context) error {
+// passBarrier sends a barrier through every open stream and link.
+func (p *play) passBarrier(ctx context.Context) error {
 	p.barrier.round++
 	round := p.barrier.round
 	presses := map[string]client.Press{}
@@ -78,7 +78,7 @@ func (p *play) settle(ctx context.Context) error {
 		presses[markerOf(who)], receivers = client.Press{To: p.cast.ID(user)}, append(receivers, who)
 	}
 	for name, s := range p.systems {
-		if s.peer != nil && !s.owesAnswer() { // a link may hold later frames back
+		if s.peer != nil && !s.hasUnanswered() { // a link may hold later frames back
 			presses[markerOf(name)], receivers = client.Press{Group: p.cast.ID(markerOf(name) + "-group")}, append(receivers, name)
 		}
 	}

@@ -49,6 +49,13 @@ func (n *names) learn(alert map[string]any) {
 	}
 }
 
+// learnUnrouted labels the unrouted alert that the refusal of a user's press names, if it names one.
+func (n *names) learnUnrouted(refusal map[string]any, user string) {
+	if id := refusal["alert_id"]; id != nil {
+		n.learn(map[string]any{"id": id, "kind": "unrouted", "user": user})
+	}
+}
+
 func (n *names) label(id, label string) { n.labels[id], n.ids[label] = label, id }
 
 // id returns the id that a word stands for.
@@ -138,7 +145,8 @@ func (n *names) flattenInto(f fields, name string, value any) {
 				items = append(items, n.short(text(item)))
 			}
 		}
-		if slices.Sort(items); len(items) > 0 {
+		slices.Sort(items)
+		if len(items) > 0 {
 			f[name] = strings.Join(items, ",")
 		}
 	default:

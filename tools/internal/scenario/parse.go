@@ -25,6 +25,7 @@ type step struct {
 	// quiet marks a step without ----, which must succeed and deliver nothing.
 	quiet    bool
 	arrivals []phrase // of the form: who what field=value...
+	statuses []phrase // of the same form, for alert_status
 	states   []phrase // of the form: query subject word... field=value...
 	ordered  bool
 }
@@ -66,7 +67,8 @@ func Parse(name, text string) (*Scenario, error) {
 			return nil, fmt.Errorf("%s:%d: %w", name, i+1, err)
 		}
 	}
-	if s.steps = p.steps; !slices.ContainsFunc(s.steps, func(s step) bool { return len(s.arrivals)+len(s.states) > 0 }) {
+	s.steps = p.steps
+	if !slices.ContainsFunc(s.steps, func(s step) bool { return len(s.arrivals)+len(s.statuses)+len(s.states) > 0 }) {
 		return nil, fmt.Errorf("%s: the scenario expects nothing", name)
 	}
 	return s, nil
@@ -113,7 +115,11 @@ func (s *step) expect(line string) error {
 		s.ordered = true
 	case p.word(1) == "<-" && len(p.words) == 3:
 		p.words = slices.Delete(p.words, 1, 2)
-		s.arrivals = append(s.arrivals, p)
+		if p.word(1) == statusEvent {
+			s.statuses = append(s.statuses, p)
+		} else {
+			s.arrivals = append(s.arrivals, p)
+		}
 	case queries[p.word(0)] != nil && strings.HasSuffix(p.word(1), ":"):
 		for i, w := range p.words {
 			p.words[i] = strings.TrimRight(w, ":,")

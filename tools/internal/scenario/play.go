@@ -10,7 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/cast"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
@@ -34,11 +33,15 @@ type play struct {
 
 	arrivals client.Inbox[arrival]
 	checked  int // how many arrivals earlier steps have accounted for
+	// statuses are the alert_status events. How many come depends on timing, so a step need not list them all.
+	statuses client.Inbox[arrival]
 	barrier  barrier
 
 	streams map[string]*client.Listener // by "bob" or "bob/tablet"
 	systems map[string]*system
 	applied bool // the cast is in force
+	// environments holds the original environment of each node that was restarted with flags.
+	environments map[*stack.Node][]string
 }
 
 // UsesLink reports whether the scenario brings up an LMR link.
@@ -60,14 +63,21 @@ func (s *Scenario) Play(ctx context.Context, on *stack.Stack, o Options) error {
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	c := cast.New(on)
-	p := &play{Options: o, cast: c, names: newNames(c), life: ctx, streams: map[string]*client.Listener{}, systems: map[string]*system{}}
+	p := &play{
+		Options: o, cast: c, names: newNames(c), life: ctx,
+		streams: map[string]*client.Listener{}, systems: map[string]*system{}, environments: map[*stack.Node][]string{},
+	}
 	defer p.close()
 	defer cancel()
 	if err := p.castExtras(s.steps); err != nil {
 		return err
 	}
+	began := time.Now()
 	for _, step := range s.steps {
 		if err := p.step(ctx, step); err != nil {
+			if time.Since(began) > time.Minute {
+				err = fmt.Errorf("%w\n  (the play has lasted over a minute, so untaken alerts may have escalated)", err)
+			}
 			return fmt.Errorf("%s:%d: %s: %w", s.name, step.line, step.command.text, err)
 		}
 	}
@@ -81,10 +91,12 @@ func (p *play) close() {
 	for _, s := range p.systems {
 		s.down()
 	}
+	p.undoFlags()
 	p.cast.Close()
 }
 
 func (p *play) step(ctx context.Context, s step) error {
+	earlierStatuses := len(p.statuses.All())
 	answer, err := p.do(ctx, s)
 	if err != nil {
 		return err
@@ -96,11 +108,15 @@ func (p *play) step(ctx context.Context, s step) error {
 	}
 	var own []arrival
 	if answer != nil && !s.quiet {
-		if own = append(own, *answer); !slices.ContainsFunc(s.arrivals, answer.is) {
+		own = append(own, *answer)
+		if !slices.ContainsFunc(s.arrivals, answer.is) {
 			return fmt.Errorf("the answer fits no line:\n  %v", answer)
 		}
 	}
 	if err := p.awaitArrivals(ctx, s.arrivals, own); err != nil {
+		return err
+	}
+	if err := p.awaitStatuses(ctx, s.statuses, earlierStatuses); err != nil {
 		return err
 	}
 	for _, state := range s.states {
@@ -108,7 +124,7 @@ func (p *play) step(ctx context.Context, s step) error {
 			return fmt.Errorf("%s: %w", state.text, err)
 		}
 	}
-	if err := p.settle(ctx); err != nil {
+	if err := p.passBarrier(ctx); err != nil {
 		return err
 	}
 	delivered := p.arrivals.All()[p.checked:]
@@ -139,6 +155,21 @@ func (p *play) awaitArrivals(ctx context.Context, want []phrase, own []arrival) 
 	}
 }
 
+// awaitStatuses returns once every wanted line has come, among the statuses after the first few.
+func (p *play) awaitStatuses(ctx context.Context, want []phrase, skip int) error {
+	for {
+		all, changed := p.statuses.Watch()
+		if missing, _ := compare(want, all[skip:]); len(missing) == 0 {
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return errors.New(report(want, all[skip:]))
+		}
+	}
+}
+
 // do carries out a command, and returns its answer if it has one.
 func (p *play) do(ctx context.Context, s step) (*arrival, error) {
 	ctx, cancel := context.WithTimeout(ctx, p.Patience)
@@ -163,11 +194,11 @@ func (p *play) do(ctx context.Context, s step) (*arrival, error) {
 	case c.text == "wait":
 		return nil, nil
 	case c.word(0) == "connect":
-		return nil, each(c.words[1:], func(who string) error { return p.connect(ctx, who, c.fields["ack"] != "false") })
+		return nil, each(c.words[1:], func(who string) error { return p.connect(ctx, who, c.fields) })
 	case c.word(0) == "disconnect":
 		return nil, each(c.words[1:], p.disconnect)
 	case c.word(0) == "restart":
-		return nil, each(c.words[1:], func(service string) error { return p.restart(ctx, service) })
+		return nil, each(c.words[1:], func(service string) error { return p.restart(ctx, service, c.fields) })
 	case p.systems[c.word(0)] != nil:
 		return p.systems[c.word(0)].do(ctx, c)
 	}
@@ -194,28 +225,6 @@ func (p *play) apply(ctx context.Context) error {
 	}
 	p.applied = true
 	return p.cast.Apply(ctx)
-}
-
-// restart kills every replica of a service at once, and starts them again.
-func (p *play) restart(ctx context.Context, service string) error {
-	if !slices.Contains(stack.Deciders, service) && service != events.GatewayService && service != events.IWFService {
-		return fmt.Errorf("there is no service %q", service)
-	}
-	nodes := p.cast.Stack.Replicas(service)
-	for _, n := range nodes {
-		n.Kill()
-	}
-	if err := p.cast.Stack.Restore(ctx); err != nil {
-		return err
-	}
-	for _, s := range p.systems {
-		if s.peer != nil && slices.Contains(nodes, p.cast.Stack.Node(events.IWFService)) {
-			if err := s.reconnect(ctx); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
 
 // client returns the client that "bob" or "bob/tablet" stands for.

@@ -78,7 +78,8 @@ func (p *play) sameSet(ids, want []string) error {
 	if len(got) == 0 {
 		got = []string{absent}
 	}
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		return fmt.Errorf("it is %s", strings.Join(got, ", "))
 	}
 	return nil

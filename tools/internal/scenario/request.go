@@ -25,6 +25,8 @@ var routes = map[string]route{
 	"show":             {method: "GET", path: "/v1/alerts/{alert}"},
 	"ack":              {method: "POST", path: "/v1/alerts/{alert}/ack"},
 	"take":             {method: "POST", path: "/v1/alerts/{alert}/take"},
+	"release":          {method: "POST", path: "/v1/alerts/{alert}/release"},
+	"criteria":         {method: "PUT", path: "/v1/alerts/{alert}/criteria"},
 	"cancel":           {method: "POST", path: "/v1/alerts/{alert}/cancel"},
 	"affiliate":        {method: "PUT", path: "/v1/groups/{id}/affiliation"},
 	"deaffiliate":      {method: "DELETE", path: "/v1/groups/{id}/affiliation"},
@@ -111,6 +113,9 @@ func (p *play) answer(who string, r client.Response) *arrival {
 	var body map[string]any
 	_ = json.Unmarshal(r.Body, &body) // an answer need not have a body
 	p.names.learn(body)
+	if user, _, _ := strings.Cut(who, "/"); !r.OK() {
+		p.names.learnUnrouted(body, p.cast.ID(user))
+	}
 	a := &arrival{who: who, fields: p.names.flatten(body)}
 	a.fields["status"] = strconv.Itoa(r.Status)
 
@@ -119,7 +124,8 @@ func (p *play) answer(who string, r client.Response) *arrival {
 	if reason := cmp.Or(one.Reason, other.Reason, r.Code()); reason != "" {
 		a.fields["reason"] = reason
 	}
-	switch a.what = cmp.Or(one.Result, other.Result); {
+	a.what = cmp.Or(one.Result, other.Result)
+	switch {
 	case other.Result != "" && other.Result != a.what:
 		a.what = "mixed"
 	case a.what != "":

@@ -10,8 +10,10 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 )
 
-// connect opens a client's stream, which signs the user on.
-func (p *play) connect(ctx context.Context, who string, acknowledge bool) error {
+const statusEvent = "alert_status"
+
+// connect opens a client's stream, which signs the user on. With watch=true it is a console's, and with ack=false it acknowledges nothing.
+func (p *play) connect(ctx context.Context, who string, options map[string]string) error {
 	if p.streams[who] != nil {
 		return fmt.Errorf("%s is connected already", who)
 	}
@@ -19,7 +21,8 @@ func (p *play) connect(ctx context.Context, who string, acknowledge bool) error 
 	if err != nil {
 		return err
 	}
-	r := &receiver{play: p, who: who, client: c, acknowledge: acknowledge, last: map[string]string{}}
+	c.Watch = options["watch"] == "true"
+	r := &receiver{play: p, who: who, client: c, acknowledge: options["ack"] != "false", last: map[string]string{}}
 	l, err := c.Listen(ctx, client.Listen{Silent: true, Receive: r.receive})
 	if err == nil {
 		p.streams[who] = l
@@ -59,6 +62,10 @@ func (r *receiver) receive(e client.Event) {
 		return // an administrator, or an ad hoc alert's area, takes in other casts
 	}
 	isMarker := r.isMarker(user)
+	ownMarker := r.names.short(user) == markerOf(r.who)
+	if isMarker && !ownMarker {
+		return // a console or a desk also gets the barrier's alerts to others
+	}
 	if e.IsAlert() && (r.acknowledge || isMarker) {
 		// Before it counts as arrived, so that no later step races with it.
 		if answer := r.client.Ack(r.life, e.Alert().ID, e.Alert().Revision); !answer.OK() && !answer.Unknown() {
@@ -66,15 +73,23 @@ func (r *receiver) receive(e client.Event) {
 		}
 	}
 	if isMarker {
-		if r.names.short(user) == markerOf(r.who) {
+		if e.Name != statusEvent {
 			r.barrier.note(r.who, data)
 		}
+		return
+	}
+	if e.Name == statusEvent {
+		r.names.learn(data)
+		r.statuses.Add(arrival{r.who, e.Name, r.names.flatten(data)})
 		return
 	}
 	// Delivery is at least once: the same thing twice running is one arrival.
 	subject, version := text(data["group"]), e.Name+text(data["id"])+text(data["revision"])
 	if e.IsAlert() {
 		subject = text(data["id"])
+	}
+	if e.Name == "alert" && r.client.Watch {
+		version += text(data["pressed_at"]) // a further press sounds again on a console
 	}
 	if r.last[subject] != version {
 		r.last[subject] = version

@@ -77,6 +77,9 @@ func (s *system) do(ctx context.Context, c phrase) (*arrival, error) {
 	}
 	request["type"] = verb
 	answer, err := s.peer.Send(ctx, request)
+	if verb == "alert" && answer.Text("result") == "denied" {
+		s.names.learnUnrouted(answer, s.cast.ID(c.fields["radio"]+"@"+s.name))
+	}
 	return &arrival{s.name, answer.Text("result"), s.names.flatten(answer)}, err
 }
 
@@ -172,7 +175,7 @@ func (s *system) reply(ctx context.Context, result, reason string) error {
 	return s.peer.Answer(ctx, request, result, reason)
 }
 
-func (s *system) owesAnswer() bool {
+func (s *system) hasUnanswered() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.unanswered) > 0

@@ -17,8 +17,11 @@ import (
 type Entry = map[string]any
 
 // Directory is a directory file, or a part of one: the entries under "users",
-// "groups", "lmr_systems" and "areas".
+// "groups", "lmr_systems", "areas" and Desks.
 type Directory map[string][]Entry
+
+// Desks is the section for the directory's own desks, whose entries have only an id. They answer for the users of every part.
+const Desks = "desks"
 
 // The inspector is a user in every directory. Each version gives them a new
 // group, and a gateway that knows that group has that version.
@@ -74,9 +77,9 @@ func (s *Stack) DropDirectory(name string) {
 
 func (s *Stack) writeDirectory() error {
 	d := &s.directory
-	whole := Directory{
-		"users":  {{"id": inspector}},
-		"groups": {{"id": d.marker(), "members": []string{inspector}}},
+	whole := map[string][]any{
+		"users":  {Entry{"id": inspector}},
+		"groups": {Entry{"id": d.marker(), "members": []string{inspector}}},
 	}
 	parts := []Directory{s.Config.Directory}
 	for _, name := range slices.Sorted(maps.Keys(d.parts)) {
@@ -84,7 +87,13 @@ func (s *Stack) writeDirectory() error {
 	}
 	for _, part := range parts {
 		for section, entries := range part {
-			whole[section] = append(whole[section], entries...)
+			for _, entry := range entries {
+				if section == Desks {
+					whole[section] = append(whole[section], entry["id"])
+				} else {
+					whole[section] = append(whole[section], entry)
+				}
+			}
 		}
 	}
 	text, err := json.MarshalIndent(whole, "", " ")
