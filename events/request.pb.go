@@ -31,7 +31,9 @@ type Actor struct {
 	// "http", "sip" or "lmr".
 	Via string `protobuf:"bytes,3,opt,name=via,proto3" json:"via,omitempty"`
 	// The LMR system whose link carried the request.
-	LmrSystem     string `protobuf:"bytes,4,opt,name=lmr_system,json=lmrSystem,proto3" json:"lmr_system,omitempty"`
+	LmrSystem string `protobuf:"bytes,4,opt,name=lmr_system,json=lmrSystem,proto3" json:"lmr_system,omitempty"`
+	// The token had expired, and was accepted under --expired-token-grace.
+	ExpiredToken  bool `protobuf:"varint,5,opt,name=expired_token,json=expiredToken,proto3" json:"expired_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -92,6 +94,13 @@ func (x *Actor) GetLmrSystem() string {
 		return x.LmrSystem
 	}
 	return ""
+}
+
+func (x *Actor) GetExpiredToken() bool {
+	if x != nil {
+		return x.ExpiredToken
+	}
+	return false
 }
 
 // Refused is the decision that changes nothing.
@@ -261,13 +270,14 @@ var File_tocsin_events_v1_request_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_request_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/request.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\"p\n" +
+	"\x1etocsin/events/v1/request.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\"\x95\x01\n" +
 	"\x05Actor\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x1c\n" +
 	"\x06client\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x10\n" +
 	"\x03via\x18\x03 \x01(\tR\x03via\x12\x1d\n" +
 	"\n" +
-	"lmr_system\x18\x04 \x01(\tR\tlmrSystem\"\x8f\x02\n" +
+	"lmr_system\x18\x04 \x01(\tR\tlmrSystem\x12#\n" +
+	"\rexpired_token\x18\x05 \x01(\bR\fexpiredToken\"\x8f\x02\n" +
 	"\aRefused\x12\x16\n" +
 	"\x06result\x18\x01 \x01(\tR\x06result\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +

@@ -28,6 +28,9 @@ paths:
       description: |
         Give at most one of `group`, `to` and `criteria`. With none, the alert goes to the user's emergency group, or
         else their emergency contact. A defect in an optional part never stops the alert: see `warnings`.
+
+        A press that is refused for its target goes to the sender's desks as an `unrouted` alert, if the sender may
+        raise alerts. The problem then has `alert_id`, and the warning `no_desk` if nobody answers for the sender.
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Press"}}}
@@ -38,7 +41,7 @@ paths:
             Location: {required: true, schema: {type: string}}
           content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
         "200":
-          description: The alert was active already. Its location is updated.
+          description: The alert was active already. Its location is updated, and other criteria widen it.
           content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
         "400": {$ref: "#/components/responses/Invalid"}
         "401": {$ref: "#/components/responses/Unauthenticated"}
@@ -122,6 +125,54 @@ paths:
         "429": {$ref: "#/components/responses/Limited"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/alerts/{id}/release:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    post:
+      operationId: releaseAlert
+      tags: [alerts]
+      summary: Give up a take
+      description: For the dispatcher who holds it. The alert sounds and escalates again. `not_supported` during an upgrade from a release without this.
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      responses:
+        "200":
+          description: The alert, without `taken_by`.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/alerts/{id}/criteria:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    put:
+      operationId: replaceCriteria
+      tags: [alerts]
+      summary: Replace an ad hoc alert's criteria
+      description: |
+        Only this releases those whom the old criteria chose: a further press only widens the alert.
+        `not_supported` during an upgrade from a release without this.
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              anyOf: [{$ref: "#/components/schemas/Criteria"}, {$ref: "#/components/schemas/NewCriteria"}]
+      responses:
+        "200":
+          description: The alert, with the new criteria.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alert"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/alerts/{id}/cancel:
     parameters: [{$ref: "#/components/parameters/AlertID"}]
     post:
@@ -152,11 +203,11 @@ paths:
     get:
       operationId: getStory
       tags: [history]
-      summary: Tell an alert's whole story
+      summary: Get an alert's timeline
       description: For administrators, and for dispatchers who may see the alert.
       responses:
         "200":
-          description: The story, as far as the log has got.
+          description: The timeline, as far as the log has got.
           content: {application/json: {schema: {$ref: "#/components/schemas/Story"}}}
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "403": {$ref: "#/components/responses/Denied"}
@@ -402,7 +453,7 @@ paths:
       description: |
         The stream opens with what is active now, acknowledged or not, and then `synced`: whatever was absent has
         ended. `x-events` gives the data of each event. A comment comes at least every 5 seconds. The stream closes
-        when the token expires or the gateway loses the log: connect again.
+        when the token expires, or `--expired-token-grace` later, and when the gateway loses the log: connect again.
       parameters:
         - name: client
           in: query
@@ -414,7 +465,7 @@ paths:
           schema: {type: boolean, default: false}
       x-events:
         alert: {$ref: "#/components/schemas/Alert"}
-        alert_cancelled: {$ref: "#/components/schemas/Alert"}
+        alert_cancelled: {$ref: "#/components/schemas/EndedAlert"}
         alert_status: {$ref: "#/components/schemas/Alert"}
         group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
         group_emergency_cancelled: {$ref: "#/components/schemas/GroupEmergency"}
@@ -549,6 +600,7 @@ components:
         accuracy: {type: number, minimum: 0, description: Metres.}
         altitude: {type: number, description: Metres.}
         time: {type: string, format: date-time, description: When the position was fixed.}
+        stale: {type: boolean, description: "In an answer: it was fixed over two minutes ago, or that long before the alert ended."}
 
     Criteria:
       type: object
@@ -563,6 +615,15 @@ components:
         alias_pattern: {type: string, description: "With an active alias that matches, where * is any text."}
         organization: {type: string}
         users: {type: array, items: {type: string}, description: "In an answer, only for those who may see the participants."}
+        use_initiating_area: {type: boolean, description: Adds to `areas` those that are addressed by the areas in which the sender is.}
+        initiating_areas: {type: array, items: {type: string}, description: Adds to `areas` those that these areas address.}
+
+    NewCriteria:
+      type: object
+      required: [criteria]
+      properties:
+        criteria: {$ref: "#/components/schemas/Criteria"}
+        location: {$ref: "#/components/schemas/Location"}
 
     Press:
       type: object
@@ -573,6 +634,7 @@ components:
         location: {$ref: "#/components/schemas/Location"}
         functional_alias: {type: string, description: One that the user has activated.}
         information: {type: string, maxLength: 2000, description: What has happened.}
+        separate: {type: boolean, description: "With `criteria`: begin an ad hoc alert of its own, and leave the sender's others as they are."}
 
     Alert:
       type: object
@@ -580,7 +642,7 @@ components:
       properties:
         id: {type: string}
         revision: {type: integer, minimum: 1, description: Rises whenever recipients have something new to hear.}
-        kind: {type: string, description: "`group`, `individual` or `adhoc`."}
+        kind: {type: string, description: "`group`, `individual`, `adhoc` or `unrouted`."}
         state: {type: string, description: "`active` or `cancelled`."}
         user: {type: string, description: Who is in an emergency.}
         name: {type: string}
@@ -589,7 +651,19 @@ components:
         organization: {type: string}
         functional_alias: {type: string}
         location: {$ref: "#/components/schemas/Location"}
-        warnings: {type: array, items: {type: string}, description: "A code for each optional part that the latest press lost, such as `location_invalid`."}
+        current_location:
+          description: The sender's latest position. `location` stays that of the press.
+          allOf: [{$ref: "#/components/schemas/Location"}]
+        warnings:
+          type: array
+          items: {type: string}
+          description: |
+            A code for each optional part that the latest press lost, such as `location_invalid`, and for what the alert
+            may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_desk`.
+        reason: {type: string, description: "Why an unrouted alert's press was refused, such as `unknown_group`."}
+        desks: {type: array, items: {type: string}, description: The desks that it has been sent to.}
+        unheard: {type: boolean, description: "Nobody acknowledged it in time, and nobody has since."}
+        unheard_at: {type: string, format: date-time, description: When it was found to be unheard.}
         raised_at: {type: string, format: date-time, description: The first press.}
         pressed_at: {type: string, format: date-time, description: The latest press.}
         lmr_system: {type: string, description: The LMR system that it came from.}
@@ -606,17 +680,44 @@ components:
         outcome: {type: string, description: "`real`, `false_alarm` or `test`, if the canceller said."}
         note: {type: string}
         criteria: {$ref: "#/components/schemas/Criteria"}
+        further_criteria: {type: array, items: {$ref: "#/components/schemas/Criteria"}, description: What further presses added. Whoever meets any of these takes part too.}
         information: {type: string}
         initiator_emergency: {type: boolean, description: "In an ad hoc alert, true until the initiator's own cancel."}
         released: {type: boolean, description: "In `alert_cancelled`: the ad hoc alert goes on without this user."}
         participants: {type: array, items: {type: string}, description: "Of an ad hoc alert, for holders of `adhoc_participants`. Absent some minutes after the end."}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}, description: "Of an ad hoc alert, for its desks and those who may see its participants."}
         delivery: {$ref: "#/components/schemas/Delivery"}
+
+    LeftOut:
+      type: object
+      description: A user who may be inside an ad hoc alert's area, and does not take part.
+      required: [user, reason]
+      properties:
+        user: {type: string}
+        reason: {type: string, description: "`position_old` or `radio_unreachable`."}
+
+    EndedAlert:
+      anyOf: [{$ref: "#/components/schemas/Alert"}, {$ref: "#/components/schemas/RedactedAlert"}]
+
+    RedactedAlert:
+      type: object
+      description: The end of an alert, for someone who was told of its start and has since lost the right to see it.
+      required: [id, revision, kind, state, user, redacted]
+      properties:
+        id: {type: string}
+        revision: {type: integer}
+        kind: {type: string}
+        state: {type: string}
+        user: {type: string}
+        group: {type: string}
+        released: {type: boolean}
+        redacted: {type: boolean}
 
     Delivery:
       type: object
       description: |
         How far delivery has got. A user counts once, and so does an LMR system. In an alert it is about the current
-        revision, is for dispatchers and the sender, and is absent some minutes after the end. In a story it is about
+        revision, is for dispatchers and the sender, and is absent some minutes after the end. In a timeline it is about
         any revision before the cancel.
       required: [recipients, sent, acknowledged, awaited]
       properties:
@@ -645,6 +746,7 @@ components:
       type: object
       properties:
         cancel_group_emergency: {type: boolean}
+        client: {type: string, maxLength: 128, description: "As given to the stream. The caller's other clients are told of the cancel."}
         outcome: {$ref: "#/components/schemas/Outcome"}
         note: {type: string, maxLength: 2000}
 
@@ -652,13 +754,19 @@ components:
       type: object
       properties:
         cancel_alert: {type: boolean, description: Also cancel the caller's own alert in the group.}
+        client: {type: string, maxLength: 128, description: "As given to the stream. The caller's other clients are told of the cancel."}
         outcome: {$ref: "#/components/schemas/Outcome"}
         note: {type: string, maxLength: 2000}
 
     Results:
       type: object
-      description: A result for each part that was asked.
+      description: A result for each part that was asked, and which alert ended, if one did.
       properties:
+        alert_id: {type: string}
+        user: {type: string, description: Whose alert it was.}
+        group: {type: string}
+        functional_alias: {type: string, description: The alias under which it was raised.}
+        cancelled_by: {type: string}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}
 
@@ -678,7 +786,7 @@ components:
         trace_id: {type: string, description: The trace of the first press.}
         trace_url: {type: string, description: "Where to view it, if the operator has set `--trace-url`."}
         steps: {type: array, items: {$ref: "#/components/schemas/Step"}}
-        omitted_steps: {type: integer, description: How many were left out of the middle of a very long story.}
+        omitted_steps: {type: integer, description: How many were left out of the middle of a very long timeline.}
         delivery: {$ref: "#/components/schemas/Delivery"}
         missed:
           type: array
@@ -695,10 +803,12 @@ components:
         step:
           type: string
           description: |
-            A request: `requested`, `pressed_again`, `take_requested`, `cancel_requested`.
+            A request: `requested`, `pressed_again`, `take_requested`, `release_requested`, `criteria_requested`,
+            `cancel_requested`, `unrouted`, and `expired_token` after one that was made in the grace period.
             A decision: `raised`, `updated`, `taken`, `escalated`, `cancelled`, `refused`, `repeated`,
             `participants_changed`, `initiator_cleared`, `group_removed`, `group_emergency_cancelled`,
-            `cancel_forwarded`, `cancel_rejected`, or `decided` for any other.
+            `cancel_forwarded`, `cancel_rejected`, `unheard`, `released`, `take_lapsed`, `criteria_replaced`, `desks`,
+            `no_desk`, or `decided` for any other.
             A delivery: `first_delivery`, `last_delivery`, `first_acknowledgement`, `last_acknowledgement`,
             `lmr_answer`, `lmr_failed`.
         at: {type: string, format: date-time}
@@ -747,9 +857,10 @@ components:
 
     GroupEmergency:
       type: object
-      description: One spell of a group's in-progress emergency state.
-      required: [id, group, state, started_at]
+      description: One period of a group's in-progress emergency state.
+      required: [id, group, state]
       properties:
+        redacted: {type: boolean, description: "In `group_emergency_cancelled`, for someone who has lost the right to see it. Any other has `started_at`."}
         id: {type: string}
         group: {type: string}
         state: {type: string, description: "`active` or `cancelled`."}
@@ -788,8 +899,14 @@ components:
         location: {$ref: "#/components/schemas/Location"}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}, description: Those that keep the user in an emergency state.}
         degraded: {type: boolean, description: Affiliations and active aliases are not known just now.}
+        warnings: {type: array, items: {type: string}, description: "`limit_reached`, with `left_out`."}
+        left_out: {type: array, items: {type: string}, description: The groups of the user's profile that their limit of affiliations keeps them out of.}
 
-    Synced: {type: object}
+    Synced:
+      type: object
+      properties:
+        warnings: {type: array, items: {type: string}, description: "`limit_reached`, with `left_out`; or `sign_on_pending`, while the profile's affiliations are still being made."}
+        left_out: {type: array, items: {type: string}, description: The groups of the user's profile that their limit of affiliations keeps them out of.}
 
     SystemList:
       type: object
@@ -837,5 +954,7 @@ components:
         status: {type: integer}
         code: {type: string}
         detail: {type: string}
+        alert_id: {type: string, description: "Of a press that was refused for its target: the unrouted alert that the sender's desks got."}
+        warnings: {type: array, items: {type: string}, description: "That alert's warnings. `no_desk` means that nobody answers for the sender."}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}

@@ -1,9 +1,9 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
@@ -16,7 +16,8 @@ import (
 
 // Group is a group as one user may see it.
 type Group struct {
-	ID, Name, Home string
+	ID         domain.GroupID
+	Name, Home string
 	// Test marks a group that is kept for probes.
 	Test bool
 	// Emergency is nil unless the group is in the in-progress emergency state.
@@ -24,7 +25,8 @@ type Group struct {
 	// Adhoc is the alert of an ad hoc group.
 	Adhoc *events.Alert
 	// Affiliated and Systems, which affiliated as a whole, are sorted. A list of groups has neither.
-	Affiliated, Systems []string
+	Affiliated []domain.UserID
+	Systems    []string
 	// Degraded says that Redis is away, and that those are all who are configured.
 	Degraded bool
 }
@@ -34,7 +36,9 @@ type Profile struct {
 	*directory.User
 	// Groups are those they are a member of, and Affiliated and ActiveAliases what is in force.
 	Groups, Affiliated, ActiveAliases []string
-	Location                          *events.Location
+	// LeftOut are the groups of their profile that their limit of affiliations keeps them out of.
+	LeftOut  []domain.GroupID
+	Location *events.Location
 	// Alerts are the ones that keep them in an emergency state.
 	Alerts []delivery.Status
 	// Degraded says that Redis is away, and that what is in force is not known.
@@ -52,21 +56,21 @@ func maySeeGroup(u *directory.User, g *directory.Group) bool {
 	return g.Admits(u) || alerting.Oversees(u, g) || u.May(directory.CallServer)
 }
 
-func (g *Gateway) emergency(group string) *events.GroupEmergency {
-	if n := g.Edge.Hub.Current(domain.GroupID(group), ""); n != nil && !n.Ended() {
+func (g *Gateway) emergency(group domain.GroupID) *events.GroupEmergency {
+	if n := g.Edge.Hub.Current(group, ""); n != nil && !n.Ended() {
 		return n.Emergency
 	}
 	return nil
 }
 
 func (g *Gateway) describe(group *directory.Group) Group {
-	return Group{ID: string(group.ID), Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(string(group.ID))}
+	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(group.ID)}
 }
 
-func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, error) {
+func (g *Gateway) group(ctx context.Context, c edge.Caller, id domain.GroupID) (Group, error) {
 	g.Edge.Sync(ctx)
-	u, id := g.user(c), events.NormalizeID(id)
-	configured := g.Edge.Directory.Current().Group(domain.GroupID(id))
+	u, id := g.Edge.User(c), domain.GroupID(events.NormalizeID(string(id)))
+	configured := g.Edge.Directory.Current().Group(id)
 	switch {
 	case configured == nil:
 		return g.adhocGroup(u, id)
@@ -79,22 +83,22 @@ func (g *Gateway) group(ctx context.Context, c edge.Caller, id string) (Group, e
 		if system, ok := events.SystemOf(string(member)); ok {
 			group.Systems = append(group.Systems, system)
 		} else {
-			group.Affiliated = append(group.Affiliated, string(member))
+			group.Affiliated = append(group.Affiliated, member)
 		}
 	}
 	return group, nil
 }
 
-func (g *Gateway) adhocGroup(u *directory.User, id string) (Group, error) {
-	a, members := g.Edge.Hub.AdhocGroup(domain.GroupID(id))
+func (g *Gateway) adhocGroup(u *directory.User, id domain.GroupID) (Group, error) {
+	a, members := g.Edge.Hub.AdhocGroup(id)
 	group := Group{ID: id, Emergency: g.emergency(id), Adhoc: a}
-	switch member := u != nil && slices.Contains(members, domain.UserID(string(u.ID))); {
+	switch member := u != nil && slices.Contains(members, u.ID); {
 	case a == nil:
 		return Group{}, edge.Deny(events.UnknownGroup)
 	case u.May(directory.Admin), u.May(directory.CallServer), member && u.May(directory.AdhocParticipants):
-		group.Affiliated = domain.Strings(slices.Sorted(slices.Values(members)))
+		group.Affiliated = slices.Sorted(slices.Values(members))
 	case member:
-		group.Affiliated = []string{string(u.ID)}
+		group.Affiliated = []domain.UserID{u.ID}
 	default:
 		return Group{}, edge.Deny(events.NotAuthorized)
 	}
@@ -102,32 +106,32 @@ func (g *Gateway) adhocGroup(u *directory.User, id string) (Group, error) {
 }
 
 // groups lists the caller's own groups, and any other that they may see and that is in emergency.
-func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ None) ([]Group, error) {
+func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ edge.None) ([]Group, error) {
 	g.Edge.Sync(ctx)
-	u, dir := g.user(c), g.Edge.Directory.Current()
+	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
 	var groups []Group
-	for _, own := range dir.GroupsOf(domain.UserOf(c.Actor)) {
+	for _, own := range dir.GroupsOf(c.ID()) {
 		groups = append(groups, g.describe(own))
 	}
 	for _, n := range g.Edge.Hub.Active(func(n *delivery.Notice) bool { return n.Emergency != nil }) {
-		if other := dir.Group(domain.GroupID(n.Group)); other != nil {
+		if other := dir.Group(n.Group); other != nil {
 			if !other.Admits(u) && maySeeGroup(u, other) {
 				groups = append(groups, g.describe(other))
 			}
-		} else if adhoc, err := g.adhocGroup(u, string(n.Group)); err == nil {
+		} else if adhoc, err := g.adhocGroup(u, n.Group); err == nil {
 			adhoc.Affiliated = nil
 			groups = append(groups, adhoc)
 		}
 	}
-	slices.SortFunc(groups, func(a, b Group) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(groups, func(a, b Group) int { return cmp.Compare(a.ID, b.ID) })
 	return groups, nil
 }
 
-func (g *Gateway) me(ctx context.Context, c edge.Caller, _ None) (Profile, error) {
+func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, error) {
 	g.Edge.Sync(ctx)
-	p := Profile{User: g.user(c)}
+	p := Profile{User: g.Edge.User(c)}
 	if p.User == nil {
-		return p, ErrUnlisted
+		return p, edge.ErrUnlisted
 	}
 	for _, group := range g.Edge.Directory.Current().GroupsOf(p.ID) {
 		p.Groups = append(p.Groups, string(group.ID))
@@ -136,6 +140,9 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ None) (Profile, error
 	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, string(p.ID))
 	p.Affiliated = slices.DeleteFunc(affiliated, func(id string) bool { return !slices.Contains(p.Groups, id) })
 	p.ActiveAliases = slices.DeleteFunc(aliases, func(id string) bool { return !slices.Contains(p.Aliases, id) })
+	if groupsErr == nil {
+		p.LeftOut = slices.DeleteFunc(p.OverLimit(domain.Groups(p.Affiliated)), func(id domain.GroupID) bool { return !slices.Contains(p.Groups, string(id)) })
+	}
 	p.Location, _ = g.Edge.Projection.Location(ctx, string(p.ID))
 	p.Degraded = groupsErr != nil || aliasesErr != nil
 	p.Alerts = g.Edge.Hub.Alerts(p.User, 100, func(a *events.Alert) bool {
@@ -144,8 +151,8 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ None) (Profile, error
 	return p, nil
 }
 
-func (g *Gateway) systems(_ context.Context, c edge.Caller, _ None) ([]System, error) {
-	if u := g.user(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
+func (g *Gateway) systems(_ context.Context, c edge.Caller, _ edge.None) ([]System, error) {
+	if u := g.Edge.User(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
 	systems := []System{}

@@ -15,36 +15,30 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
 
-var (
-	errNoLog = fmt.Errorf("%w: this gateway cannot read the log", edge.ErrOutcomeUnknown)
-	// errBehind is for an alert that is active in the log, and not yet in the hub, which alone knows its recipients.
-	errBehind = fmt.Errorf("%w: this gateway is behind the log", edge.ErrOutcomeUnknown)
-)
-
-// reportWait is how long a story waits for this gateway's latest deliveries to be logged.
+// reportWait is how long a timeline waits for this gateway's latest deliveries to be logged.
 const reportWait = time.Second
 
-func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline.Story, error) {
-	u, dir := g.user(c), g.Edge.Directory.Current()
+func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID) (timeline.Timeline, error) {
+	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
 	admin := u.May(directory.Admin)
 	switch {
 	case !admin && !u.May(directory.Dispatch):
-		return timeline.Story{}, edge.Deny(events.NotAuthorized)
+		return timeline.Timeline{}, edge.Deny(events.NotAuthorized)
 	case !g.Edge.InTouch():
-		return timeline.Story{}, errNoLog
+		return timeline.Timeline{}, edge.ErrOutOfTouch
 	}
 	g.Edge.Sync(ctx)
 	flushing, cancel := context.WithTimeout(ctx, reportWait)
 	defer cancel()
-	_ = g.Edge.Hub.Flush(flushing) // the story is as far as the log has got
+	_ = g.Edge.Hub.Flush(flushing) // if this fails, the timeline lacks only the latest deliveries
 
-	r, err := g.past.Whole(ctx, u.ID, domain.AlertID(id))
+	r, err := g.past.Whole(ctx, u.ID, id)
 	if err != nil {
-		return timeline.Story{}, g.pastError(ctx, err)
+		return timeline.Timeline{}, g.pastError(ctx, err)
 	}
 	// While the hub has an alert, it knows better who is still a recipient.
-	if _, err := g.Edge.Hub.Status(domain.AlertID(id), u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
-		return timeline.Story{}, edge.Deny(events.NotAuthorized)
+	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
+		return timeline.Timeline{}, edge.Deny(events.NotAuthorized)
 	}
 	s := r.Timeline(dir, g.traceURL)
 	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
@@ -55,10 +49,10 @@ func (g *Gateway) story(ctx context.Context, c edge.Caller, id string) (timeline
 
 func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search) (AlertPage, error) {
 	if !g.Edge.InTouch() {
-		return AlertPage{}, errNoLog
+		return AlertPage{}, edge.ErrOutOfTouch
 	}
 	g.Edge.Sync(ctx)
-	u, dir := g.user(c), g.Edge.Directory.Current()
+	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
 	s.Group, s.User = domain.GroupID(events.NormalizeID(string(s.Group))), domain.UserID(events.NormalizeID(string(s.User)))
 	found, err := g.past.History(ctx, domain.UserOf(c.Actor), s, func(a *events.Alert, addressed bool) bool {
 		return alerting.MaySee(u, a, dir, addressed)
@@ -68,33 +62,33 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 	}
 	page := AlertPage{Next: found.Next}
 	for _, a := range found.Alerts {
-		status, err := g.Edge.Hub.Status(domain.AlertID(a.GetId()), u)
+		status, err := g.Edge.Hub.Status(domain.IDOf(a), u)
 		if err != nil || status.Alert.GetState() != events.Cancelled {
-			status = delivery.Status{Alert: g.settled(a)}
+			status = delivery.Status{Alert: g.withInitiatorState(a)}
 		}
 		page.Alerts = append(page.Alerts, status)
 	}
 	return page, nil
 }
 
-// recall reads an alert that the hub has let go of.
-func (g *Gateway) recall(ctx context.Context, c edge.Caller, id string) (*timeline.Record, error) {
+// archived reads an alert that has left the hub's memory.
+func (g *Gateway) archived(ctx context.Context, c edge.Caller, id domain.AlertID) (edge.Found, error) {
 	if !g.Edge.InTouch() {
-		return nil, errNoLog
+		return edge.Found{}, edge.ErrOutOfTouch
 	}
-	r, err := g.past.Alert(ctx, domain.UserOf(c.Actor), domain.AlertID(id))
+	r, err := g.past.Alert(ctx, c.ID(), id)
 	if err != nil {
-		return nil, g.pastError(ctx, err)
+		return edge.Found{}, g.pastError(ctx, err)
 	}
-	r.Alert = g.settled(r.Alert)
-	return r, nil
+	return edge.Found{Alert: g.withInitiatorState(r.Alert), Archived: true, Visible: g.maySeePast(g.Edge.User(c), r)}, nil
 }
 
-// settled brings up to date an alert as its cancel left it. The hub keeps an ad hoc
+// withInitiatorState updates an alert that was read as its cancel left it.
+// The hub keeps an ad hoc
 // alert until its initiator's own state is cleared, so for any other that has happened.
-func (g *Gateway) settled(a *events.Alert) *events.Alert {
+func (g *Gateway) withInitiatorState(a *events.Alert) *events.Alert {
 	if a.GetState() == events.Cancelled {
-		a.InitiatorEmergency = g.Edge.Hub.Alert(domain.AlertID(a.GetId())).GetInitiatorEmergency()
+		a.InitiatorEmergency = g.Edge.Hub.Alert(domain.IDOf(a)).GetInitiatorEmergency()
 	}
 	return a
 }
@@ -106,7 +100,7 @@ func (g *Gateway) maySeePast(u *directory.User, r *timeline.Record) bool {
 func (g *Gateway) pastError(ctx context.Context, err error) error {
 	switch {
 	case errors.Is(err, timeline.ErrUnknown):
-		return ErrUnknownAlert
+		return edge.ErrUnknownAlert
 	case errors.Is(err, timeline.ErrCursor):
 		return &edge.InvalidError{Field: "cursor", Problem: err.Error()}
 	case errors.Is(err, timeline.ErrBusy):
@@ -114,5 +108,5 @@ func (g *Gateway) pastError(ctx context.Context, err error) error {
 	case ctx.Err() == nil:
 		g.Edge.Log.WarnContext(ctx, "cannot search the log", "cause", err)
 	}
-	return errNoLog
+	return edge.ErrOutOfTouch
 }

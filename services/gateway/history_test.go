@@ -34,7 +34,7 @@ func must[T any](v T, err error) T {
 
 // gatewayOverAnOldAlert starts a gateway and the alert service on a log that holds an
 // alert of years ago. The broker keeps the writer's times, which a system test cannot have.
-func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
+func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id domain.AlertID) {
 	var topics []string
 	for _, topic := range events.Topics() {
 		topics = append(topics, topic.Name)
@@ -72,7 +72,7 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 	}
 	cfg, cache := config(events.GatewayService), redis.NewClient(&redis.Options{Addr: miniredis.RunT(t).Addr()})
 	t.Cleanup(func() { _ = cache.Close() })
-	e := edge.New(cfg, redisstore.NewStore(cache, cfg.Conn))
+	e := edge.New(cfg, redisstore.NewStore(cache, cfg.Conn), edge.Options{})
 	parts := []interface {
 		Run(context.Context) error
 		Ready() <-chan struct{}
@@ -85,8 +85,8 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id string) {
 	for _, part := range parts {
 		<-part.Ready()
 	}
-	id = events.NewAlertID(press)
-	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(domain.AlertID(id)) != nil || !e.InTouch(); time.Sleep(10 * time.Millisecond) {
+	id = domain.AlertID(events.NewAlertID(press))
+	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(id) != nil || !e.InTouch(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the hub has not let go of the old alert, or has not caught up")
 		}
@@ -114,22 +114,22 @@ func TestAnAlertThatHasLeftMemoryIsAnsweredForFromTheLog(t *testing.T) {
 	if page, err := g.Alerts.Call(ctx, as("bob"), gateway.AlertQuery{State: events.Cancelled, Limit: 10}); err != nil || len(page.Alerts) != 1 {
 		t.Errorf("the list is %v, %v", page, err)
 	}
-	if s, err := g.Story.Call(ctx, as("dispatch"), id); err != nil || len(s.Steps) != 4 {
-		t.Errorf("the story is %+v, %v", s, err)
+	if s, err := g.Timeline.Call(ctx, as("dispatch"), id); err != nil || len(s.Steps) != 4 {
+		t.Errorf("the timeline is %+v, %v", s, err)
 	}
-	if c, err := g.CancelAlert.Call(ctx, as("alice"), gateway.AlertCancel{ID: id}); err != nil || !c.Alert.Is(events.NotActive) {
+	if c, err := g.CancelAlert.Call(ctx, as("alice"), edge.AlertCancel{ID: id}); err != nil || !c.Alert.Is(events.NotActive) {
 		t.Errorf("a cancel got %+v, %v", c.Alert, err)
 	}
 	if _, err := g.Take.Call(ctx, as("dispatch"), id); !refused(err, events.NotActive) {
 		t.Errorf("a take got %v", err)
 	}
-	if _, err := g.Acknowledge.Call(ctx, as("bob"), gateway.Acknowledgement{ID: id, Revision: 2}); err != nil {
+	if _, err := g.Acknowledge.Call(ctx, as("bob"), edge.Acknowledgement{ID: id, Revision: 2}); err != nil {
 		t.Errorf("a member's acknowledgement got %v", err)
 	}
-	if _, err := g.Acknowledge.Call(ctx, as("bob"), gateway.Acknowledgement{ID: id, Revision: 3}); err == nil {
+	if _, err := g.Acknowledge.Call(ctx, as("bob"), edge.Acknowledgement{ID: id, Revision: 3}); err == nil {
 		t.Error("a revision that never was could be acknowledged")
 	}
-	if _, err := g.Acknowledge.Call(ctx, as("driver1"), gateway.Acknowledgement{ID: id}); !refused(err, events.NotAuthorized) {
+	if _, err := g.Acknowledge.Call(ctx, as("driver1"), edge.Acknowledgement{ID: id}); !refused(err, events.NotAuthorized) {
 		t.Errorf("an outsider's acknowledgement got %v", err)
 	}
 }

@@ -11,20 +11,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
-// Lookups are the endpoints that give a console the directory's words and shapes.
-type Lookups struct {
-	Areas Endpoint[None, []*directory.Area]
-	Names Endpoint[[]string, map[string]string]
-}
-
-// Lookups returns those endpoints. Only HTTP has them.
-func (g *Gateway) Lookups() Lookups {
-	return Lookups{newEndpoint(g, "read", reads, g.areas), newEndpoint(g, "read", reads, g.names)}
-}
-
 // areas lists the named areas, for those who raise alerts in them or watch them.
-func (g *Gateway) areas(_ context.Context, c edge.Caller, _ None) ([]*directory.Area, error) {
-	if u := g.user(c); !slices.ContainsFunc([]directory.Right{directory.Dispatch, directory.Admin, directory.AdhocAlert}, u.May) {
+func (g *Gateway) areas(_ context.Context, c edge.Caller, _ edge.None) ([]*directory.Area, error) {
+	if u := g.Edge.User(c); !slices.ContainsFunc([]directory.Right{directory.Dispatch, directory.Admin, directory.AdhocAlert}, u.May) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
 	return slices.Collect(g.Edge.Directory.Current().Areas()), nil
@@ -33,7 +22,7 @@ func (g *Gateway) areas(_ context.Context, c edge.Caller, _ None) ([]*directory.
 // names gives a dispatcher the names of users and groups, under the ids as they were asked.
 // An id that is unknown looks like one that has no name.
 func (g *Gateway) names(_ context.Context, c edge.Caller, ids []string) (map[string]string, error) {
-	if u := g.user(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
+	if u := g.Edge.User(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
 	dir, names := g.Edge.Directory.Current(), map[string]string{}

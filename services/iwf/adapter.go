@@ -150,7 +150,7 @@ func (a *adapter) aim(n numbers, f *lmrlink.Frame, r *request) (err error) {
 			a.meant.Add(key, meant)
 		}
 	}
-	r.cancel.AlertUser, r.cancel.AlertID = meant.user, meant.id
+	r.cancel.AlertUser, r.cancel.AlertID = domain.UserID(meant.user), domain.AlertID(meant.id)
 	return err
 }
 

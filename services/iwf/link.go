@@ -124,7 +124,10 @@ func (l *link) signOn() {
 			continue
 		}
 		users.Go(func() error {
-			persist(l.ctx, func() error { return l.edge.SignOn(l.ctx, caller(l.system.ID, string(u.ID), l.id)) })
+			persist(l.ctx, func() error {
+				_, err := l.edge.SignOn.Call(l.ctx, caller(l.system.ID, string(u.ID), l.id), edge.None{})
+				return err
+			})
 			return nil
 		})
 	}
@@ -142,7 +145,7 @@ func persist(ctx context.Context, ask func() error) bool {
 }
 
 func undecided(err error) bool {
-	return errors.Is(err, edge.ErrOutcomeUnknown) || errors.Is(err, edge.ErrOverloaded)
+	return errors.Is(err, edge.ErrOutcomeUnknown) || errors.Is(err, edge.ErrOverloaded) || errors.Is(err, edge.ErrLimited)
 }
 
 func caller(system, user, key string) edge.Caller {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
@@ -184,7 +185,10 @@ func (x *exchange) logAnswer(granted bool, reason string) {
 	// In the group's lane, so that a grant is logged before the system's next emergency there.
 	x.answered = o.lanes.start(emergencyTurn(system, stateLane(system, string(x.Group))), func() {
 		result := events.LMRSilent
-		if persist(o.ctx, func() error { return o.edge.AnswerCancel(x.ctx, c, x.Forward, granted, reason) }) {
+		if persist(o.ctx, func() error {
+			_, err := o.edge.AnswerCancel.Call(x.ctx, c, edge.CancelAnswer{Forward: x.Forward, Granted: granted, Reason: reason})
+			return err
+		}) {
 			o.session.Acknowledged(x.Notice)
 			result = map[bool]string{true: events.Accepted, false: events.LMRRefused}[granted]
 		}

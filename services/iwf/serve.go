@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/propagation"
@@ -79,27 +81,27 @@ func (b *Bridge) serve(ctx context.Context, r *request) (a answer, err error) {
 	a.Result = accepted
 	switch r.kind {
 	case lmrlink.Affiliate, lmrlink.Deaffiliate:
-		a.affiliations, err = b.edge.Affiliate(ctx, c, r.listing)
+		a.affiliations, err = b.edge.Affiliate.Call(ctx, c, r.listing)
 		if omitted := a.affiliations.GetOmitted(); len(omitted) > 0 {
 			a.Result = edge.Result{Result: events.Denied, Reason: omitted[0].GetReason()}
 		}
 	case lmrlink.Alert:
 		press := r.press
-		press.Group = r.group
+		press.Group = domain.GroupID(r.group)
 		var raised edge.Raised
-		raised, err = b.edge.Raise(ctx, c, press)
+		raised, err = b.edge.Raise.Call(ctx, c, press)
 		if a.alert = raised.Alert; err == nil && r.andEmergency {
 			// Its refusal takes nothing from the alert.
-			if _, stateErr := b.edge.StartEmergency(ctx, c, edge.EmergencyCall{Group: r.group}); undecided(stateErr) {
+			if _, stateErr := b.edge.StartEmergency.Call(ctx, c, edge.EmergencyCall{Group: domain.GroupID(r.group)}); undecided(stateErr) {
 				err = stateErr
 			}
 		}
 	case lmrlink.GroupEmergency:
-		_, err = b.edge.StartEmergency(ctx, c, edge.EmergencyCall{Group: r.group})
+		_, err = b.edge.StartEmergency.Call(ctx, c, edge.EmergencyCall{Group: domain.GroupID(r.group)})
 	case lmrlink.AlertCancel, lmrlink.GroupEmergencyCancel: // TS 23.283 10.6.2.3.1 and 10.6.2.3.3
 		cancel := r.cancel
-		cancel.Group = r.group
-		if a.parts, err = b.edge.Cancel(ctx, c, cancel); err == nil && r.kind == lmrlink.AlertCancel {
+		cancel.Group = domain.GroupID(r.group)
+		if a.parts, err = b.edge.Cancel.Call(ctx, c, cancel); err == nil && r.kind == lmrlink.AlertCancel {
 			a.Result = *a.parts.Alert
 		} else if err == nil {
 			a.Result = *a.parts.GroupEmergency
@@ -114,7 +116,7 @@ func resultOf(err error) edge.Result {
 		return edge.Result{Result: refusal.Result, Reason: refusal.Reason, Detail: refusal.Detail}
 	}
 	switch {
-	case errors.Is(err, edge.ErrOverloaded):
+	case errors.Is(err, edge.ErrOverloaded), errors.Is(err, edge.ErrLimited):
 		return edge.Result{Result: lmrlink.Unavailable, Reason: lmrlink.Overloaded}
 	case errors.Is(err, edge.ErrOutcomeUnknown):
 		return edge.Result{Result: lmrlink.Unavailable, Reason: lmrlink.OutcomeUnknown}
@@ -142,7 +144,7 @@ func (r *request) turn() turn {
 	t := emergencyTurn(r.system, sender)
 	t.after = "affiliation of " + sender
 	if r.cancel.AlertUser != "" {
-		t.lanes = append(t.lanes, r.cancel.AlertUser)
+		t.lanes = append(t.lanes, string(r.cancel.AlertUser))
 	}
 	if r.kind == lmrlink.GroupEmergency || r.andEmergency || r.cancel.GroupEmergency {
 		t.lanes = append(t.lanes, stateLane(r.system, r.group))

@@ -197,7 +197,7 @@ func (r *sipRequest) cancel() {
 	q := &request{kind: lmrlink.GroupEmergencyCancel, group: r.group(), cancel: edge.Cancel{GroupEmergency: r.info.Emergency == mcx.False}}
 	if r.info.Alert == mcx.False {
 		named := events.NormalizeID(r.info.OriginatedBy)
-		q.kind, q.cancel.AlertUser = lmrlink.AlertCancel, cmp.Or(ownUser(r.server.edge.Directory.Current(), r.from.system, named), named, r.user)
+		q.kind, q.cancel.AlertUser = lmrlink.AlertCancel, domain.UserID(cmp.Or(ownUser(r.server.edge.Directory.Current(), r.from.system, named), named, r.user))
 	}
 	r.ask(q, func(a answer) {
 		if a.parts == (edge.Cancelled{}) {

@@ -37,7 +37,9 @@ func newInspector(t *testing.T) *inspector {
 	}
 	// Clients must allow for new members. Here, one that is not described is a failure.
 	for _, s := range api.Components.Schemas {
-		s.Value.AdditionalProperties.Has = new(false)
+		if len(s.Value.AnyOf) == 0 {
+			s.Value.AdditionalProperties.Has = new(false)
+		}
 	}
 	in := &inspector{t: t, api: api, mux: http.NewServeMux()}
 	for _, pattern := range in.patterns() {
@@ -164,6 +166,9 @@ func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
 	adhoc := w.Want(http.StatusCreated, alice.Raise(ctx, client.Press{Criteria: object{"users": []string{w.ID("dispatch")}}})).Alert()
 	w.OK(bob.WithName("radio").Ack(ctx, id, 1))
 	w.OK(dispatch.Take(ctx, id))
+	w.OK(dispatch.Do(ctx, http.MethodPost, client.AlertPath(id)+"/release", nil))
+	w.OK(alice.Do(ctx, http.MethodPut, client.AlertPath(adhoc.ID)+"/criteria", object{"users": []string{w.ID("dispatch"), w.ID("bob")}}))
+	w.Want(http.StatusNotFound, bob.Raise(ctx, client.Press{Group: w.ID("nowhere")}))
 	w.OK(calls.StartCall(ctx, fire))
 	w.OK(calls.StartEmergency(ctx, fire, w.ID("alice")))
 	for _, path := range []string{

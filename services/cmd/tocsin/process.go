@@ -34,6 +34,7 @@ type serverFlags struct {
 	Ops        string            `placeholder:"ADDR" help:"Where to serve /healthz, /readyz and /metrics, without TLS or tokens."`
 	Pprof      bool              `help:"Also serve Go's profiles there, under /debug/pprof/."`
 
+	Edge       edge.Options    `embed:""`
 	Gateway    gatewayFlags    `embed:""`
 	SIP        sipapi.Config   `embed:""`
 	IWF        iwfFlags        `embed:""`
@@ -124,7 +125,7 @@ func (p *process) edge(ctx context.Context, service string) (*edge.Edge, error) 
 	if err != nil {
 		return nil, err
 	}
-	e := edge.New(cfg, store)
+	e := edge.New(cfg, store, p.Edge)
 	p.edges = append(p.edges, e)
 	p.start(e)
 	return e, nil

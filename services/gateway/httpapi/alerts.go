@@ -1,14 +1,12 @@
 package httpapi
 
 import (
-	"bytes"
-	"encoding/json"
 	"net/http"
-	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
@@ -16,69 +14,17 @@ func (s *Server) alertRoutes() {
 	g := s.gateway
 	route(s, "POST /v1/alerts", emergency, g.Raise, decodePress, encodeRaised)
 	route(s, "GET /v1/alerts", ordinary, g.Alerts, decodeAlertQuery, encodeAlertPage)
-	route(s, "GET /v1/alerts/{id}", ordinary, g.Alert, pathID, encodeAlert)
+	route(s, "GET /v1/alerts/{id}", ordinary, g.Alert, alertID, encodeAlert)
 	route(s, "POST /v1/alerts/{id}/ack", ordinary, g.Acknowledge, decodeAcknowledgement, done)
-	route(s, "POST /v1/alerts/{id}/take", emergency, g.Take, pathID, encodeAlert)
+	route(s, "POST /v1/alerts/{id}/take", emergency, g.Take, alertID, encodeAlert)
+	route(s, "POST /v1/alerts/{id}/release", emergency, g.Release, alertID, encodeAlert)
+	route(s, "PUT /v1/alerts/{id}/criteria", emergency, g.ReplaceCriteria, decodeNewCriteria, encodeAlert)
 	route(s, "POST /v1/alerts/{id}/cancel", emergency, g.CancelAlert, decodeAlertCancel, encodeCancelled)
-	route(s, "GET /v1/alerts/{id}/story", ordinary, g.Story, pathID, encodeStory)
+	route(s, "GET /v1/alerts/{id}/story", ordinary, g.Timeline, alertID, encodeTimeline)
 	route(s, "GET /v1/history", ordinary, g.History, decodeSearch, encodeAlertPage)
 }
 
-func decodePress(r *http.Request) (edge.Press, error) {
-	var body struct {
-		Group    string          `json:"group"`
-		To       string          `json:"to"`
-		Criteria json.RawMessage `json:"criteria"`
-		// The optional parts are read one by one, since a defect in them must not stop the alert.
-		Location    json.RawMessage `json:"location"`
-		Alias       json.RawMessage `json:"functional_alias"`
-		Information json.RawMessage `json:"information"`
-	}
-	if err := readBody(r, &body); err != nil {
-		return edge.Press{}, err
-	}
-	p := edge.Press{Group: body.Group, To: body.To}
-	optional := func(raw json.RawMessage, into any, warning string) bool {
-		if present(raw) && json.Unmarshal(raw, into) != nil {
-			p.Warnings = append(p.Warnings, warning)
-			return false
-		}
-		return true
-	}
-	optional(body.Alias, &p.Alias, events.AliasInvalid)
-	optional(body.Information, &p.Information, events.InformationInvalid)
-	var (
-		whole    *location
-		position struct{ Lat, Lon *float64 }
-	)
-	if optional(body.Location, &whole, events.LocationInvalid) {
-		p.Location = whole.event()
-	} else if json.Unmarshal(body.Location, &position) == nil {
-		if l := (&events.Location{Lat: position.Lat, Lon: position.Lon}); l.Check() == nil {
-			p.Location = l
-		}
-	}
-
-	if present(body.Criteria) {
-		// A criterion that was passed over would alert the wrong people.
-		var c criteria
-		decoder := json.NewDecoder(bytes.NewReader(body.Criteria))
-		decoder.DisallowUnknownFields()
-		if err := decoder.Decode(&c); err != nil {
-			return p, &edge.InvalidError{Field: "criteria", Problem: strings.TrimPrefix(err.Error(), "json: ")}
-		}
-		p.Criteria = c.event()
-	}
-	return p, nil
-}
-
-func encodeRaised(raised edge.Raised) (reply, error) {
-	r := ok(alertOf(delivery.Status{Alert: raised.Alert}))
-	if raised.Created {
-		r.status, r.location = http.StatusCreated, "/v1/alerts/"+raised.Alert.GetId()
-	}
-	return r, nil
-}
+func alertID(r *http.Request) (domain.AlertID, error) { return domain.AlertID(r.PathValue("id")), nil }
 
 func encodeAlert(s delivery.Status) (reply, error) { return ok(alertOf(s)), nil }
 
@@ -100,37 +46,54 @@ func encodeAlertPage(page gateway.AlertPage) (reply, error) {
 	}{alertsOf(page.Alerts), page.Next}), nil
 }
 
-func decodeAcknowledgement(r *http.Request) (gateway.Acknowledgement, error) {
+func decodeAcknowledgement(r *http.Request) (edge.Acknowledgement, error) {
 	var body struct {
 		Client   string `json:"client"`
 		Revision int32  `json:"revision"`
 	}
 	if err := readBody(r, &body); err != nil {
-		return gateway.Acknowledgement{}, err
+		return edge.Acknowledgement{}, err
 	}
-	return gateway.Acknowledgement{ID: r.PathValue("id"), Client: body.Client, Revision: body.Revision}, checkClient(body.Client)
+	return edge.Acknowledgement{ID: domain.AlertID(r.PathValue("id")), Client: body.Client, Revision: body.Revision}, checkClient(body.Client)
 }
 
-func decodeAlertCancel(r *http.Request) (gateway.AlertCancel, error) {
+func decodeAlertCancel(r *http.Request) (edge.AlertCancel, error) {
 	var body struct {
+		Client         string `json:"client"`
 		GroupEmergency bool   `json:"cancel_group_emergency"`
 		Outcome        string `json:"outcome"`
 		Note           string `json:"note"`
 	}
 	err := readBody(r, &body)
-	return gateway.AlertCancel{ID: r.PathValue("id"), GroupEmergency: body.GroupEmergency, Outcome: body.Outcome, Note: body.Note}, err
+	if err == nil {
+		err = nameClient(r, body.Client)
+	}
+	return edge.AlertCancel{ID: domain.AlertID(r.PathValue("id")), GroupEmergency: body.GroupEmergency, Outcome: body.Outcome, Note: body.Note}, err
+}
+
+// cancelResults is the answer to a cancel. If an alert ended, it says which (TS 23.280 tables 10.1.2.18-1 and 10.10.3.2.5-1).
+type cancelResults struct {
+	edge.Cancelled
+	AlertID         string `json:"alert_id,omitempty"`
+	User            string `json:"user,omitempty"`
+	Group           string `json:"group,omitempty"`
+	FunctionalAlias string `json:"functional_alias,omitempty"`
+	CancelledBy     string `json:"cancelled_by,omitempty"`
 }
 
 func encodeCancelled(c edge.Cancelled) (reply, error) {
 	if part := c.Refused(); part != nil {
 		p := refused(part.Reason)
-		if p.Cancelled = c; p.Status != http.StatusNotFound {
+		p.Cancelled = c
+		if p.Status != http.StatusNotFound {
 			p.Status, p.Title = http.StatusForbidden, http.StatusText(http.StatusForbidden)
 		}
 		return reply{}, p
 	}
+	a := c.Ended
+	r := ok(cancelResults{c, a.GetId(), a.GetUser(), a.GetGroup(), a.GetFunctionalAlias(), a.GetCancelledBy()})
 	if c.Any(events.Pending) {
-		return reply{status: http.StatusAccepted, body: c}, nil
+		r.status = http.StatusAccepted
 	}
-	return ok(c), nil
+	return r, nil
 }

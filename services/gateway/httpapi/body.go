@@ -16,7 +16,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
@@ -62,11 +62,18 @@ func checkClient(name string) error {
 	return nil
 }
 
-func nothing(*http.Request) (gateway.None, error) { return gateway.None{}, nil }
+// nameClient records which of the caller's clients made a request, so that the others are told of it and this one is not.
+func nameClient(r *http.Request, name string) error {
+	if err := checkClient(name); err != nil {
+		return err
+	}
+	edge.CallerOf(r.Context()).Actor.Client = name // the actor is this request's own
+	return nil
+}
 
-func pathID(r *http.Request) (string, error) { return r.PathValue("id"), nil }
+func nothing(*http.Request) (edge.None, error) { return edge.None{}, nil }
 
-func done(gateway.None) (reply, error) { return noContent, nil }
+func done(edge.None) (reply, error) { return noContent, nil }
 
 // location is a position on the wire.
 type location struct {
@@ -82,6 +89,20 @@ func (l *location) event() *events.Location {
 		return nil
 	}
 	return &events.Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timestampOf(l.Time)}
+}
+
+// position is where a user was.
+type position struct {
+	location
+	// Stale says that they may be far from there by now.
+	Stale bool `json:"stale,omitempty"`
+}
+
+func positionOf(l *events.Location, now time.Time) *position {
+	if l == nil {
+		return nil
+	}
+	return &position{*locationOf(l), domain.StalePosition(l, now)}
 }
 
 func locationOf(l *events.Location) *location {

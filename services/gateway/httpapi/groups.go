@@ -5,15 +5,16 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
 func (s *Server) groupRoutes() {
 	g := s.gateway
 	route(s, "GET /v1/groups", ordinary, g.Groups, nothing, encodeGroups)
-	route(s, "GET /v1/groups/{id}", ordinary, g.Group, pathID, encodeGroup)
-	route(s, "PUT /v1/groups/{id}/affiliation", bulk(gateway.Affiliating), g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
-	route(s, "DELETE /v1/groups/{id}/affiliation", bulk(gateway.Affiliating), g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
+	route(s, "GET /v1/groups/{id}", ordinary, g.Group, groupID, encodeGroup)
+	route(s, "PUT /v1/groups/{id}/affiliation", ordinary, g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
+	route(s, "DELETE /v1/groups/{id}/affiliation", ordinary, g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
 	route(s, "POST /v1/groups/{id}/emergency", emergency, g.StartEmergency, decodeEmergencyCall, encodeGroupEmergency)
 	route(s, "POST /v1/groups/{id}/emergency/cancel", emergency, g.Cancel, decodeGroupCancel, encodeCancelled)
 	route(s, "PUT /v1/groups/{id}/communication", ordinary, g.ReportCommunication, decodeCommunication, done)
@@ -22,6 +23,8 @@ func (s *Server) groupRoutes() {
 		return ok(map[string]any{"lmr_systems": systems}), nil
 	})
 }
+
+func groupID(r *http.Request) (domain.GroupID, error) { return domain.GroupID(r.PathValue("id")), nil }
 
 // group is a group on the wire.
 type group struct {
@@ -39,14 +42,14 @@ type group struct {
 
 func groupOf(g gateway.Group) group {
 	return group{
-		ID: g.ID, Name: g.Name, Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
+		ID: string(g.ID), Name: g.Name, Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
 		GroupEmergency: groupEmergencyOf(g.Emergency), AffiliatedSystems: g.Systems, Degraded: g.Degraded,
 	}
 }
 
 func encodeGroup(g gateway.Group) (reply, error) {
 	wire := groupOf(g)
-	wire.Affiliated = list(g.Affiliated)
+	wire.Affiliated = list(domain.Strings(g.Affiliated))
 	return ok(wire), nil
 }
 
@@ -60,10 +63,10 @@ func encodeGroups(groups []gateway.Group) (reply, error) {
 
 func decodeEmergencyCall(r *http.Request) (edge.EmergencyCall, error) {
 	var body struct {
-		User string `json:"user"`
+		User domain.UserID `json:"user"`
 	}
 	err := readBody(r, &body)
-	return edge.EmergencyCall{Group: r.PathValue("id"), User: body.User}, err
+	return edge.EmergencyCall{Group: domain.GroupID(r.PathValue("id")), User: body.User}, err
 }
 
 func encodeGroupEmergency(e *events.GroupEmergency) (reply, error) {
@@ -72,14 +75,18 @@ func encodeGroupEmergency(e *events.GroupEmergency) (reply, error) {
 
 func decodeGroupCancel(r *http.Request) (edge.Cancel, error) {
 	var body struct {
+		Client  string `json:"client"`
 		Alert   bool   `json:"cancel_alert"`
 		Outcome string `json:"outcome"`
 		Note    string `json:"note"`
 	}
 	err := readBody(r, &body)
-	x := edge.Cancel{Group: r.PathValue("id"), GroupEmergency: true, Outcome: body.Outcome, Note: body.Note}
+	if err == nil {
+		err = nameClient(r, body.Client)
+	}
+	x := edge.Cancel{Group: domain.GroupID(r.PathValue("id")), GroupEmergency: true, Outcome: body.Outcome, Note: body.Note}
 	if body.Alert {
-		x.AlertUser = gateway.CallerOf(r.Context()).Actor.GetUser()
+		x.AlertUser = edge.CallerOf(r.Context()).ID()
 	}
 	return x, err
 }
@@ -89,5 +96,5 @@ func decodeCommunication(r *http.Request) (edge.Communication, error) {
 		PolicySessions []string `json:"policy_sessions"`
 	}
 	err := readBody(r, &body)
-	return edge.Communication{Group: r.PathValue("id"), Ongoing: r.Method == http.MethodPut, PolicySessions: body.PolicySessions}, err
+	return edge.Communication{Group: domain.GroupID(r.PathValue("id")), Ongoing: r.Method == http.MethodPut, PolicySessions: body.PolicySessions}, err
 }

@@ -23,19 +23,19 @@ const (
 	maxSearch   = 256
 )
 
-// storyBody is a story on the wire.
-type storyBody struct {
+// timelineBody is an alert's timeline on the wire.
+type timelineBody struct {
 	Alert alert `json:"alert"`
-	timeline.Story
+	timeline.Timeline
 }
 
-func encodeStory(s timeline.Story) (reply, error) {
-	return ok(storyBody{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
+func encodeTimeline(s timeline.Timeline) (reply, error) {
+	return ok(timelineBody{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
 }
 
 func decodeSearch(r *http.Request) (timeline.Search, error) {
 	query := r.URL.Query()
-	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: domain.GroupID(query.Get("group")), User: domain.UserID(query.Get("user")), Outcome: query.Get("outcome")}
+	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: domain.GroupID(domain.GroupID(query.Get("group"))), User: domain.UserID(domain.UserID(query.Get("user"))), Outcome: query.Get("outcome")}
 	switch {
 	case len(s.Text) > maxSearch:
 		return s, &edge.InvalidError{Field: "q", Problem: fmt.Sprintf("it has at most %d bytes", maxSearch)}

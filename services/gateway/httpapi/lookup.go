@@ -11,9 +11,8 @@ import (
 const maxNames = 100
 
 func (s *Server) lookupRoutes() {
-	lookups := s.gateway.Lookups()
-	route(s, "GET /v1/areas", ordinary, lookups.Areas, nothing, encodeAreas)
-	route(s, "GET /v1/names", ordinary, lookups.Names, decodeIDs, func(names map[string]string) (reply, error) {
+	route(s, "GET /v1/areas", ordinary, s.gateway.Areas, nothing, encodeAreas)
+	route(s, "GET /v1/names", ordinary, s.gateway.Names, decodeIDs, func(names map[string]string) (reply, error) {
 		return ok(map[string]any{"names": names}), nil
 	})
 }

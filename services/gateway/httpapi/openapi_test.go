@@ -15,7 +15,6 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // These check names. The system tests check real requests and answers against the same file.
@@ -45,8 +44,7 @@ func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
 		}
 	}
 	slices.Sort(described)
-	g := gateway.New(gateway.Config{}, &edge.Edge{Config: replica.Config{Conn: &replica.Conn{}}})
-	served := slices.Sorted(slices.Values(New(t.Context(), g, nil).Patterns()))
+	served := slices.Sorted(slices.Values(New(t.Context(), &gateway.Gateway{Edge: &edge.Edge{}}, nil).Patterns()))
 	if diff := cmp.Diff(described, served); diff != "" {
 		t.Errorf("- only in schemas/openapi.yaml, + only served:\n%s", diff)
 	}
@@ -55,9 +53,9 @@ func TestOpenAPIHasEveryRouteAndNoOther(t *testing.T) {
 func TestOpenAPIHasEveryMemberHoweverRare(t *testing.T) {
 	described := readDescription(t).Components.Schemas
 	for name, wire := range map[string]any{
-		"Alert": alert{}, "Criteria": criteria{}, "Location": location{}, "Delivery": delivery.Progress{}, "Problem": problem{},
+		"Alert": alert{}, "Criteria": criteria{}, "Location": position{}, "Synced": affiliationWarnings{}, "LeftOut": leftOut{}, "RedactedAlert": redactedAlert{}, "Delivery": delivery.Progress{}, "Problem": problem{},
 		"Group": group{}, "GroupEmergency": groupEmergency{}, "System": gateway.System{}, "Area": area{},
-		"Results": edge.Cancelled{}, "Result": edge.Result{}, "Story": storyBody{}, "Step": timeline.Step{}, "Miss": timeline.Miss{},
+		"Results": cancelResults{}, "Result": edge.Result{}, "Story": timelineBody{}, "Step": timeline.Step{}, "Miss": timeline.Miss{},
 	} {
 		var members []string
 		var collect func(reflect.Type)

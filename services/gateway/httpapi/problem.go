@@ -6,13 +6,12 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/go-kit/kit/ratelimit"
 	"go.opentelemetry.io/otel/codes"
 	semconv "go.opentelemetry.io/otel/semconv/v1.37.0"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 )
@@ -26,6 +25,9 @@ type problem struct {
 	Detail string `json:"detail"`
 	// A refused cancel has the same members as an accepted one.
 	edge.Cancelled
+	// A press that was refused for its target names the alert that its sender's desks got.
+	AlertID  domain.AlertID `json:"alert_id,omitempty"`
+	Warnings []string       `json:"warnings,omitempty"`
 }
 
 // Problem returns a handler that answers with a problem.
@@ -85,9 +87,9 @@ var failures = []struct {
 	{auth.ErrScope, http.StatusUnauthorized, "insufficient_scope"},
 	{auth.ErrUnavailable, http.StatusServiceUnavailable, "identity_provider_unavailable"},
 	{auth.ErrInvalid, http.StatusUnauthorized, "invalid_token"},
-	{gateway.ErrUnlisted, http.StatusForbidden, "unlisted_user"},
-	{gateway.ErrUnknownAlert, http.StatusNotFound, "unknown_alert"},
-	{ratelimit.ErrLimited, http.StatusTooManyRequests, "rate_limited"},
+	{edge.ErrUnlisted, http.StatusForbidden, "unlisted_user"},
+	{edge.ErrUnknownAlert, http.StatusNotFound, "unknown_alert"},
+	{edge.ErrLimited, http.StatusTooManyRequests, "rate_limited"},
 	{edge.ErrOverloaded, http.StatusServiceUnavailable, "overloaded"},
 	{edge.ErrOutcomeUnknown, http.StatusServiceUnavailable, "outcome_unknown"},
 }
@@ -99,11 +101,13 @@ func problemOf(err error) *problem {
 	}
 	if r, ok := errors.AsType[*edge.Refusal](err); ok {
 		p := refused(r.Code())
-		p.Detail = cmp.Or(r.Detail, p.Detail)
+		p.Detail, p.AlertID, p.Warnings = cmp.Or(r.Detail, p.Detail), r.AlertID, r.Warnings
 		return p
 	}
 	if invalid, ok := errors.AsType[*edge.InvalidError](err); ok {
-		return newProblem(http.StatusBadRequest, "invalid_request", invalid.Error())
+		p := newProblem(http.StatusBadRequest, "invalid_request", invalid.Error())
+		p.AlertID, p.Warnings = invalid.AlertID, invalid.Warnings
+		return p
 	}
 	for _, f := range failures {
 		if errors.Is(err, f.err) {

@@ -6,9 +6,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"strings"
-	"time"
 
-	"github.com/go-kit/kit/endpoint"
 	kithttp "github.com/go-kit/kit/transport/http"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
@@ -43,24 +41,18 @@ func New(ctx context.Context, g *gateway.Gateway, verifier auth.Verifier) *Serve
 	s.userRoutes()
 	s.lookupRoutes()
 	s.descriptionRoute()
-	s.handle("GET /v1/stream", ordinary, http.HandlerFunc(s.stream))
+	s.handle("GET /v1/stream", ordinary, s.openSession, http.HandlerFunc(s.stream))
 	return s
 }
 
 // Patterns returns the method and path of every route.
 func (s *Server) Patterns() []string { return s.patterns }
 
-// urgency says how a route stands to the others.
-type urgency struct {
-	// traced marks an emergency procedure, which is always sampled.
-	traced bool
-	// bulk, if set, has the request wait its turn.
-	bulk gateway.Bulk
-}
+// sampling says whether a route's requests are traced.
+type sampling bool
 
-var ordinary, emergency = urgency{}, urgency{traced: true}
-
-func bulk(kind gateway.Bulk) urgency { return urgency{bulk: kind} }
+// An emergency procedure is always traced, and any other request as often as the operator has set.
+const ordinary, emergency sampling = false, true
 
 // reply is an answer. With no body it has no content.
 type reply struct {
@@ -74,13 +66,23 @@ var noContent = reply{status: http.StatusNoContent}
 func ok(body any) reply { return reply{status: http.StatusOK, body: body} }
 
 // route serves an endpoint: decode makes its request, and encode the reply to its response.
-func route[Request, Response any](s *Server, pattern string, u urgency, e gateway.Endpoint[Request, Response],
+func route[Request, Response any](s *Server, pattern string, traced sampling, e edge.Endpoint[Request, Response],
 	decode func(*http.Request) (Request, error), encode func(Response) (reply, error),
 ) {
-	s.handle(pattern, u, kithttp.NewServer(endpoint.Endpoint(e),
+	admit := func(ctx context.Context, r *http.Request) (context.Context, error) {
+		ctx, err := e.Admit(ctx, events.ViaHTTP)
+		if err != nil {
+			return ctx, err
+		}
+		return s.identify(ctx, r, s.gateway.Edge.Authenticate)
+	}
+	s.handle(pattern, traced, admit, kithttp.NewServer(e.Endpoint,
 		func(_ context.Context, r *http.Request) (any, error) { return decode(r) },
 		func(_ context.Context, w http.ResponseWriter, response any) error {
-			typed, _ := response.(Response)
+			typed, err := edge.As[Response](response)
+			if err != nil {
+				return err
+			}
 			r, err := encode(typed)
 			if err == nil {
 				r.write(w, "application/json")
@@ -104,11 +106,11 @@ func (r reply) write(w http.ResponseWriter, contentType string) {
 	_ = json.NewEncoder(w).Encode(r.body) // the client has gone
 }
 
-// handle puts a route behind a span and a bearer token.
-func (s *Server) handle(pattern string, u urgency, next http.Handler) {
+// handle puts a route behind a span, and behind admit, which adds the caller to the context or refuses the request.
+func (s *Server) handle(pattern string, traced sampling, admit func(context.Context, *http.Request) (context.Context, error), next http.Handler) {
 	method, path, _ := strings.Cut(pattern, " ")
 	attributes := []attribute.KeyValue{semconv.HTTPRequestMethodKey.String(method), semconv.HTTPRoute(path)}
-	if u.traced {
+	if traced {
 		attributes = append(attributes, telemetry.Emergency)
 	}
 	s.patterns = append(s.patterns, pattern)
@@ -118,13 +120,7 @@ func (s *Server) handle(pattern string, u urgency, next http.Handler) {
 		defer span.End()
 		propagation.TraceContext{}.Inject(ctx, propagation.HeaderCarrier(w.Header()))
 
-		if u.bulk != "" {
-			if err := s.gateway.Admit(ctx, u.bulk, events.ViaHTTP); err != nil {
-				s.fail(ctx, err, w)
-				return
-			}
-		}
-		ctx, err := s.authenticate(ctx, r)
+		ctx, err := admit(ctx, r)
 		if err != nil {
 			s.fail(ctx, err, w)
 			return
@@ -133,20 +129,22 @@ func (s *Server) handle(pattern string, u urgency, next http.Handler) {
 	})
 }
 
-type expiryKey struct{}
-
-func (s *Server) authenticate(ctx context.Context, r *http.Request) (context.Context, error) {
-	identity, err := auth.Bearer(ctx, s.verifier, r.Header.Get("Authorization"))
+// identify adds the holder of a request's bearer token to the context.
+func (s *Server) identify(ctx context.Context, r *http.Request, authenticate func(context.Context, auth.Verifier, string) (auth.Identity, error)) (context.Context, error) {
+	token, err := auth.BearerToken(r.Header.Get("Authorization"))
 	if err != nil {
 		return ctx, err
 	}
-	caller := edge.Caller{Actor: &events.Actor{User: identity.ID, Via: events.ViaHTTP}, Key: r.Header.Get("Idempotency-Key")}
-	return context.WithValue(gateway.WithCaller(ctx, caller), expiryKey{}, identity.Expiry), nil
+	who, err := authenticate(ctx, s.verifier, token)
+	if err != nil {
+		return ctx, err
+	}
+	actor := &events.Actor{User: who.ID, Via: events.ViaHTTP}
+	return edge.WithCaller(ctx, edge.Caller{Actor: actor, Key: r.Header.Get("Idempotency-Key"), Expiry: who.Expiry}), nil
 }
 
-func expiryOf(ctx context.Context) time.Time {
-	expiry, _ := ctx.Value(expiryKey{}).(time.Time)
-	return expiry
+func (s *Server) openSession(ctx context.Context, r *http.Request) (context.Context, error) {
+	return s.identify(ctx, r, s.gateway.Edge.AuthenticateSession)
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {

@@ -2,9 +2,7 @@ package httpapi
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"net/http"
 	"slices"
@@ -17,7 +15,6 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
@@ -25,18 +22,18 @@ import (
 )
 
 const (
-	// heartbeat is the longest that a sound stream is silent. At each, it checks that it should go on.
+	// heartbeat is the longest that a sound stream is silent. At each, it checks that its user is still in the directory.
 	heartbeat = 5 * time.Second
-	// writeWait is how long a reader may stall before its stream is closed. What it lacks stays owed.
+	// writeWait is how long a reader may stall before its stream is closed. What it lacks stays undelivered.
 	writeWait = 10 * time.Second
 	// signOnWait is how long the opening waits for the user's configured affiliations.
 	signOnWait = 2 * time.Second
 )
 
-var (
-	syncedEvent    = []byte("event: synced\ndata: {}\n\n")
-	heartbeatEvent = []byte(": alive\n\n")
-)
+// signOnPending warns that a stream has opened before the user's configured affiliations could be made.
+const signOnPending = "sign_on_pending"
+
+var heartbeatEvent = []byte(": alive\n\n")
 
 // stream is one client's server-sent events.
 type stream struct {
@@ -49,7 +46,7 @@ type stream struct {
 
 func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	ctx, query := r.Context(), r.URL.Query()
-	caller := gateway.CallerOf(ctx)
+	caller := edge.CallerOf(ctx)
 	caller.Key = ""
 	watch, err := strconv.ParseBool(query.Get("watch"))
 	if err != nil && query.Has("watch") {
@@ -61,7 +58,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	// Opening a stream is signing on. If that cannot be logged now, the stream opens all the same.
-	signedOn, err := s.signOn(ctx, caller)
+	warnings, signedOn, err := s.signOn(ctx, caller)
 	if err != nil {
 		s.fail(ctx, err, w)
 		return
@@ -74,12 +71,12 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 
 	st := &stream{Server: s, w: w, control: http.NewResponseController(w), wake: make(chan struct{}, 1)}
 	st.session = s.gateway.Edge.Hub.Attach(dispatch.Receiver{
-		Address: delivery.Address{User: domain.UserOf(caller.Actor), Client: query.Get("client"), Via: events.ViaHTTP},
+		Address: delivery.Address{User: caller.ID(), Client: query.Get("client"), Via: events.ViaHTTP, Expiry: caller.Expiry},
 		Watch:   watch, Wake: func() { wake.Signal(st.wake) },
 	})
 	defer st.session.Close()
 	trace.SpanFromContext(ctx).End()
-	if !st.open() {
+	if !st.open(warnings) {
 		return
 	}
 
@@ -89,7 +86,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	// The jitter spreads the heartbeats of streams that were opened together.
 	ticker := time.NewTicker(heartbeat - rand.N(heartbeat/5))
 	defer ticker.Stop()
-	expired := time.NewTimer(time.Until(expiryOf(ctx)))
+	expired := time.NewTimer(time.Until(s.gateway.Edge.SessionEnd(caller.Expiry)))
 	defer expired.Stop()
 	lost := s.gateway.Edge.Lost()
 	for alive := true; alive; {
@@ -98,7 +95,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 			notices, attached := st.session.Take()
 			alive = attached && st.send(notices, nil)
 		case <-ticker.C:
-			alive = s.gateway.Edge.Directory.Current().User(domain.UserID(st.session.User)) != nil && st.send(nil, heartbeatEvent)
+			alive = s.gateway.Edge.User(caller) != nil && st.send(nil, heartbeatEvent)
 		case <-expired.C:
 			return
 		case <-lost:
@@ -111,26 +108,32 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// signOn reports false, with no error, if it is worth trying again.
-func (s *Server) signOn(ctx context.Context, caller edge.Caller) (bool, error) {
+// signOn is not done, and has no error, if it is worth trying again.
+func (s *Server) signOn(ctx context.Context, caller edge.Caller) (warnings affiliationWarnings, done bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, signOnWait)
 	defer cancel()
-	_, err := s.gateway.SignOn.Call(ctx, caller, gateway.None{})
+	changed, err := s.gateway.SignOn.Call(ctx, caller, edge.None{})
 	if errors.Is(err, edge.ErrOutcomeUnknown) || errors.Is(err, edge.ErrOverloaded) {
-		return false, nil
+		return affiliationWarnings{Warnings: []string{signOnPending}}, false, nil
 	}
-	return err == nil, err
+	var leftOut []domain.GroupID
+	for _, omitted := range changed.GetOmitted() {
+		if omitted.GetReason() == events.LimitReached {
+			leftOut = append(leftOut, domain.GroupID(omitted.GetId()))
+		}
+	}
+	return warnOfLimit(leftOut), err == nil, err
 }
 
 // keepSigningOn tries again for as long as the stream lasts. It has a goroutine of its own, so that no alert waits for it.
 func (s *Server) keepSigningOn(ctx context.Context, caller edge.Caller) {
 	for signedOn := false; !signedOn && wake.After(ctx, heartbeat); {
-		signedOn, _ = s.signOn(ctx, caller)
+		_, signedOn, _ = s.signOn(ctx, caller)
 	}
 }
 
-// open sends what is active, then synced, then the cancels that are still owed.
-func (st *stream) open() bool {
+// open sends what is active, then synced, then the cancels that are still undelivered.
+func (st *stream) open(warnings affiliationWarnings) bool {
 	st.w.Header().Set("Content-Type", "text/event-stream")
 	st.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
 	_ = st.control.SetReadDeadline(time.Time{})
@@ -150,7 +153,7 @@ func (st *stream) open() bool {
 	}
 	slices.Reverse(active)
 	slices.Reverse(ended)
-	return attached && st.send(active, syncedEvent) && st.send(ended, nil)
+	return attached && st.send(active, encodeEvent("synced", warnings)) && st.send(ended, nil)
 }
 
 // send writes notices and then a trailer, and reports whether the client is still there.
@@ -170,30 +173,4 @@ func (st *stream) send(notices []*delivery.Notice, trailer []byte) bool {
 	}
 	st.session.Sent(notices...)
 	return true
-}
-
-type eventKey struct{}
-
-func (st *stream) render(n *delivery.Notice) []byte {
-	if st.session.Watch && n.Alert != nil && !n.Released {
-		// A watcher also gets how far delivery has got.
-		e := st.gateway.Edge
-		if status, err := e.Hub.Status(n.ID, e.Directory.Current().User(domain.UserID(st.session.User))); err == nil {
-			status.Alert = n.Alert
-			return encodeEvent(n.Type, alertOf(status))
-		}
-	}
-	return delivery.Rendered(n, eventKey{}, func() []byte {
-		if n.Alert == nil {
-			return encodeEvent(n.Type, groupEmergencyOf(n.Emergency))
-		}
-		a := alertOf(delivery.Status{Alert: n.Alert, Degraded: n.Degraded()})
-		a.Released = n.Released
-		return encodeEvent(n.Type, a)
-	})
-}
-
-func encodeEvent(name string, data any) []byte {
-	text, _ := json.Marshal(data) // plain data; and JSON has no raw line break with which to end the event
-	return fmt.Appendf(nil, "event: %s\ndata: %s\n\n", name, text)
 }

@@ -2,18 +2,20 @@ package httpapi
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
 func (s *Server) userRoutes() {
 	g := s.gateway
 	route(s, "GET /v1/me", ordinary, g.Me, nothing, encodeProfile)
-	route(s, "PUT /v1/me/location", bulk(gateway.Locating), g.Locate, decodeLocation, done)
-	route(s, "PUT /v1/me/aliases/{alias}", bulk(gateway.Aliasing), g.Activate, listing("alias"), inForce[*events.AliasesChanged])
-	route(s, "DELETE /v1/me/aliases/{alias}", bulk(gateway.Aliasing), g.Activate, listing("alias"), inForce[*events.AliasesChanged])
+	route(s, "PUT /v1/me/location", ordinary, g.Locate, decodeLocation, done)
+	route(s, "PUT /v1/me/aliases/{alias}", ordinary, g.Activate, listing("alias"), inForce[*events.AliasesChanged])
+	route(s, "DELETE /v1/me/aliases/{alias}", ordinary, g.Activate, listing("alias"), inForce[*events.AliasesChanged])
 }
 
 // listing adds the id in the path with PUT, and removes it with DELETE.
@@ -41,6 +43,19 @@ func decodeLocation(r *http.Request) (*events.Location, error) {
 	return l.event(), err
 }
 
+// affiliationWarnings tell a user of the groups whose alerts they will not get, although their profile names them.
+type affiliationWarnings struct {
+	Warnings []string         `json:"warnings,omitempty"`
+	LeftOut  []domain.GroupID `json:"left_out,omitempty"`
+}
+
+func warnOfLimit(leftOut []domain.GroupID) affiliationWarnings {
+	if len(leftOut) == 0 {
+		return affiliationWarnings{}
+	}
+	return affiliationWarnings{[]string{events.LimitReached}, leftOut}
+}
+
 func encodeProfile(p gateway.Profile) (reply, error) {
 	return ok(struct {
 		ID               string    `json:"id"`
@@ -53,11 +68,12 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		Affiliated       []string  `json:"affiliated"`
 		Aliases          []string  `json:"aliases"`
 		ActiveAliases    []string  `json:"active_aliases"`
-		Location         *location `json:"location,omitempty"`
+		Location         *position `json:"location,omitempty"`
 		Alerts           []alert   `json:"alerts"`
 		Degraded         bool      `json:"degraded,omitempty"`
+		affiliationWarnings
 	}{
 		string(p.ID), p.Name, p.Organization, list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact), list(p.Groups), list(p.Affiliated),
-		list(p.Aliases), list(p.ActiveAliases), locationOf(p.Location), alertsOf(p.Alerts), p.Degraded,
+		list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), alertsOf(p.Alerts), p.Degraded, warnOfLimit(p.LeftOut),
 	}), nil
 }

@@ -19,7 +19,7 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 	if err != nil {
 		return failure(err)
 	}
-	_, adhoc := events.AdhocInitiator(x.Group)
+	_, adhoc := events.AdhocInitiator(string(x.Group))
 	if r.info.AdhocAlert == mcx.False && !adhoc {
 		return unknownGroup
 	}
@@ -27,7 +27,7 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 	switch {
 	case err != nil:
 		return failure(err)
-	case x.Group != "" && !s.isGroup(x.Group) && !result.Any(events.Accepted):
+	case x.Group != "" && !s.isGroup(string(x.Group)) && !result.Any(events.Accepted):
 		return unknownGroup // asked only now: an alert outlives the removal of its group
 	}
 
@@ -62,10 +62,10 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 func ended(part *edge.Result) bool { return part.Is(events.Accepted, events.NotActive) }
 
 func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error) {
-	x := edge.Cancel{Group: s.target(r), GroupEmergency: r.info.Emergency == mcx.False}
+	x := edge.Cancel{Group: domain.GroupID(s.target(r)), GroupEmergency: r.info.Emergency == mcx.False}
 	if cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.False {
-		initiator, _ := events.AdhocInitiator(x.Group)
-		x.AlertUser = cmp.Or(events.NormalizeID(r.info.OriginatedBy), initiator, r.client.user)
+		initiator, _ := events.AdhocInitiator(string(x.Group))
+		x.AlertUser = domain.UserID(cmp.Or(events.NormalizeID(r.info.OriginatedBy), initiator, r.client.user))
 	}
 	dir := s.edge.Directory.Current()
 	if dir.User(domain.UserID(x.Group)) != nil {
@@ -76,7 +76,7 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 			return x, err
 		}
 		if !s.active("", string(u.ID)) {
-			x.Group = string(u.EmergencyGroup)
+			x.Group = domain.GroupID(string(u.EmergencyGroup))
 		}
 	}
 	return x, nil
@@ -90,7 +90,7 @@ func (s *Server) active(group, user string) bool {
 
 // resumed reports whether what a cancel ended has begun again, so that its receipt would now be untrue.
 func (s *Server) resumed(x edge.Cancel, result edge.Cancelled) bool {
-	return ended(result.Alert) && s.active(x.Group, x.AlertUser) || ended(result.GroupEmergency) && s.active(x.Group, "")
+	return ended(result.Alert) && s.active(string(x.Group), string(x.AlertUser)) || ended(result.GroupEmergency) && s.active(string(x.Group), "")
 }
 
 func (r *request) cancelReceipt(info mcx.Info, x edge.Cancel) mcx.Info {
@@ -101,9 +101,9 @@ func (r *request) cancelReceipt(info mcx.Info, x edge.Cancel) mcx.Info {
 		return mcx.True
 	}
 	info.AlertReceived, info.AdhocAlertReceived, info.EmergencyReceived = received(info.Alert), received(info.AdhocAlert), received(info.Emergency)
-	info.CallingGroup = x.Group
-	if x.AlertUser != r.client.user {
-		info.OriginatedBy = x.AlertUser
+	info.CallingGroup = string(x.Group)
+	if x.AlertUser != domain.UserID(r.client.user) {
+		info.OriginatedBy = string(x.AlertUser)
 	}
 	return info
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -64,9 +63,6 @@ func (s *Server) target(r *request) string {
 func (s *Server) locate(ctx context.Context, r *request) sipnet.Response {
 	r.Yield() // no alert waits for a report
 	if at := r.body.Location.Location(); at != nil {
-		if err := s.gateway.Admit(ctx, gateway.Locating, events.ViaSIP); err != nil {
-			return failure(err)
-		}
 		if _, err := s.gateway.Locate.Call(ctx, r.caller, at); err != nil {
 			return failure(err)
 		}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -79,9 +78,6 @@ func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
 		}
 	}
 
-	if err := s.gateway.Admit(ctx, [...]gateway.Bulk{groups: gateway.Affiliating, aliases: gateway.Aliasing}[which], events.ViaSIP); err != nil {
-		return failure(err)
-	}
 	// The outcome goes to subscribers after the answer, with the p-id.
 	release := s.subscriptions.holdBack(r.client.user)
 	var outcome *echo

@@ -69,12 +69,12 @@ func (s *Server) aim(r *request, press *edge.Press) {
 	dir := s.edge.Directory.Current()
 	switch target := s.target(r); {
 	case dir.User(domain.UserID(target)) != nil:
-		press.To = target
+		press.To = domain.UserID(target)
 	case target != "":
-		press.Group = target
+		press.Group = domain.GroupID(target)
 	default:
 		if sender := dir.User(domain.UserID(r.client.user)); sender != nil {
-			press.To = string(sender.EmergencyContact) // without one, the endpoint tries their emergency group
+			press.To = domain.UserID(string(sender.EmergencyContact)) // without one, the endpoint tries their emergency group
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/go-kit/kit/ratelimit"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
@@ -47,7 +46,7 @@ func failure(err error) sipnet.Response {
 		return sipnet.Response{Status: 400, Warning: invalid.Error()}
 	}
 	switch {
-	case errors.Is(err, errUnbound), errors.Is(err, gateway.ErrUnlisted):
+	case errors.Is(err, errUnbound), errors.Is(err, edge.ErrUnlisted):
 		return sipnet.Response{Status: 404, Warning: mcx.WarnUserUnknown}
 	case errors.Is(err, auth.ErrInvalid), errors.Is(err, auth.ErrExpired), errors.Is(err, auth.ErrScope):
 		return unauthorised

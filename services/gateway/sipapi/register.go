@@ -14,7 +14,6 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
@@ -127,7 +126,7 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 }
 
 func signOnFailure(err error) sipnet.Response {
-	if _, refused := errors.AsType[*edge.Refusal](err); refused || errors.Is(err, gateway.ErrUnlisted) || errors.Is(err, errUnbound) {
+	if _, refused := errors.AsType[*edge.Refusal](err); refused || errors.Is(err, edge.ErrUnlisted) || errors.Is(err, errUnbound) {
 		return unauthorised
 	}
 	return failure(err)
@@ -156,7 +155,7 @@ func (s *Server) prolong(ctx context.Context, r *request, on signOn, body mcx.Bo
 		}
 		b := proto.CloneOf(c.binding.Load())
 		b.ExpiresAt = timestamppb.New(s.edge.Conn.Now().Add(on.lifetime))
-		if _, err := s.gateway.Bind.Call(ctx, edge.Caller{Actor: c.actor()}, gateway.Binding{Binding: b, Remove: on.lifetime == 0}); err != nil {
+		if _, err := s.gateway.Bind.Call(ctx, edge.Caller{Actor: c.actor()}, edge.Binding{Binding: b, Remove: on.lifetime == 0}); err != nil {
 			return err
 		}
 	}
@@ -204,12 +203,12 @@ func (s *Server) bind(ctx context.Context, r *request, on signOn, service mcx.Se
 	caller := edge.Caller{Actor: &events.Actor{User: identity.ID, Client: b.GetClient(), Via: events.ViaSIP}}
 	renewal := slices.ContainsFunc(s.registry.from(originOf(b)), func(c *client) bool { return c.user == identity.ID && c.renewedBy(b) })
 	if !renewal { // or it would undo what the user has chosen since
-		if _, err := s.gateway.SignOn.Call(ctx, caller, gateway.None{}); err != nil {
+		if _, err := s.gateway.SignOn.Call(ctx, caller, edge.None{}); err != nil {
 			return err
 		}
 	}
 	r.afterwards(s.registry.holdBack(identity.ID))
-	_, err = s.gateway.Bind.Call(ctx, caller, gateway.Binding{Binding: b})
+	_, err = s.gateway.Bind.Call(ctx, caller, edge.Binding{Binding: b})
 	return err
 }
 

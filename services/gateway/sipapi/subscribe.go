@@ -6,7 +6,7 @@ import (
 	"crypto/rand"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -77,7 +77,7 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 			return nil, failure(err)
 		}
 	}
-	me, err := s.gateway.Me.Call(ctx, r.caller, gateway.None{})
+	me, err := s.gateway.Me.Call(ctx, r.caller, edge.None{})
 	if err != nil || me.Degraded {
 		s.subscriptions.abort(sub)
 		if err != nil {

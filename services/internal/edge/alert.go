@@ -2,144 +2,119 @@ package edge
 
 import (
 	"context"
-	"errors"
-	"slices"
-	"strings"
-	"unicode/utf8"
-
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"fmt"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// The most characters in a note or an ad hoc alert's information, and in an organisation's name.
-const (
-	MaxNote         = 2000
-	maxOrganization = 256
-)
-
-// Press is a press of the button.
-type Press struct {
-	// At most one of these. With none, the user's emergency group, or else their emergency contact.
-	Group, To string
-	Criteria  *events.Criteria
-
-	// A defect in any of these costs that part, and a warning.
-	Location                         *events.Location
-	Alias, Organization, Information string
-	// Warnings names the parts that the transport could not read.
-	Warnings []string
-}
-
-// Raised is an accepted press.
-type Raised struct {
-	Alert *events.Alert
-	// Created is false if the alert was active already.
-	Created bool
-	// Repeated says that this is the answer to an earlier request with the same key.
-	Repeated bool
-}
-
-// Aim normalises a press's target, and fills in the user's default if it has none.
-func (e *Edge) Aim(by *events.Actor, p *Press) error {
-	if err := errors.Join(checkID("group", &p.Group), checkID("to", &p.To)); err != nil {
-		return err
-	}
-	switch named := p.Group != "" || p.To != ""; {
-	case p.Group != "" && p.To != "", named && p.Criteria != nil:
-		return &InvalidError{"group, to, criteria", "give only one of them"}
-	case !named && p.Criteria == nil:
-		if u := e.Directory.Current().User(domain.UserOf(by)); u != nil {
-			if p.Group = string(u.EmergencyGroup); p.Group == "" {
-				p.To = string(u.EmergencyContact)
-			}
-		}
-	}
-	return nil
-}
-
-// Raise asks for an alert (TS 23.280 10.10.1.2.1, 10.10.3).
-func (e *Edge) Raise(ctx context.Context, c Caller, p Press) (Raised, error) {
-	if err := e.Aim(c.Actor, &p); err != nil {
-		return Raised{}, err
-	}
-	request := &events.AlertRequested{Actor: c.Actor, Group: p.Group, To: p.To, Criteria: p.Criteria, Warnings: p.Warnings}
-	e.addOptionalParts(ctx, request, p)
-
-	service := events.AlertService
-	if p.Criteria != nil {
-		service = events.AdhocService
-	}
-	d, err := e.askOne(ctx, c, events.EmergencyKey(p.Group, c.Actor.GetUser()), request, service)
+// take makes the caller the dispatcher who handles an alert.
+func (e *Edge) take(ctx context.Context, c Caller, id domain.AlertID) (delivery.Status, error) {
+	found, err := e.Find(ctx, c, id)
 	if err != nil {
-		return Raised{}, err
+		return delivery.Status{}, err
 	}
-	_, created := d.body.(*events.AlertRaised)
-	return Raised{Alert: alertOf(d.body), Created: created, Repeated: d.repeated}, nil
+	a := found.Alert
+	return e.change(ctx, c, a, &events.TakeRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
 }
 
-// addOptionalParts drops what is defective, and adds what the projection knows, since Decide has no I/O.
-// Without Redis the alias cannot be confirmed and no location is added. The alert goes all the same.
-func (e *Edge) addOptionalParts(ctx context.Context, request *events.AlertRequested, p Press) {
-	user := request.GetActor().GetUser()
-	text := func(s string, limit int, warning string) string {
-		if !utf8.ValidString(s) || utf8.RuneCountInString(s) > limit {
-			request.Warnings = append(request.Warnings, warning)
-			return ""
+// release gives up a take, so that the alert sounds and escalates again.
+func (e *Edge) release(ctx context.Context, c Caller, id domain.AlertID) (delivery.Status, error) {
+	if !e.Directory.Current().Has(directory.LevelDesks) {
+		return delivery.Status{}, errLevel()
+	}
+	found, err := e.Find(ctx, c, id)
+	if err != nil {
+		return delivery.Status{}, err
+	}
+	a := found.Alert
+	return e.change(ctx, c, a, &events.TakeReleaseRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
+}
+
+// NewCriteria replace those of an ad hoc alert.
+type NewCriteria struct {
+	Alert    domain.AlertID
+	Criteria *events.Criteria
+	// Whoever meets any of FurtherCriteria takes part too.
+	FurtherCriteria []*events.Criteria
+	// Location is the caller's position. It is optional, and dropped if defective.
+	Location *events.Location
+}
+
+// replaceCriteria is the only procedure that releases those whom an ad hoc alert's criteria chose (TS 24.281 12.1A.1.4).
+func (e *Edge) replaceCriteria(ctx context.Context, c Caller, n NewCriteria) (delivery.Status, error) {
+	switch {
+	case !e.Directory.Current().Has(directory.LevelDesks):
+		return delivery.Status{}, errLevel()
+	case n.Criteria == nil:
+		return delivery.Status{}, &InvalidError{Field: "criteria", Problem: "give at least one criterion"}
+	}
+	found, err := e.Find(ctx, c, n.Alert)
+	if err != nil {
+		return delivery.Status{}, err
+	}
+	a := found.Alert
+	if a.GetKind() != events.KindAdhoc {
+		if _, hidden := e.Hub.Status(domain.IDOf(a), e.User(c)); hidden != nil && !found.Visible {
+			return delivery.Status{}, Deny(events.NotAuthorized)
 		}
-		return strings.TrimSpace(s)
+		return delivery.Status{}, &Refusal{Result: events.Denied, Reason: events.InvalidCriteria, Detail: "Only an ad hoc alert has criteria."}
 	}
-	request.Organization = text(p.Organization, maxOrganization, events.OrganizationInvalid)
-	request.Information = text(p.Information, MaxNote, events.InformationInvalid)
-
-	if p.Location != nil && p.Location.Check() != nil {
-		request.Warnings = append(request.Warnings, events.LocationInvalid)
-		// A bad altitude is no reason to lose the position.
-		p.Location = &events.Location{Lat: p.Location.Lat, Lon: p.Location.Lon}
+	request := &events.CriteriaRequested{Actor: c.Actor, Group: a.GetGroup(), AlertId: a.GetId(), Criteria: n.Criteria, FurtherCriteria: n.FurtherCriteria}
+	if c.ID() == domain.UserOf(a) && n.Location.Check() == nil {
+		request.Location = e.stamped(n.Location)
 	}
-	if p.Location.Check() == nil {
-		request.Location = e.stamped(p.Location)
-	} else {
-		request.LastLocation, _ = e.Projection.Location(ctx, user)
-	}
-
-	if checkID("functional_alias", &p.Alias) != nil {
-		request.Warnings = append(request.Warnings, events.AliasInvalid)
-	} else if p.Alias != "" {
-		active, _ := e.Projection.Aliases(ctx, user)
-		request.FunctionalAlias, request.AliasActive = p.Alias, slices.Contains(active, p.Alias)
-	}
+	return e.change(ctx, c, a, request)
 }
 
-// stamped gives a location a time that is not in the future, where it would hide every later report.
-func (e *Edge) stamped(l *events.Location) *events.Location {
-	if now := e.Conn.Now(); l.GetTime() == nil || l.GetTime().AsTime().After(now) {
-		l = proto.CloneOf(l)
-		l.Time = timestamppb.New(now)
+// change asks an alert's service for a change, and returns the alert as the decision left it.
+func (e *Edge) change(ctx context.Context, c Caller, a *events.Alert, request proto.Message) (delivery.Status, error) {
+	d, err := e.ask(ctx, c, events.EmergencyKey(a.GetGroup(), a.GetUser()), request, alertService(domain.GroupOf(a)))
+	if err != nil {
+		return delivery.Status{}, err
 	}
-	return l
+	status, _ := e.Hub.Status(domain.IDOf(a), e.User(c)) // without the hub's part, the answer still has the alert
+	status.Alert = alertOf(d.body)
+	return status, nil
 }
 
-// Take makes the caller the dispatcher who handles an alert.
-func (e *Edge) Take(ctx context.Context, c Caller, a *events.Alert) (*events.Alert, error) {
-	request := &events.TakeRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()}
-	d, err := e.askOne(ctx, c, events.EmergencyKey(a.GetGroup(), a.GetUser()), request, alertService(a.GetGroup()))
-	return alertOf(d.body), err
+// Acknowledgement says that one of the caller's clients has a revision of an alert. Revision 0 is the current one.
+type Acknowledgement struct {
+	ID       domain.AlertID
+	Client   string
+	Revision int32
 }
 
-func alertService(group string) string {
-	if _, adhoc := events.AdhocInitiator(group); adhoc {
-		return events.AdhocService
+// acknowledge returns once the acknowledgement is in the log.
+func (e *Edge) acknowledge(ctx context.Context, c Caller, ack Acknowledgement) (None, error) {
+	found, err := e.Find(ctx, c, ack.ID)
+	if err != nil {
+		return None{}, err
 	}
-	return events.AlertService
-}
-
-func alertOf(body proto.Message) *events.Alert {
-	if d, ok := body.(interface{ GetAlert() *events.Alert }); ok {
-		return d.GetAlert()
+	if found.Archived {
+		// Its deliveries are closed, so there is nothing to record.
+		err := found.Readable()
+		if err == nil && (ack.Revision < 0 || ack.Revision > found.Alert.GetRevision()) {
+			err = HubError(delivery.ErrRevision)
+		}
+		return None{}, err
 	}
-	return nil
+	from := delivery.Address{User: c.ID(), Client: ack.Client, Via: c.Actor.GetVia(), Expiry: c.Expiry}
+	record := func() error { return e.Hub.Acknowledge(ack.ID, e.User(c), from, ack.Revision) }
+	if record() != nil {
+		e.Sync(ctx) // the client may have heard from a gateway that is ahead of this one
+		if err := record(); err != nil {
+			return None{}, HubError(err)
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, AnswerWait)
+	defer cancel()
+	if e.Hub.Flush(ctx) != nil {
+		return None{}, fmt.Errorf("%w: the log did not confirm the acknowledgement", ErrOutcomeUnknown)
+	}
+	return None{}, nil
 }

@@ -1,7 +1,6 @@
 package edge
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,124 +12,88 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
-// Why no decision was seen.
-var (
-	// ErrOutcomeUnknown means that the request may yet be decided. A retry with the same key is safe.
-	ErrOutcomeUnknown = errors.New("the outcome is unknown")
-	// ErrOutOfTouch is the unknown outcome of a question to an edge that cannot read the log.
-	ErrOutOfTouch = fmt.Errorf("%w: this gateway cannot read the log", ErrOutcomeUnknown)
-	// ErrOverloaded means that the request was not made.
-	ErrOverloaded = errors.New("too many requests are in progress")
-)
-
 const (
 	// AnswerWait is how long a caller waits for a decision.
 	AnswerWait = 5 * time.Second
 
-	// How many requests may be in progress. Past capacity, affiliations and
-	// locations are refused first: when a quarter of maxUrgent is taken.
+	// The most emergency requests, and the most others, that may wait for the log.
+	// The others are also refused whenever a quarter of maxUrgent is in use.
 	maxUrgent = 4096
 	maxBulk   = 1024
 )
-
-// Caller is who asks.
-type Caller struct {
-	Actor *events.Actor
-	// Key makes a repeat of the request within machine.Window the same request: an
-	// idempotency key, a SIP transaction, or an LMR connection and frame. It may be empty.
-	Key string
-}
-
-// Refusal is a decision against a request.
-type Refusal struct {
-	// Result is events.Denied, NotActive or NotSupported.
-	Result, Reason string
-	// Detail is the cause in words, where the code is not enough.
-	Detail string
-}
-
-// Code is the reason, or the result where that says it all.
-func (r *Refusal) Code() string { return cmp.Or(r.Reason, r.Result) }
-
-func (r *Refusal) Error() string { return "refused: " + r.Code() }
-
-// Deny returns the refusal for a reason.
-func Deny(reason string) *Refusal { return &Refusal{Result: events.Denied, Reason: reason} }
-
-// InvalidError is a request that cannot be made as it stands.
-type InvalidError struct{ Field, Problem string }
-
-func (e *InvalidError) Error() string { return e.Field + ": " + e.Problem }
-
-// checkID normalises an id, which may be absent.
-func checkID(field string, id *string) error {
-	if *id = events.NormalizeID(*id); *id != "" {
-		if err := events.CheckID(*id); err != nil {
-			return &InvalidError{field, err.Error()}
-		}
-	}
-	return nil
-}
 
 // decision is one service's answer.
 type decision struct {
 	// Event is where the answer is in the log.
 	*events.Event
 	// body is the decision on this request, or on the first of which it is a repeat.
-	body     proto.Message
-	repeated bool
+	body proto.Message
+	// repeats is the id of that first request, or empty.
+	repeats string
 }
 
 // refusal returns the decision's refusal as an error, or nil.
 func (d decision) refusal() error {
 	if r, ok := d.body.(*events.Refused); ok {
-		return &Refusal{r.GetResult(), r.GetReason(), r.GetDetail()}
+		return &Refusal{Result: r.GetResult(), Reason: r.GetReason(), Detail: r.GetDetail()}
 	}
 	return nil
 }
 
-// gate counts the requests in progress.
-type gate chan struct{}
+// semaphore counts the requests in progress.
+type semaphore chan struct{}
 
-func (e *Edge) enter(topic string) (leave func(), err error) {
-	g := e.urgent
+// acquire takes a place among the requests in progress on a topic, or fails at once.
+func (e *Edge) acquire(topic string) (release func(), err error) {
+	places := e.urgent
 	if topic != events.Emergency {
-		if g = e.bulk; len(e.urgent) > maxUrgent/4 {
+		if len(e.urgent) > maxUrgent/4 {
 			return nil, ErrOverloaded
 		}
+		places = e.bulk
 	}
 	select {
-	case g <- struct{}{}:
-		return func() { <-g }, nil
+	case places <- struct{}{}:
+		return func() { <-places }, nil
 	default:
 		return nil, ErrOverloaded
 	}
 }
 
-// ask writes a request, and returns the decision of each service by its name.
-func (e *Edge) ask(ctx context.Context, c Caller, key string, body proto.Message, services ...string) (map[string]decision, error) {
-	kind := events.TypeOf(body)
-	leave, err := e.enter(kind.Topics[0])
+// newRequest returns the event that asks services for a decision each. key chooses its partition.
+func (e *Edge) newRequest(c Caller, key string, body proto.Message, services ...string) *events.Event {
+	request := &events.Event{ID: replica.NewID(), Key: key, For: services, Directory: e.Directory.Current().Version(), Data: body}
+	if c.Key != "" {
+		request.RetryKey = events.DeriveID(c.Actor.GetUser(), retryScope(body), c.Key)
+	}
+	return request
+}
+
+// expect returns a channel that gets up to n decisions on a request, until forget is called.
+func (e *Edge) expect(requestID string, n int) (decisions <-chan *events.Event, forget func()) {
+	answers := make(chan *events.Event, n)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.waiters[requestID] = answers
+	return answers, func() {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		delete(e.waiters, requestID)
+	}
+}
+
+// submit writes a request, and returns the decision of each service by its name.
+func (e *Edge) submit(ctx context.Context, request *events.Event) (map[string]decision, error) {
+	release, err := e.acquire(events.TypeOf(request.Data).Topics[0])
 	if err != nil {
 		return nil, err
 	}
-	defer leave()
+	defer release()
 	ctx, cancel := context.WithTimeout(ctx, AnswerWait)
 	defer cancel()
-
-	request := &events.Event{ID: replica.NewID(), Key: key, For: services, Directory: e.Directory.Current().Version(), Data: body}
-	if c.Key != "" {
-		request.RetryKey = events.DeriveID(c.Actor.GetUser(), operation(body), c.Key)
-	}
-	answers := make(chan *events.Event, len(services))
-	e.mu.Lock()
-	e.waiters[request.ID] = answers
-	e.mu.Unlock()
-	defer func() {
-		e.mu.Lock()
-		defer e.mu.Unlock()
-		delete(e.waiters, request.ID)
-	}()
+	services := request.For
+	answers, forget := e.expect(request.ID, len(services))
+	defer forget()
 
 	// The decision is the answer. The write's own acknowledgement matters only if it is a failure.
 	failed := make(chan error, 1)
@@ -143,7 +106,8 @@ func (e *Edge) ask(ctx context.Context, c Caller, key string, body proto.Message
 	for len(decisions) < len(services) {
 		select {
 		case answer := <-answers:
-			if decisions[answer.Source], err = unwrap(answer); err != nil {
+			decisions[answer.Source], err = unwrap(answer)
+			if err != nil {
 				return nil, err
 			}
 		case err := <-failed:
@@ -155,8 +119,8 @@ func (e *Edge) ask(ctx context.Context, c Caller, key string, body proto.Message
 	return decisions, nil
 }
 
-// operation scopes a retry key, so that a client that uses one key for a request and its opposite gets both.
-func operation(body proto.Message) string {
+// retryScope scopes a retry key, so that a client that uses one key for a request and its opposite gets both.
+func retryScope(body proto.Message) string {
 	name := events.TypeOf(body).Name
 	switch r := body.(type) {
 	case *events.AffiliationRequested:
@@ -167,19 +131,24 @@ func operation(body proto.Message) string {
 		return fmt.Sprint(name, r.GetOngoing())
 	case *events.CancelRequested:
 		return fmt.Sprint(name, r.GetAlertId())
+	case *events.TakeReleaseRequested:
+		return fmt.Sprint(name, r.GetAlertId())
+	case *events.CriteriaRequested:
+		return fmt.Sprint(name, r.GetAlertId())
 	}
 	return name
 }
 
-// askOne is ask for one service, with a refusal as the error.
-func (e *Edge) askOne(ctx context.Context, c Caller, key string, body proto.Message, service string) (decision, error) {
-	decisions, err := e.ask(ctx, c, key, body, service)
+// ask asks one service, and returns a refusal as the error.
+func (e *Edge) ask(ctx context.Context, c Caller, key string, body proto.Message, service string) (decision, error) {
+	decisions, err := e.submit(ctx, e.newRequest(c, key, body, service))
 	if err != nil {
 		return decision{}, err
 	}
 	return decisions[service], decisions[service].refusal()
 }
 
+// answer hands a decision to the caller who waits for it.
 func (e *Edge) answer(d *events.Event) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -189,6 +158,7 @@ func (e *Edge) answer(d *events.Event) {
 	}
 }
 
+// unwrap opens a Repeated, which carries the decision on the first request with the same retry key.
 func unwrap(answer *events.Event) (decision, error) {
 	repeat, ok := answer.Data.(*events.Repeated)
 	if !ok {
@@ -198,7 +168,7 @@ func unwrap(answer *events.Event) (decision, error) {
 	if err != nil {
 		return decision{}, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 	}
-	return decision{Event: answer, body: body, repeated: true}, nil
+	return decision{Event: answer, body: body, repeats: repeat.GetRequestId()}, nil
 }
 
 func writeError(err error) error {

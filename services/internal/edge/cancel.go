@@ -2,7 +2,6 @@ package edge
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 
 	"github.com/tocsin-mcx/tocsin/events"
 )
@@ -20,11 +20,23 @@ const LMRWait = 4 * time.Second
 // Cancel asks to end an alert, a group's emergency state, or both.
 type Cancel struct {
 	// Group is empty for an individual alert.
-	Group string
-	// AlertUser is whose alert is to end, or empty if none is. With AlertID, only that alert ends.
-	AlertUser, AlertID string
-	GroupEmergency     bool
-	Outcome, Note      string
+	Group domain.GroupID
+	// AlertUser is whose alert is to end, or empty if none is.
+	AlertUser domain.UserID
+	// With AlertID, only that alert ends. Without it, a cancel that finds no alert
+	// at its target ends the one that it must mean, if there is one: see meant.
+	AlertID domain.AlertID
+	// Unrouted says that the transport could not make out the target. Only an unrouted alert can be meant.
+	Unrouted       bool
+	GroupEmergency bool
+	Outcome, Note  string
+}
+
+// AlertCancel is a cancel that names its alert by id.
+type AlertCancel struct {
+	ID             domain.AlertID
+	GroupEmergency bool
+	Outcome, Note  string
 }
 
 // Result is the answer to one part of a cancel.
@@ -45,6 +57,11 @@ type Cancelled struct {
 	GroupEmergency *Result `json:"group_emergency,omitempty"`
 	// Repeated says that this is the answer to an earlier request with the same key.
 	Repeated bool `json:"-"`
+	// Ended is the alert that the cancel ended, or nil. It may have another target than the cancel named.
+	Ended *events.Alert `json:"-"`
+	// Active is an alert of AlertUser's that is still active, whatever its target. While
+	// there is one, a receipt that has no ids must not say that their emergency is over.
+	Active *events.Alert `json:"-"`
 }
 
 // Any reports whether either part had one of the results.
@@ -65,48 +82,141 @@ func (c Cancelled) Refused() *Result {
 func (x *Cancel) check() error {
 	switch {
 	case !slices.Contains([]string{"", events.OutcomeReal, events.OutcomeFalseAlarm, events.OutcomeTest}, x.Outcome):
-		return &InvalidError{"outcome", "it is real, false_alarm or test"}
+		return &InvalidError{Field: "outcome", Problem: "it is real, false_alarm or test"}
 	case utf8.RuneCountInString(x.Note) > MaxNote:
-		return &InvalidError{"note", fmt.Sprintf("it has at most %d characters", MaxNote)}
+		return &InvalidError{Field: "note", Problem: fmt.Sprintf("it has at most %d characters", MaxNote)}
 	}
 	x.Note = strings.ToValidUTF8(x.Note, "\uFFFD")
-	return errors.Join(checkID("group", &x.Group), checkID("user", &x.AlertUser))
+	return checkID("user", &x.AlertUser)
 }
 
-// Cancel asks for a cancel (TS 23.280 10.10.1.2.2, 10.10.3.3.2; TS 23.283 10.6.2.3).
+func (e *Edge) cancelAlert(ctx context.Context, c Caller, x AlertCancel) (Cancelled, error) {
+	found, err := e.Find(ctx, c, x.ID)
+	if err != nil {
+		return Cancelled{}, err
+	}
+	return e.cancel(ctx, c, Cancel{GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note}.of(found.Alert))
+}
+
+// of returns the cancel, aimed at one alert.
+func (x Cancel) of(a *events.Alert) Cancel {
+	x.Group, x.AlertUser, x.AlertID, x.Unrouted = domain.GroupOf(a), domain.UserOf(a), domain.IDOf(a), false
+	return x
+}
+
+// cancel asks for a cancel (TS 23.280 10.10.1.2.2, 10.10.3.3.2; TS 23.283 10.6.2.3).
 // Refusals are among the results, and not errors.
-func (e *Edge) Cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error) {
+func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error) {
+	// The press that named a malformed group became an unrouted alert, and the same words must end it.
+	malformed := checkID("group", &x.Group)
+	if malformed != nil || x.Unrouted {
+		x.Group, x.Unrouted = "", true
+	}
 	if err := x.check(); err != nil {
 		return Cancelled{}, err
 	}
+	answer, err := e.submitCancel(ctx, c, x)
+	if err != nil {
+		return Cancelled{}, err
+	}
+	if x.AlertUser != "" && x.AlertID == "" {
+		if answer.Ended == nil {
+			e.Sync(ctx) // another gateway may have answered a press a moment ago
+		}
+		// A repeat is not aimed anew: it could end an alert that was raised after the first.
+		if answer.Alert.Is(events.NotActive) && !answer.Repeated {
+			if err := e.cancelMeant(ctx, c, x, &answer); err != nil {
+				return Cancelled{}, err
+			}
+		}
+	}
+	if malformed != nil && (answer.Alert == nil || answer.Alert.Is(events.NotActive)) {
+		return Cancelled{}, malformed
+	}
+	if active := e.ActiveAlerts(x.AlertUser); len(active) > 0 {
+		answer.Active = active[0]
+	}
+	return answer, nil
+}
+
+// cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
+func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
+	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser))
+	if a == nil {
+		return nil
+	}
+	second, err := e.submitCancel(ctx, c, Cancel{Outcome: x.Outcome, Note: x.Note}.of(a))
+	// The caller named another target, so a denial would tell them of an alert that they may not see.
+	if second.Alert.Is(events.Accepted) || c.ID() == x.AlertUser {
+		answer.Alert, answer.Ended = second.Alert, second.Ended
+	}
+	return err
+}
+
+// meant returns the alert that a cancel must be about, when it has no id and there is none at its target. That is
+// the user's unrouted alert, since handsets and radios cancel with the target that they pressed with. If the
+// user cancels their own with no target, it is otherwise the one in their emergency group, where such a press goes.
+//
+// alerts are the user's active and lately ended ones. If one at the cancel's target has ended since
+// the candidate's last press, the cancel is that one's, sent twice, and must end nothing else.
+func meant(x Cancel, by *directory.User, alerts []*events.Alert) *events.Alert {
+	find := func(match func(*events.Alert) bool) *events.Alert {
+		if i := slices.IndexFunc(alerts, match); i >= 0 {
+			return alerts[i]
+		}
+		return nil
+	}
+	candidate := find(func(a *events.Alert) bool { return a.GetState() == events.Active && a.GetKind() == events.KindUnrouted })
+	if candidate == nil && x.Group == "" && !x.Unrouted && by != nil && by.ID == x.AlertUser && by.EmergencyGroup != "" {
+		candidate = find(func(a *events.Alert) bool {
+			return a.GetState() == events.Active && domain.GroupOf(a) == by.EmergencyGroup
+		})
+	}
+	if candidate == nil || x.Unrouted {
+		return candidate
+	}
+	repeated := find(func(a *events.Alert) bool {
+		return domain.GroupOf(a) == x.Group && a.GetCancelledAt().AsTime().After(candidate.GetPressedAt().AsTime())
+	})
+	if repeated != nil {
+		return nil
+	}
+	return candidate
+}
+
+// submitCancel asks the service that owns each part of a cancel, in one request.
+func (e *Edge) submitCancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error) {
 	var (
 		answer   Cancelled
 		services []string
 	)
-	if x.AlertUser != "" {
+	if x.AlertUser != "" && x.Unrouted {
+		answer.Alert = &Result{Result: events.NotActive}
+	} else if x.AlertUser != "" {
 		services = append(services, alertService(x.Group))
 	}
 	if x.GroupEmergency && x.Group == "" {
-		answer.GroupEmergency = &Result{Result: events.NotActive} // an individual alert has no group
+		answer.GroupEmergency = &Result{Result: events.NotActive} // an individual or unrouted alert has no group
 	} else if x.GroupEmergency {
 		services = append(services, events.GroupStateService)
 	}
 	if len(services) == 0 {
 		return answer, nil
 	}
-	decisions, err := e.ask(ctx, c, events.EmergencyKey(x.Group, x.AlertUser), &events.CancelRequested{
-		Actor: c.Actor, Group: x.Group, AlertUser: x.AlertUser, AlertId: x.AlertID,
+	request := &events.CancelRequested{
+		Actor: c.Actor, Group: string(x.Group), AlertUser: string(x.AlertUser), AlertId: string(x.AlertID),
 		GroupEmergency: slices.Contains(services, events.GroupStateService), Outcome: x.Outcome, Note: x.Note,
-	}, services...)
+	}
+	decisions, err := e.submit(ctx, e.newRequest(c, events.EmergencyKey(request.GetGroup(), request.GetAlertUser()), request, services...))
 	if err != nil {
 		return Cancelled{}, err
 	}
 	for service, d := range decisions {
-		answer.Repeated = answer.Repeated || d.repeated
+		answer.Repeated = answer.Repeated || d.repeats != ""
 		if service == events.GroupStateService {
 			answer.GroupEmergency = e.result(ctx, d)
 		} else {
-			answer.Alert = e.result(ctx, d)
+			answer.Alert, answer.Ended = e.result(ctx, d), alertOf(d.body)
 		}
 	}
 	return answer, nil
@@ -137,15 +247,4 @@ func (e *Edge) awaitLMR(ctx context.Context, forward *events.CancelForwarded) *R
 		return &Result{Result: events.Denied, Reason: events.LMRRefused, Detail: rejection.GetReason()}
 	}
 	return &Result{Result: events.Accepted}
-}
-
-// AnswerCancel passes on an LMR system's answer to a forwarded cancel. Once it
-// returns, other than with ErrOutcomeUnknown or ErrOverloaded, the answer is in the log.
-func (e *Edge) AnswerCancel(ctx context.Context, c Caller, forward *events.CancelForwarded, granted bool, reason string) error {
-	group := forward.GetEmergency().GetGroup()
-	_, err := e.askOne(ctx, c, group, &events.CancelAnswered{
-		Actor: c.Actor, Group: group, ForwardId: forward.GetId(), EmergencyId: forward.GetEmergency().GetId(),
-		User: forward.GetUser(), Granted: granted, Reason: strings.ToValidUTF8(fmt.Sprintf("%.256s", reason), "\uFFFD"),
-	}, events.GroupStateService)
-	return err
 }

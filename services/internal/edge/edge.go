@@ -1,6 +1,6 @@
-// Package edge is the log as the gateway and the IWF bridge use it. It turns each
-// procedure into a call, which writes a request and waits for its decisions, and it
-// keeps the view from which deliveries and queries are served.
+// Package edge is where clients' requests enter the log, in the gateway and in the iwf. Each procedure is
+// a go-kit endpoint that writes a request and waits for its decisions. The edge also folds the log
+// into the view from which deliveries and queries are served.
 //
 // It holds no rule about who may alert or cancel. A refusal is the deciding service's,
 // and comes back as a *Refusal. Any other error means that no decision was seen.
@@ -8,28 +8,62 @@ package edge
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
+// Options are the flags that the gateway and the iwf share.
+type Options struct {
+	RateLimit         float64       `default:"100" group:"Gateway" help:"Requests a second for each user or radio and each kind of request, with bursts of twice that. A first press is never refused. 0 is no limit."`
+	UnheardAfter      time.Duration `default:"5s" group:"Gateway" help:"An alert that nobody has acknowledged in this time goes to the sender's desks."`
+	TakeLapseAfter    time.Duration `default:"30s" group:"Gateway" help:"A take lapses when its holder had a console open, and has had none for this long."`
+	ExpiredTokenGrace time.Duration `default:"0s" group:"Identity provider" help:"A press, an acknowledgement, and an open stream or link outlast their token by this. Removal from the directory ends it."`
+}
+
+// Validate is called for the flags.
+func (o Options) Validate() error {
+	switch {
+	case o.UnheardAfter <= 0:
+		return errors.New("--unheard-after must be above zero")
+	case o.TakeLapseAfter <= 0:
+		return errors.New("--take-lapse-after must be above zero")
+	case o.ExpiredTokenGrace < 0:
+		return errors.New("--expired-token-grace must not be negative")
+	}
+	return nil
+}
+
 // Edge is safe for concurrent use.
 type Edge struct {
 	replica.Config
+	Procedures
 	Hub        *dispatch.Hub
 	Projection *projection.Reader
+	// Archive, if set before the first request, finds the alerts that have left memory.
+	Archive Archive
+
+	options   Options
+	metrics   metrics
+	limiter   *limiter
+	admission *priority.Door
+	// sessions holds the tokens that have opened a stream, a binding or a link here.
+	sessions *lru.Cache[sessionKey, struct{}]
 
 	replica      *replica.Replica[Snapshot]
 	view         *view
-	urgent, bulk gate
+	urgent, bulk semaphore
 	ready        chan struct{}
 
 	mu      sync.Mutex
@@ -37,17 +71,23 @@ type Edge struct {
 	lost    chan struct{}
 }
 
-// New returns the edge of the service that cfg.Conn is named for: the gateway, or the bridge.
-func New(cfg replica.Config, store projection.Store) *Edge {
+// New returns the edge of the service that cfg.Conn is named for: the gateway, or the iwf.
+func New(cfg replica.Config, store projection.Store, options Options) *Edge {
+	sessions, _ := lru.New[sessionKey, struct{}](rememberedSessions) // it fails only on a size below 1
 	e := &Edge{
 		Config: cfg, Projection: projection.NewReader(store, cfg.Conn.Partitions(), cfg.Log),
-		urgent: make(gate, maxUrgent), bulk: make(gate, maxBulk),
+		options: options, metrics: newMetrics(), limiter: newLimiter(options.RateLimit), admission: priority.NewDoor(cfg.Conn.Way()), sessions: sessions,
+		urgent: make(semaphore, maxUrgent), bulk: make(semaphore, maxBulk),
 		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
-	bridge := cfg.Conn.Service() == events.IWFService
-	e.Hub = dispatch.NewHub(dispatch.Config{Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: bridge})
+	e.Procedures = e.procedures()
+	iwf := cfg.Conn.Service() == events.IWFService
+	e.Hub = dispatch.NewHub(dispatch.Config{
+		Conn: cfg.Conn, Directory: cfg.Directory, Projection: e.Projection, Log: cfg.Log, SystemsOnly: iwf,
+		UnheardAfter: options.UnheardAfter, TakeLapseAfter: options.TakeLapseAfter,
+	})
 	e.view = &view{edge: e, links: map[string]map[string]time.Time{}}
-	if !bridge {
+	if !iwf {
 		e.view.bindings = map[string][]*events.Binding{}
 	}
 	e.replica = replica.Follow(cfg, e.view, events.Emergency, events.Deliveries, events.Affiliations, events.Heartbeats)

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -30,7 +28,7 @@ type Listing struct {
 
 func (l Listing) check(field string) error {
 	if len(l.Add)+len(l.Remove) > maxListed {
-		return &InvalidError{field, fmt.Sprintf("one request names at most %d", maxListed)}
+		return &InvalidError{Field: field, Problem: fmt.Sprintf("one request names at most %d", maxListed)}
 	}
 	for _, ids := range [][]string{l.Add, l.Remove} {
 		for i := range ids {
@@ -42,70 +40,82 @@ func (l Listing) check(field string) error {
 	return nil
 }
 
-// Affiliate changes the caller's affiliations, and returns once that is in force. Groups that
+// affiliate changes the caller's affiliations, and returns once that is in force. Groups that
 // were refused are in Omitted. With an error, the decision is returned too if there was one.
-func (e *Edge) Affiliate(ctx context.Context, c Caller, l Listing) (*events.AffiliationsChanged, error) {
+func (e *Edge) affiliate(ctx context.Context, c Caller, l Listing) (*events.AffiliationsChanged, error) {
 	if err := l.check("group"); err != nil {
 		return nil, err
 	}
 	return project[*events.AffiliationsChanged](ctx, e, c, &events.AffiliationRequested{Actor: c.Actor, Join: l.Add, Leave: l.Remove, Replace: l.Replace})
 }
 
-// Activate is Affiliate for functional aliases.
-func (e *Edge) Activate(ctx context.Context, c Caller, l Listing) (*events.AliasesChanged, error) {
+// activate is affiliate for functional aliases.
+func (e *Edge) activate(ctx context.Context, c Caller, l Listing) (*events.AliasesChanged, error) {
 	if err := l.check("alias"); err != nil {
 		return nil, err
 	}
 	return project[*events.AliasesChanged](ctx, e, c, &events.AliasRequested{Actor: c.Actor, Activate: l.Add, Deactivate: l.Remove, Replace: l.Replace})
 }
 
-// project asks the affiliation service, and waits for the projection: every gateway reads that for the next alert.
+// askAffiliation asks the affiliation service, whose decision must be a D.
+func askAffiliation[D proto.Message](ctx context.Context, e *Edge, c Caller, request proto.Message) (body D, at *events.Event, err error) {
+	d, err := e.ask(ctx, c, c.Actor.GetUser(), request, events.AffiliationService)
+	if err != nil {
+		return body, nil, err
+	}
+	body, err = As[D](d.body)
+	return body, d.Event, err
+}
+
+// project is askAffiliation, and then waits for the projection, which every gateway reads for the next alert.
 func project[D proto.Message](ctx context.Context, e *Edge, c Caller, request proto.Message) (D, error) {
-	d, err := e.askOne(ctx, c, c.Actor.GetUser(), request, events.AffiliationService)
-	body, _ := d.body.(D)
+	body, at, err := askAffiliation[D](ctx, e, c, request)
 	if err != nil {
 		return body, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, projectionWait)
 	defer cancel()
-	if err := e.Projection.Reach(ctx, d.Event); err != nil {
+	if err := e.Projection.Reach(ctx, at); err != nil {
 		return body, fmt.Errorf("%w: it is logged, but %w", ErrOutcomeUnknown, err)
 	}
 	return body, nil
 }
 
-// SignOn makes the affiliations that the caller's profile names. It does not need Redis.
-func (e *Edge) SignOn(ctx context.Context, c Caller) error {
-	u := e.Directory.Current().User(domain.UserOf(c.Actor))
-	if u == nil || len(u.Affiliations) == 0 {
-		return nil
+// signOn makes the affiliations that the caller's profile names, and returns nil if it names none.
+// Groups that were left out are in Omitted. It does not need Redis.
+func (e *Edge) signOn(ctx context.Context, c Caller, _ None) (changed *events.AffiliationsChanged, err error) {
+	if u := e.User(c); u != nil && len(u.Affiliations) > 0 {
+		changed, _, err = askAffiliation[*events.AffiliationsChanged](ctx, e, c, &events.AffiliationRequested{Actor: c.Actor, SignOn: true})
 	}
-	_, err := e.askOne(ctx, c, string(u.ID), &events.AffiliationRequested{Actor: c.Actor, SignOn: true}, events.AffiliationService)
-	return err
+	return changed, err
 }
 
-// Bind records how one of the caller's SIP clients is reached, or that it no longer is.
-func (e *Edge) Bind(ctx context.Context, c Caller, b *events.Binding, remove bool) (*events.BindingsChanged, error) {
-	d, err := e.askOne(ctx, c, c.Actor.GetUser(), &events.BindingRequested{Actor: c.Actor, Binding: b, Remove: remove}, events.AffiliationService)
-	body, _ := d.body.(*events.BindingsChanged)
-	return body, err
+// Binding says how one of the caller's SIP clients is reached, or with Remove that it no longer is.
+type Binding struct {
+	*events.Binding
+	Remove bool
 }
 
-// Locate logs the caller's position.
-func (e *Edge) Locate(ctx context.Context, c Caller, l *events.Location) error {
+func (e *Edge) bind(ctx context.Context, c Caller, b Binding) (*events.BindingsChanged, error) {
+	changed, _, err := askAffiliation[*events.BindingsChanged](ctx, e, c, &events.BindingRequested{Actor: c.Actor, Binding: b.Binding, Remove: b.Remove})
+	return changed, err
+}
+
+// locate logs the caller's position.
+func (e *Edge) locate(ctx context.Context, c Caller, l *events.Location) (None, error) {
 	if err := l.Check(); err != nil {
-		return &InvalidError{"location", err.Error()}
+		return None{}, &InvalidError{Field: "location", Problem: err.Error()}
 	}
-	leave, err := e.enter(events.Locations)
+	release, err := e.acquire(events.Locations)
 	if err != nil {
-		return err
+		return None{}, err
 	}
-	defer leave()
+	defer release()
 	report := &events.Event{Key: c.Actor.GetUser(), Data: &events.LocationReported{User: c.Actor.GetUser(), Location: e.stamped(l)}}
 	writing, cancel := context.WithTimeout(ctx, AnswerWait)
 	defer cancel()
 	if err := e.Conn.Write(writing, report); err != nil {
-		return writeError(err)
+		return None{}, writeError(err)
 	}
 	if !e.Projection.Down() {
 		// So that a press right after the answer has this position.
@@ -113,5 +123,5 @@ func (e *Edge) Locate(ctx context.Context, c Caller, l *events.Location) error {
 		defer cancel()
 		_ = e.Projection.Reach(waiting, report)
 	}
-	return nil
+	return None{}, nil
 }

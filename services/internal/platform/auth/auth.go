@@ -46,9 +46,28 @@ type Identity struct {
 	Expiry time.Time
 }
 
+// ExpiredError is the [ErrExpired] of a token that passed every other check.
+type ExpiredError struct {
+	// Identity is who the token spoke for.
+	Identity Identity
+}
+
+func (e *ExpiredError) Error() string {
+	return fmt.Sprintf("%v: it ended at %s", ErrExpired, e.Identity.Expiry.UTC().Format(time.RFC3339))
+}
+
+func (e *ExpiredError) Unwrap() error { return ErrExpired }
+
 // A Verifier checks tokens. It is safe for concurrent use.
 type Verifier interface {
 	Verify(ctx context.Context, token string) (Identity, error)
+}
+
+// ProviderDown reports whether a verifier's identity provider cannot be reached, so that clients cannot
+// renew their tokens. Unless that is known already it asks the provider, which can take a few seconds.
+func ProviderDown(ctx context.Context, v Verifier) bool {
+	remote, ok := v.(interface{ ProviderDown(context.Context) bool })
+	return ok && remote.ProviderDown(ctx)
 }
 
 func checkLength(token string) error {
@@ -70,7 +89,7 @@ func parseID(id string) (string, error) {
 // unexpired returns who, unless its token has run out.
 func unexpired(who Identity) (Identity, error) {
 	if !time.Now().Before(who.Expiry) {
-		return Identity{}, fmt.Errorf("%w: it ended at %s", ErrExpired, who.Expiry.UTC().Format(time.RFC3339))
+		return Identity{}, &ExpiredError{who}
 	}
 	return who, nil
 }

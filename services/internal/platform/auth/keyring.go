@@ -36,6 +36,7 @@ type keyring struct {
 
 	keys    atomic.Pointer[keySet]
 	next    atomic.Pointer[attempt] // the fetch that has not yet begun
+	failing atomic.Bool             // whether the last fetch failed
 	wanted  chan struct{}
 	stopped <-chan struct{}
 }
@@ -89,27 +90,36 @@ func (k *keyring) refreshed(ctx context.Context) (*keySet, error) {
 	return nil, fmt.Errorf("%w, and the token's signing key is not known", ErrUnavailable)
 }
 
+// down reports whether the provider is known to be failing, or fails now.
+func (k *keyring) down(ctx context.Context) bool {
+	if !k.failing.Load() {
+		_, _ = k.refreshed(ctx) // its outcome is in k.failing
+	}
+	return k.failing.Load()
+}
+
 func (k *keyring) follow(ctx context.Context) {
-	up, err := otel.Meter("github.com/tocsin-mcx/tocsin/services/internal/auth").Int64Gauge("tocsin.oidc.up",
+	up, err := otel.Meter("github.com/tocsin-mcx/tocsin/services/internal/platform/auth").Int64Gauge("tocsin.oidc.up",
 		metric.WithDescription("1 if the last fetch of the identity provider's keys succeeded, else 0."))
 	if err != nil {
 		otel.Handle(err)
 	}
-	for failing := false; ; {
+	for {
 		this := k.next.Swap(&attempt{done: make(chan struct{})})
 		this.err = k.fetch(ctx)
+		wasFailing := k.failing.Swap(this.err != nil)
 		close(this.done)
 		if ctx.Err() != nil {
 			return
 		}
 		switch {
-		case this.err != nil && !failing:
+		case this.err != nil && !wasFailing:
 			k.log.ErrorContext(ctx, "cannot fetch the identity provider's keys", "known_keys", len(k.current().keys), "error", this.err)
-		case this.err == nil && failing:
+		case this.err == nil && wasFailing:
 			k.log.InfoContext(ctx, "the identity provider is back")
 		}
 		wait, value := refreshEvery, int64(1)
-		if failing = this.err != nil; failing {
+		if this.err != nil {
 			wait, value = retryEvery, 0
 		}
 		up.Record(ctx, value)

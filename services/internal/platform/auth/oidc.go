@@ -154,6 +154,9 @@ func (v *oidcVerifier) Verify(ctx context.Context, token string) (Identity, erro
 	return unexpired(who)
 }
 
+// ProviderDown serves the function of that name.
+func (v *oidcVerifier) ProviderDown(ctx context.Context) bool { return v.keys.down(ctx) }
+
 // signedPayload is a token's content, under a signature that has been checked.
 // It is the [oidc.KeySet] for that one token: go-oidc flattens a key set's
 // errors into text, and an outage must be told from a forgery.
@@ -198,7 +201,9 @@ func (v *oidcVerifier) checkClaims(ctx context.Context, token string, signed sig
 		if expired.Expiry.IsZero() {
 			return Identity{}, fmt.Errorf("%w: it has no exp claim", ErrInvalid)
 		}
-		return unexpired(Identity{Expiry: expired.Expiry})
+		// An ExpiredError vouches for all else in the token, so check it as of its last moment. Verify checks the expiry.
+		config.Now = func() time.Time { return expired.Expiry }
+		checked, err = oidc.NewVerifier(v.flags.Issuer, signed, config).Verify(ctx, token)
 	}
 	var claims map[string]any
 	if err == nil {

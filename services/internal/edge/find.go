@@ -1,0 +1,73 @@
+package edge
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+)
+
+// maxRecent bounds how many of one user's alerts are looked at.
+const maxRecent = 100
+
+// An Archive reads an alert from the log, for a caller.
+type Archive func(context.Context, Caller, domain.AlertID) (Found, error)
+
+// Found is an alert, whether the caller may see it or not.
+type Found struct {
+	Alert *events.Alert
+	// Archived says that it has left memory. Visible is then whether the caller may see it; otherwise the hub says.
+	Archived, Visible bool
+}
+
+// Find returns an alert by its id, or ErrUnknownAlert.
+func (e *Edge) Find(ctx context.Context, c Caller, id domain.AlertID) (Found, error) {
+	if a := e.Hub.Alert(id); a != nil {
+		return Found{Alert: a}, nil
+	}
+	if _, _, ok := events.LocateAlert(string(id)); !ok {
+		return Found{}, ErrUnknownAlert
+	}
+	e.Sync(ctx) // another gateway may have answered its press a moment ago
+	if a := e.Hub.Alert(id); a != nil {
+		return Found{Alert: a}, nil
+	}
+	if e.Archive == nil {
+		return Found{}, ErrUnknownAlert
+	}
+	return e.Archive(ctx, c, id)
+}
+
+// Readable says why the caller gets no answer about an archived alert, or returns nil.
+func (f Found) Readable() error {
+	switch {
+	case f.Alert.GetState() == events.Active:
+		return ErrBehind
+	case !f.Visible:
+		return Deny(events.NotAuthorized)
+	}
+	return nil
+}
+
+// ActiveAlerts returns the alerts that a user has raised and that have not ended, newest first.
+func (e *Edge) ActiveAlerts(user domain.UserID) (alerts []*events.Alert) {
+	for _, n := range e.Hub.Active(func(n *delivery.Notice) bool { return n.Alert != nil && domain.UserOf(n.Alert) == user }) {
+		alerts = append(alerts, n.Alert)
+	}
+	slices.SortFunc(alerts, func(a, b *events.Alert) int { return cmp.Compare(b.GetId(), a.GetId()) }) // an id begins with its time
+	return alerts
+}
+
+// recentAlerts returns a user's active and lately ended alerts, newest first.
+func (e *Edge) recentAlerts(user domain.UserID) (alerts []*events.Alert) {
+	// A sender sees their own alerts whatever their rights, and also once they have left the directory.
+	sender := &directory.User{ID: user}
+	for _, s := range e.Hub.Alerts(sender, maxRecent, func(a *events.Alert) bool { return domain.UserOf(a) == user }) {
+		alerts = append(alerts, s.Alert)
+	}
+	return alerts
+}
