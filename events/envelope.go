@@ -45,6 +45,11 @@ type Event struct {
 	Partition int32
 	Offset    int64
 	Appended  time.Time
+
+	// These are set from feature level 2 on.
+
+	Level       int32     // ce_level: the feature level under which a request was written
+	RequestTime time.Time // ce_requesttime: the Time of the request that this decision answers
 }
 
 const (
@@ -70,7 +75,7 @@ func (e *Event) Record() (*kgo.Record, error) {
 	if err != nil {
 		return nil, fmt.Errorf("encode %s: %w", t.Name, err)
 	}
-	r := &kgo.Record{Topic: e.Topic, Key: []byte(e.Key), Value: body, Headers: make([]kgo.RecordHeader, 0, 12)}
+	r := &kgo.Record{Topic: e.Topic, Key: []byte(e.Key), Value: body, Headers: make([]kgo.RecordHeader, 0, 14)}
 	if r.Topic == "" {
 		r.Topic = t.Topics[0]
 	}
@@ -79,20 +84,27 @@ func (e *Event) Record() (*kgo.Record, error) {
 			r.Headers = append(r.Headers, kgo.RecordHeader{Key: key, Value: []byte(value)})
 		}
 	}
+	setTime := func(key string, t time.Time) {
+		if !t.IsZero() {
+			set(key, t.UTC().Format(time.RFC3339Nano))
+		}
+	}
 	set("ce_specversion", specVersion)
 	set("ce_id", e.ID)
 	set("ce_source", sourcePrefix+e.Source)
 	set("ce_type", t.Name)
-	if !e.Time.IsZero() {
-		set("ce_time", e.Time.UTC().Format(time.RFC3339Nano))
-	}
+	setTime("ce_time", e.Time)
 	set("ce_subject", e.Key)
 	set("ce_for", strings.Join(e.For, ","))
 	set("ce_retrykey", e.RetryKey)
 	if e.Directory > 0 {
 		set("ce_directory", strconv.FormatInt(e.Directory, 10))
 	}
+	if e.Level > 1 {
+		set("ce_level", strconv.Itoa(int(e.Level)))
+	}
 	set("ce_requestid", e.RequestID)
+	setTime("ce_requesttime", e.RequestTime)
 	set("ce_decidedby", e.DecidedBy)
 	set("content-type", "application/json")
 	set("traceparent", e.TraceParent)
@@ -145,6 +157,12 @@ func (e *Event) readHeaders(headers []kgo.RecordHeader) error {
 			e.RetryKey = string(h.Value)
 		case "ce_directory":
 			e.Directory, err = strconv.ParseInt(string(h.Value), 10, 64)
+		case "ce_level":
+			var level int64
+			level, err = strconv.ParseInt(string(h.Value), 10, 32)
+			e.Level = int32(level)
+		case "ce_requesttime":
+			e.RequestTime, err = time.Parse(time.RFC3339Nano, string(h.Value))
 		case "ce_requestid":
 			e.RequestID = string(h.Value)
 		case "ce_decidedby":

@@ -21,10 +21,14 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// ClockChecked is written now and then by every process, to compare its clock with
-// the broker's and to keep its connections warm.
+// ClockChecked is written every 20 s by every process, to compare its clock with
+// the broker's, to keep its connections open, and to say which feature level it supports.
 type ClockChecked struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The highest feature level that the process understands. Absent means 1.
+	SupportedLevel int32 `protobuf:"varint,1,opt,name=supported_level,json=supportedLevel,proto3" json:"supported_level,omitempty"`
+	// The name of its host, which in Kubernetes is its pod's.
+	Host          string `protobuf:"bytes,2,opt,name=host,proto3" json:"host,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -59,6 +63,66 @@ func (*ClockChecked) Descriptor() ([]byte, []int) {
 	return file_tocsin_events_v1_heartbeat_proto_rawDescGZIP(), []int{0}
 }
 
+func (x *ClockChecked) GetSupportedLevel() int32 {
+	if x != nil {
+		return x.SupportedLevel
+	}
+	return 0
+}
+
+func (x *ClockChecked) GetHost() string {
+	if x != nil {
+		return x.Host
+	}
+	return ""
+}
+
+// FeatureLevelRaised turns on the events and meanings of a feature level, for good.
+// A gateway or an iwf writes it once every running process supports that level.
+type FeatureLevelRaised struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Level         int32                  `protobuf:"varint,1,opt,name=level,proto3" json:"level,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FeatureLevelRaised) Reset() {
+	*x = FeatureLevelRaised{}
+	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FeatureLevelRaised) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FeatureLevelRaised) ProtoMessage() {}
+
+func (x *FeatureLevelRaised) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FeatureLevelRaised.ProtoReflect.Descriptor instead.
+func (*FeatureLevelRaised) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_heartbeat_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *FeatureLevelRaised) GetLevel() int32 {
+	if x != nil {
+		return x.Level
+	}
+	return 0
+}
+
 // LinkReported is written by the process that holds an LMR link: when the link
 // changes, and every few seconds while it is up. Silence means that it is down.
 type LinkReported struct {
@@ -73,7 +137,7 @@ type LinkReported struct {
 
 func (x *LinkReported) Reset() {
 	*x = LinkReported{}
-	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -85,7 +149,7 @@ func (x *LinkReported) String() string {
 func (*LinkReported) ProtoMessage() {}
 
 func (x *LinkReported) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_heartbeat_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -98,7 +162,7 @@ func (x *LinkReported) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LinkReported.ProtoReflect.Descriptor instead.
 func (*LinkReported) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_heartbeat_proto_rawDescGZIP(), []int{1}
+	return file_tocsin_events_v1_heartbeat_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *LinkReported) GetLmrSystem() string {
@@ -126,9 +190,14 @@ var File_tocsin_events_v1_heartbeat_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_heartbeat_proto_rawDesc = "" +
 	"\n" +
-	" tocsin/events/v1/heartbeat.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\"R\n" +
-	"\fClockChecked:B\x8a\xe4\x19>\n" +
-	"!tocsin.heartbeat.clock_checked.v1\x12\x13tocsin.heartbeat.v1\x1a\x04fact\"\xa1\x01\n" +
+	" tocsin/events/v1/heartbeat.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\"\x8f\x01\n" +
+	"\fClockChecked\x12'\n" +
+	"\x0fsupported_level\x18\x01 \x01(\x05R\x0esupportedLevel\x12\x12\n" +
+	"\x04host\x18\x02 \x01(\tR\x04host:B\x8a\xe4\x19>\n" +
+	"!tocsin.heartbeat.clock_checked.v1\x12\x13tocsin.heartbeat.v1\x1a\x04fact\"s\n" +
+	"\x12FeatureLevelRaised\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\x05R\x05level:G\x8a\xe4\x19C\n" +
+	"&tocsin.cluster.feature_level_raised.v1\x12\x13tocsin.emergency.v1\x1a\x04fact\"\xa1\x01\n" +
 	"\fLinkReported\x12\x1d\n" +
 	"\n" +
 	"lmr_system\x18\x01 \x01(\tR\tlmrSystem\x12\x1e\n" +
@@ -150,10 +219,11 @@ func file_tocsin_events_v1_heartbeat_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_heartbeat_proto_rawDescData
 }
 
-var file_tocsin_events_v1_heartbeat_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_tocsin_events_v1_heartbeat_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_tocsin_events_v1_heartbeat_proto_goTypes = []any{
-	(*ClockChecked)(nil), // 0: tocsin.events.v1.ClockChecked
-	(*LinkReported)(nil), // 1: tocsin.events.v1.LinkReported
+	(*ClockChecked)(nil),       // 0: tocsin.events.v1.ClockChecked
+	(*FeatureLevelRaised)(nil), // 1: tocsin.events.v1.FeatureLevelRaised
+	(*LinkReported)(nil),       // 2: tocsin.events.v1.LinkReported
 }
 var file_tocsin_events_v1_heartbeat_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -175,7 +245,7 @@ func file_tocsin_events_v1_heartbeat_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_heartbeat_proto_rawDesc), len(file_tocsin_events_v1_heartbeat_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

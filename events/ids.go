@@ -76,12 +76,12 @@ func DeriveID(parts ...string) string {
 }
 
 // NewAlertID returns the id of the alert or group emergency that a request begins.
-// It tells when and where the request was logged, so that its story is found without an index.
+// It tells when and where the request was logged, so that its events are found without an index.
 func NewAlertID(request *Event) string {
 	return fmt.Sprintf("%s-%d-%s", strconv.FormatInt(request.Appended.UnixMilli(), 36), request.Partition, DeriveID(request.ID)[:10])
 }
 
-// LocateAlert returns the partition and time at which the story of an id from NewAlertID begins.
+// LocateAlert returns the partition and time at which the events of an id from NewAlertID begin.
 func LocateAlert(id string) (partition int32, appended time.Time, ok bool) {
 	parts := strings.Split(id, "-")
 	if len(parts) != 3 || len(parts[2]) != 10 {

@@ -61,7 +61,7 @@ type cursor struct {
 	fetched int64
 	queue   []*kgo.Record
 	paused  bool
-	sieve   sieve
+	filter  filter
 }
 
 // maxQueued is how many records a partition may be ahead of the merge before its fetches pause.
@@ -165,7 +165,8 @@ func (r *Reader) earliest() (first *cursor, done bool) {
 func (r *Reader) fetch(ctx context.Context) error {
 	for _, c := range r.cursors {
 		if pause := len(c.queue) >= maxQueued || c.fetched >= c.end && !r.follow; pause != c.paused {
-			if c.paused = pause; pause {
+			c.paused = pause
+			if pause {
 				r.client.PauseFetchPartitions(map[string][]int32{c.topic: {c.partition}})
 			} else {
 				r.client.ResumeFetchPartitions(map[string][]int32{c.topic: {c.partition}})
@@ -177,7 +178,8 @@ func (r *Reader) fetch(ctx context.Context) error {
 		i := slices.IndexFunc(r.cursors, func(c *cursor) bool { return c.partition == p.Partition && c.topic == p.Topic })
 		for _, record := range p.Records {
 			c := r.cursors[i]
-			if c.fetched = record.Offset + 1; record.Offset < c.end || r.follow {
+			c.fetched = record.Offset + 1
+			if record.Offset < c.end || r.follow {
 				c.queue = append(c.queue, record)
 			}
 		}
@@ -197,8 +199,8 @@ func (r *Reader) take(ctx context.Context, c *cursor) (*Event, error) {
 	record := c.queue[0]
 	e, garbage := decodeAny(record)
 	wanted := record.Offset >= c.begin
-	counts := e != nil && c.sieve.admit(e)
-	if wanted && !counts && e != nil && c.floor > 0 && c.sieve.stranger(e) {
+	counts := e != nil && c.filter.admit(e)
+	if wanted && !counts && e != nil && c.floor > 0 && c.filter.missedRequest(e) {
 		var err error
 		if counts, err = r.lookBack(ctx, c, e); err != nil {
 			return nil, err

@@ -66,7 +66,8 @@ func locate(ctx context.Context, client *kgo.Client, q Query) ([]*cursor, error)
 			}
 			c := &cursor{topic: topic, partition: p, oldest: oldest[topic][p].Offset, begin: begins[topic][p].Offset}
 			c.end = max(c.begin, ends[topic][p].Offset)
-			if c.floor = max(floors[topic][p].Offset, c.begin-runUp); c.begin == c.end && !q.Follow {
+			c.floor = max(floors[topic][p].Offset, c.begin-runUp)
+			if c.begin == c.end && !q.Follow {
 				c.floor = c.begin
 			}
 			c.fetched = c.floor
@@ -83,20 +84,22 @@ func (r *Reader) lookBack(ctx context.Context, c *cursor, decision *Event) (coun
 	for floor, step := c.floor, int64(runUp); ; step *= 4 {
 		floor = max(c.oldest, floor-step)
 		var (
-			s     sieve
+			s     filter
 			found bool
 		)
 		err := r.replay(ctx, c, floor, decision.Offset, func(e *Event) {
 			s.admit(e)
-			found = found || e.ID == decision.RequestID || e.RequestID == decision.RequestID && e.Source == decision.Source
+			isRequest := e.ID == decision.RequestID && answers(decision, e.Time)
+			isRival := e.RequestID == decision.RequestID && e.Source == decision.Source && answers(decision, e.RequestTime)
+			found = found || isRequest || isRival
 		})
 		if err != nil {
 			return false, err
 		}
 		if found || floor == c.oldest {
-			c.sieve, c.floor = s, floor
+			c.filter, c.floor = s, floor
 			// Where retention has taken the request, the first decision that is left stands.
-			return c.sieve.admit(decision) || !found && c.oldest > 0, nil
+			return c.filter.admit(decision) || !found && c.oldest > 0, nil
 		}
 	}
 }

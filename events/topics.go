@@ -1,6 +1,10 @@
 package events
 
-import "time"
+import (
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
 
 // The topics.
 const (
@@ -31,14 +35,14 @@ type Topic struct {
 
 // Topics returns the topic table.
 func Topics() []Topic {
-	const groupKey = "The group; the initiator, for an individual or ad hoc alert"
+	const groupKey = "The group; the initiator, for an individual, ad hoc or unrouted alert"
 	return []Topic{
-		{Name: Emergency, Key: groupKey, Holds: "Requests and decisions about alerts and group states"},
+		{Name: Emergency, Key: groupKey, Holds: "Requests and decisions about alerts and group states, and the feature level"},
 		{Name: Affiliations, Key: "The user", Holds: "Requests and decisions about affiliations, aliases and SIP bindings"},
 		{Name: Deliveries, Key: groupKey, Holds: "Who was addressed, was sent, acknowledged or failed, in batches"},
 		{Name: Locations, Key: "The user", Holds: "Location reports", Retention: 24 * time.Hour},
 		{Name: Directory, Key: "None", Holds: "Users, groups and LMR systems, one whole version after another", Single: true},
-		{Name: Heartbeats, Key: "The LMR system, or a random one", Holds: "Clock checks and the state of LMR links", Retention: time.Hour},
+		{Name: Heartbeats, Key: "The LMR system, or a random one", Holds: "Clock checks, and which processes, LMR links and consoles are up", Retention: time.Hour},
 	}
 }
 
@@ -52,4 +56,15 @@ func EmergencyKey(group, user string) string {
 		return initiator
 	}
 	return group
+}
+
+// FeatureLevelKey is the key of every FeatureLevelRaised.
+const FeatureLevelKey = "feature-level"
+
+// murmur2 is costly to make, and keeps no state for a record that has a key.
+var murmur2 = kgo.StickyKeyPartitioner(nil).ForTopic("")
+
+// PartitionOf returns the partition that holds a key's events. It is Kafka's standard partitioner.
+func PartitionOf(key string, partitions int) int32 {
+	return int32(murmur2.Partition(&kgo.Record{Key: append([]byte{}, key...)}, partitions))
 }

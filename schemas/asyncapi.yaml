@@ -46,7 +46,7 @@ channels:
           cleanup.policy:
             - delete
           retention.ms: -1
-    description: "Who was addressed, was sent, acknowledged or failed, in batches. Key: The group; the initiator, for an individual or ad hoc alert."
+    description: "Who was addressed, was sent, acknowledged or failed, in batches. Key: The group; the initiator, for an individual, ad hoc or unrouted alert."
     messages:
       tocsin.delivery.reported.v1:
         $ref: "#/components/messages/tocsin.delivery.reported.v1"
@@ -76,7 +76,7 @@ channels:
           cleanup.policy:
             - delete
           retention.ms: -1
-    description: "Requests and decisions about alerts and group states. Key: The group; the initiator, for an individual or ad hoc alert."
+    description: "Requests and decisions about alerts and group states, and the feature level. Key: The group; the initiator, for an individual, ad hoc or unrouted alert."
     messages:
       tocsin.adhoc.criteria_requested.v1:
         $ref: "#/components/messages/tocsin.adhoc.criteria_requested.v1"
@@ -122,6 +122,8 @@ channels:
         $ref: "#/components/messages/tocsin.alert.updated.v1"
       tocsin.cancel.requested.v1:
         $ref: "#/components/messages/tocsin.cancel.requested.v1"
+      tocsin.cluster.feature_level_raised.v1:
+        $ref: "#/components/messages/tocsin.cluster.feature_level_raised.v1"
       tocsin.groupstate.bearer_priority_changed.v1:
         $ref: "#/components/messages/tocsin.groupstate.bearer_priority_changed.v1"
       tocsin.groupstate.bearer_priority_due.v1:
@@ -162,7 +164,7 @@ channels:
           cleanup.policy:
             - delete
           retention.ms: 3600000
-    description: "Clock checks and the state of LMR links. Key: The LMR system, or a random one."
+    description: "Clock checks, and which processes, LMR links and consoles are up. Key: The LMR system, or a random one."
     messages:
       tocsin.heartbeat.clock_checked.v1:
         $ref: "#/components/messages/tocsin.heartbeat.clock_checked.v1"
@@ -648,6 +650,21 @@ components:
         $ref: ./json/tocsin.cancel.requested.v1.schema.json
       tags:
         - name: request
+    tocsin.cluster.feature_level_raised.v1:
+      description: FeatureLevelRaised turns on the events and meanings of a feature level, for good. A gateway or an iwf writes it once every running process supports that level.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.cluster.feature_level_raised.v1
+      name: tocsin.cluster.feature_level_raised.v1
+      payload:
+        $ref: ./json/tocsin.cluster.feature_level_raised.v1.schema.json
+      tags:
+        - name: fact
     tocsin.delivery.reported.v1:
       description: DeliveryReported says what became of one revision of a notice for a batch of recipients. Several gateways may report the same recipient.
       headers:
@@ -889,7 +906,7 @@ components:
       tags:
         - name: fact
     tocsin.heartbeat.clock_checked.v1:
-      description: ClockChecked is written now and then by every process, to compare its clock with the broker's and to keep its connections warm.
+      description: ClockChecked is written every 20 s by every process, to compare its clock with the broker's, to keep its connections open, and to say which feature level it supports.
       headers:
         type: object
         allOf:
@@ -1005,6 +1022,10 @@ components:
         ce_requestid:
           description: The ce_id of the request that this answers.
           type: string
+        ce_requesttime:
+          description: The ce_time of that request, if it has a ce_level.
+          type: string
+          format: date-time
     envelope:
       type: object
       required:
@@ -1053,6 +1074,9 @@ components:
           type: string
         ce_for:
           description: The services that must each decide the request, separated by commas.
+          type: string
+        ce_level:
+          description: The feature level under which it was written. Absent means 1.
           type: string
         ce_retrykey:
           description: Requests that share it within the retry window are one.

@@ -1,14 +1,18 @@
-// Package machine is what a service's rules implement, and what their decisions may depend on.
+// Package machine is the core of every service, with no I/O: requests, queues, duplicates and timers.
+//
+// A service's rules implement [Machine], and a [Core] runs them. The core folds every partition of its
+// inputs, and keeps the undecided requests of each subject in a queue. It decides only the head of a
+// queue, and changes state only when it reads a decision back. The first decision in the log wins and
+// later ones are dropped, so any replica may decide at any time. Package replica connects a Core to Kafka.
 package machine
 
 import (
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
@@ -49,7 +53,7 @@ type Request struct {
 	// Made is when the user acted. For a request that reached the log promptly it is
 	// the append time, so that log order counts, and not the gateways' clocks.
 	Made time.Time
-	// Dir is the directory, no older than the writer's.
+	// Dir is the directory, no older than the writer's, at no lower a feature level.
 	Dir *directory.Directory
 }
 
@@ -83,8 +87,8 @@ func ActorOf(body proto.Message) *events.Actor {
 	return nil
 }
 
-// Describe copies to a refusal who asked for what, so that it can be read without its request.
-func Describe(refusal *events.Refused, request proto.Message) {
+// describe copies to a refusal who asked for what, so that it can be read without its request.
+func describe(refusal *events.Refused, request proto.Message) {
 	refusal.User = ActorOf(request).GetUser()
 	if b, ok := request.(interface{ GetGroup() string }); ok {
 		refusal.Group = b.GetGroup()

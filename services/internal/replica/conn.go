@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
 // Conn is one process's connection to the log.
@@ -25,11 +27,15 @@ type Conn struct {
 
 	// Emergency events have a producer of their own, so that they never queue behind bulk.
 	urgent, bulk *kgo.Client
-	pace         priority.Pace // of bulk
-	way          priority.Way
+	bulkRate     priority.RateMeter
+	preemption   priority.Preemption
 	admin        *kadm.Client
 	topicIDs     map[string]string
-	anchor       atomic.Pointer[anchor]
+	clock        atomic.Pointer[clockSample]
+	// directory gives the feature level that requests are marked with. The process's replica sets it.
+	directory atomic.Pointer[feed.Feed]
+	// unusable has the names of the topics that were last found missing or forbidden.
+	unusable sync.Map
 }
 
 // Tune adds to seeds and credentials the settings that every client of the log shares.
@@ -70,21 +76,23 @@ func producer(options []kgo.Opt, codec kgo.CompressionCodec, linger time.Duratio
 	)...)
 }
 
-// Open connects a service to the log. It waits for Kafka and for the topics, and
+// Open connects a service to the log. It waits for Kafka and for the required topics, and
 // fails if they do not have the given number of partitions.
 func Open(ctx context.Context, service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
 	c := &Conn{service: service, options: Tune(options), partitions: partitions, log: log}
 	var err error
-	if c.urgent, err = producer(c.options, kgo.NoCompression(), 0); err != nil {
+	c.urgent, err = producer(c.options, kgo.NoCompression(), 0)
+	if err != nil {
 		return nil, err
 	}
-	if c.bulk, err = producer(c.options, kgo.SnappyCompression(), bulkLinger); err != nil {
+	c.bulk, err = producer(c.options, kgo.SnappyCompression(), bulkLinger)
+	if err != nil {
 		c.urgent.Close()
 		return nil, err
 	}
 	c.admin = kadm.NewClient(c.bulk)
-	err = c.persist(ctx, "waiting for Kafka and its topics", func(ctx context.Context) (err error) {
-		c.topicIDs, err = checkTopics(ctx, c.admin, partitions)
+	err = c.retry(ctx, "waiting for Kafka and its topics", func(ctx context.Context) (err error) {
+		c.topicIDs, err = checkTopics(ctx, c.admin, requiredTopics(), partitions)
 		return err
 	})
 	if err != nil {
@@ -94,8 +102,8 @@ func Open(ctx context.Context, service string, options []kgo.Opt, partitions int
 	return c, nil
 }
 
-// persist tries until it succeeds, ctx ends, or the error is one that waiting cannot mend.
-func (c *Conn) persist(ctx context.Context, what string, try func(context.Context) error) error {
+// retry tries until it succeeds, ctx ends, or the error is one that waiting cannot mend.
+func (c *Conn) retry(ctx context.Context, what string, try func(context.Context) error) error {
 	for attempt := 0; ; attempt++ {
 		limited, cancel := context.WithTimeout(ctx, 5*time.Second)
 		err := try(limited)
@@ -134,8 +142,8 @@ func (c *Conn) Partitions() int { return c.partitions }
 // TopicID is the broker's id for a topic. A topic that is made anew gets another.
 func (c *Conn) TopicID(topic string) string { return c.topicIDs[topic] }
 
-// Way is claimed by each emergency event that this process writes or reads.
-func (c *Conn) Way() *priority.Way { return &c.way }
+// Preemption pauses bulk work for each emergency event that this process writes or reads.
+func (c *Conn) Preemption() *priority.Preemption { return &c.preemption }
 
 func (c *Conn) producerFor(topic string) *kgo.Client {
 	if topic == events.Emergency {

@@ -19,29 +19,34 @@ var ErrLogCut = errors.New("the log has lost events that this replica needs")
 // foldBatch bounds how long one topic's records keep another's waiting.
 const foldBatch = 256
 
-// span is the offsets that a partition holds.
-type span struct{ start, end int64 }
+// offsetRange is the offsets that a partition holds: from start up to, and not including, end.
+type offsetRange struct{ start, end int64 }
 
-// whole reports whether state is wrong without every event of the topic.
-func whole(topic string) bool { return topic == events.Emergency || topic == events.Affiliations }
+// needsEveryEvent reports whether state is wrong without every event of the topic.
+func needsEveryEvent(topic string) bool {
+	return topic == events.Emergency || topic == events.Affiliations
+}
 
-func (r *Replica[S]) bounds(ctx context.Context) (map[string][]span, error) {
-	bounds := map[string][]span{}
-	err := r.conn.persist(ctx, "waiting for the log's offsets", func(ctx context.Context) error {
-		starts, startErr := r.conn.admin.ListStartOffsets(ctx, r.topics...)
-		ends, endErr := r.conn.admin.ListEndOffsets(ctx, r.topics...)
+func (r *Replica[S]) bounds(ctx context.Context, topics ...string) (map[string][]offsetRange, error) {
+	bounds := map[string][]offsetRange{}
+	err := r.conn.retry(ctx, "waiting for the log's offsets", func(ctx context.Context) error {
+		starts, startErr := r.conn.admin.ListStartOffsets(ctx, topics...)
+		ends, endErr := r.conn.admin.ListEndOffsets(ctx, topics...)
 		if err := errors.Join(startErr, endErr, starts.Error(), ends.Error()); err != nil {
+			if len(topics) == 1 {
+				r.conn.noteAccess(topics[0], err)
+			}
 			return err
 		}
-		for _, topic := range r.topics {
-			bounds[topic] = make([]span, r.conn.partitions)
+		for _, topic := range topics {
+			bounds[topic] = make([]offsetRange, r.conn.partitions)
 			for p := range bounds[topic] {
 				start, hasStart := starts.Lookup(topic, int32(p))
 				end, hasEnd := ends.Lookup(topic, int32(p))
 				if !hasStart || !hasEnd {
 					return fmt.Errorf("%s partition %d has no leader", topic, p)
 				}
-				bounds[topic][p] = span{start.Offset, end.Offset}
+				bounds[topic][p] = offsetRange{start.Offset, end.Offset}
 			}
 		}
 		return nil
@@ -49,9 +54,9 @@ func (r *Replica[S]) bounds(ctx context.Context) (map[string][]span, error) {
 	return bounds, err
 }
 
-func (r *Replica[S]) reached(topic string, bounds []span) bool {
-	for i, p := range r.core.inputs[topic] {
-		if p.next < bounds[i].end {
+func (r *Replica[S]) reached(topic string, bounds []offsetRange) bool {
+	for i, held := range bounds {
+		if r.core.Next(topic, int32(i)) < held.end {
 			return false
 		}
 	}
@@ -59,20 +64,21 @@ func (r *Replica[S]) reached(topic string, bounds []span) bool {
 }
 
 // consumer returns a client for one topic, so that no topic's fetch waits for another's.
-func (r *Replica[S]) consumer(topic string, bounds []span, in *inbox) (*kgo.Client, error) {
+func (r *Replica[S]) consumer(topic string, bounds []offsetRange, buffer *fetchBuffer) (*kgo.Client, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	offsets := map[int32]kgo.Offset{}
-	for i, p := range r.core.inputs[topic] {
-		if p.next < bounds[i].start && whole(topic) {
+	for i, held := range bounds {
+		next := r.core.Next(topic, int32(i))
+		if next < held.start && needsEveryEvent(topic) {
 			return nil, fmt.Errorf("%w: %s partition %d begins at offset %d, and offset %d is needed. Restore the topic, or a newer snapshot",
-				ErrLogCut, topic, i, bounds[i].start, p.next)
+				ErrLogCut, topic, i, held.start, next)
 		}
-		p.next = max(p.next, bounds[i].start)
-		offsets[int32(i)] = kgo.NewOffset().At(p.next)
+		r.core.SkipTo(topic, int32(i), held.start)
+		offsets[int32(i)] = kgo.NewOffset().At(max(next, held.start))
 	}
 	reset, maxWait := kgo.NewOffset().AtStart(), 500*time.Millisecond
-	if whole(topic) {
+	if needsEveryEvent(topic) {
 		reset = kgo.NoResetOffset()
 	}
 	if topic == events.Emergency && r.awaited(topic) {
@@ -81,7 +87,7 @@ func (r *Replica[S]) consumer(topic string, bounds []span, in *inbox) (*kgo.Clie
 	return kgo.NewClient(append(r.conn.Options(),
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{topic: offsets}),
 		kgo.ConsumeResetOffset(reset),
-		kgo.WithHooks(in),
+		kgo.WithHooks(buffer),
 		// Default 5 s. A record ends the wait at once, but a partition
 		// that moves to another broker waits for that broker's fetch.
 		kgo.FetchMaxWait(maxWait),
@@ -92,30 +98,36 @@ func (r *Replica[S]) consumer(topic string, bounds []span, in *inbox) (*kgo.Clie
 	)...)
 }
 
-func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, in *inbox, topic string) error {
+func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, buffer *fetchBuffer, topic string) error {
 	defer client.Close()
-	var read priority.Pace
+	var rate priority.RateMeter
 	for {
 		var until context.Context // with none, the poll does not wait
-		if in.await(ctx, func(own bool) time.Duration { return r.mayLie(topic, own) }) {
+		if buffer.await(ctx, func(own bool) time.Duration { return r.maxHold(topic, own) }) {
 			until = ctx
 		}
 		fetches := client.PollRecords(until, foldBatch)
-		live := r.touched.Load() != nil
+		live := r.lastAtEnd.Load() != nil
 		switch {
 		case ctx.Err() != nil:
 			return nil
 		case len(fetches) == 0:
 			continue
 		case live && topic == events.Emergency:
-			r.conn.way.Claim()
-		case live && !read.Calm(fetches.NumRecords()):
-			r.conn.way.Give(ctx)
+			r.conn.preemption.Preempt()
+		case live && !rate.Low(fetches.NumRecords()):
+			r.conn.preemption.Wait(ctx)
 		}
 		r.fold(ctx, fetches.Records())
+		if r.optional[topic] {
+			r.conn.noteAccess(topic, fetches.Err())
+			if isAccessError(fetches.Err()) {
+				continue // noteAccess has logged it once
+			}
+		}
 		for _, f := range fetches.Errors() {
 			_, truncated := errors.AsType[*kgo.ErrDataLoss](f.Err)
-			if whole(topic) && (truncated || errors.Is(f.Err, kerr.OffsetOutOfRange) || errors.Is(f.Err, kerr.UnknownTopicID)) {
+			if needsEveryEvent(topic) && (truncated || errors.Is(f.Err, kerr.OffsetOutOfRange) || errors.Is(f.Err, kerr.UnknownTopicID)) {
 				return fmt.Errorf("%w: %s partition %d: %w", ErrLogCut, topic, f.Partition, f.Err)
 			}
 			r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err)

@@ -5,38 +5,44 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // tick is the precision of timers and of a standby's wait. Nothing else waits for it.
 const tick = 25 * time.Millisecond
 
+// maxReactionLag is how stale a replica's state may be for it to write timers and reactions. One that
+// wakes from a long freeze first catches up: it would repeat those whose ids the others have forgotten.
+const maxReactionLag = machine.Window / 5
+
 // Delay is how long this replica should leave an effect for the key to those ahead of it:
 // zero for the partition's primary. It is for a replica made by Decide.
 func (r *Replica[S]) Delay(key string) time.Duration {
-	return r.DelayIn(PartitionOf(key, r.conn.partitions))
+	return r.DelayIn(events.PartitionOf(key, r.conn.partitions))
 }
 
 // DelayIn is Delay for a partition.
-func (r *Replica[S]) DelayIn(partition int32) time.Duration { return r.rankIn(partition).delay() }
+func (r *Replica[S]) DelayIn(partition int32) time.Duration { return r.rankIn(partition).Delay() }
 
 // Leads reports whether this replica is the primary of any partition.
 func (r *Replica[S]) Leads() bool {
 	for p := range int32(r.conn.partitions) {
-		if r.rankIn(p) == primary {
+		if r.rankIn(p) == machine.Primary {
 			return true
 		}
 	}
 	return false
 }
 
-func (r *Replica[S]) rankIn(partition int32) rank {
+func (r *Replica[S]) rankIn(partition int32) machine.Rank {
 	switch {
-	case !r.owner.has(partition):
-		return backstop
+	// A release that is too old for the log erases the fields that it does not know, so it goes last.
+	case !r.owner.has(partition), r.tooOld():
+		return machine.Backstop
 	case r.cfg.Role == Standby:
-		return standby
+		return machine.Standby
 	}
-	return primary
+	return machine.Primary
 }
 
 // keepDeciding writes the timers and reactions, and the decisions that had to wait.
@@ -44,7 +50,7 @@ func (r *Replica[S]) rankIn(partition int32) rank {
 func (r *Replica[S]) keepDeciding(ctx context.Context) {
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	var rested time.Time
+	var nextDue time.Time
 	for {
 		select {
 		case <-ctx.Done():
@@ -55,12 +61,12 @@ func (r *Replica[S]) keepDeciding(ctx context.Context) {
 		var proposals []*events.Event
 		r.Read(func() {
 			now, dir := time.Now(), r.cfg.Directory.Current()
-			proposals = r.core.decisions(now, r.rankIn, dir)
-			if now.After(rested) {
-				proposals = append(proposals, r.core.reactions(now, r.conn.Now(), r.rankIn, dir)...)
+			proposals = r.core.Decisions(now, r.rankIn, dir)
+			if now.After(nextDue) && now.Sub(*r.lastAtEnd.Load()) < maxReactionLag {
+				proposals = append(proposals, r.core.Reactions(now, r.conn.Now(), r.rankIn, dir)...)
 				// Due may scan a large state. It gets a tenth of the time, unless it is cheap.
 				if took := time.Since(now); took > 200*time.Microsecond {
-					rested = now.Add(min(10*took, 10*tick))
+					nextDue = now.Add(min(10*took, 10*tick))
 				}
 			}
 		})

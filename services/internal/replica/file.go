@@ -12,6 +12,7 @@ import (
 	jsonv1 "github.com/go-json-experiment/json/v1"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
@@ -20,8 +21,8 @@ import (
 // state. Its successor streams, unless it must sort keys or validate ahead.
 var streaming = json.JoinOptions(jsonv1.DefaultOptionsV1(), json.Deterministic(false), jsonv1.ReportErrorsWithLegacySemantics(false))
 
-// writeSnapshot replaces the file whole, or not at all. It rests as it goes, until ctx ends.
-func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) error {
+// writeSnapshot replaces the file whole, or not at all. It pauses as it goes, until ctx ends.
+func writeSnapshot[S any](ctx context.Context, path string, s *machine.Snapshot[S]) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
@@ -32,7 +33,7 @@ func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) erro
 	// The default window is 8 MiB, and the encoder allocates twice that. Entries repeat their neighbours.
 	z, err := zstd.NewWriter(f, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(128<<10))
 	if err == nil {
-		err = errors.Join(json.MarshalWrite(&restful{z, ctx, time.Now()}, s, streaming), z.Close(), f.Sync())
+		err = errors.Join(json.MarshalWrite(&throttledWriter{z, ctx, time.Now()}, s, streaming), z.Close(), f.Sync())
 	}
 	if err := errors.Join(err, f.Close()); err != nil {
 		return err
@@ -40,7 +41,7 @@ func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) erro
 	return os.Rename(f.Name(), path)
 }
 
-func readSnapshot[S any](path string) (*snapshot[S], error) {
+func readSnapshot[S any](path string) (*machine.Snapshot[S], error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -51,26 +52,26 @@ func readSnapshot[S any](path string) (*snapshot[S], error) {
 		return nil, err
 	}
 	defer z.Close()
-	s := new(snapshot[S])
+	s := new(machine.Snapshot[S])
 	return s, json.UnmarshalRead(z, s, streaming) // which reads on to the checksum, at the end
 }
 
-// After each stint of work, a snapshot rests for restRatio times as long. So an alert that needs its core soon has it.
+// After each workSlice, a snapshot sleeps for restRatio times as long, so that an alert never waits long for its core.
 const (
-	stint     = 500 * time.Microsecond
+	workSlice = 500 * time.Microsecond
 	restRatio = 4
 )
 
-// restful is a writer that makes its caller rest.
-type restful struct {
+// throttledWriter is a writer that makes its caller sleep between slices of work.
+type throttledWriter struct {
 	io.Writer
 	ctx   context.Context
 	since time.Time
 }
 
-func (w *restful) Write(p []byte) (int, error) {
-	if worked := time.Since(w.since); worked > stint {
-		wake.After(w.ctx, restRatio*min(worked, 4*stint)) // more than that was time without the processor
+func (w *throttledWriter) Write(p []byte) (int, error) {
+	if worked := time.Since(w.since); worked > workSlice {
+		wake.After(w.ctx, restRatio*min(worked, 4*workSlice)) // more than that was time without the processor
 		w.since = time.Now()
 	}
 	return w.Writer.Write(p)

@@ -22,31 +22,41 @@ func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
 	var proposals []*events.Event
 	r.Read(func() {
 		for i, e := range decoded {
-			p := r.core.inputs[records[i].Topic][records[i].Partition]
 			if e == nil {
-				p.next = records[i].Offset + 1
-				continue
-			}
-			halted := p.halted
-			if r.core.fold(e, r.arrival(e, began)) && r.live && e.RequestID != "" && e.Source == r.core.service {
-				r.metrics.decided(ctx, e)
-			}
-			if halted == "" && p.halted != "" {
-				r.log.Error("met an event from a later release; no longer deciding this partition or writing snapshots. Upgrade this replica",
-					"type", p.halted, "topic", e.Topic, "partition", e.Partition, "offset", e.Offset)
+				r.core.SkipTo(records[i].Topic, records[i].Partition, records[i].Offset+1)
+			} else {
+				r.foldEvent(ctx, e, began)
 			}
 		}
+		r.level.Store(int32(r.core.Level()))
 		r.unsaved = r.unsaved || len(records) > 0
 		if r.progress != nil {
 			close(r.progress)
 			r.progress = nil
 		}
 		if r.live && r.owner != nil {
-			proposals = r.core.decisions(began, r.rankIn, r.cfg.Directory.Current())
+			proposals = r.core.Decisions(began, r.rankIn, r.cfg.Directory.Current())
 		}
 	})
 	r.propose(proposals, began)
+	r.publishLevel()
 	wake.Signal(r.folded)
+}
+
+// foldEvent is called under the replica's lock.
+func (r *Replica[S]) foldEvent(ctx context.Context, e *events.Event, read time.Time) {
+	wasHalted := r.core.Halted(e.Partition)
+	if !r.core.Fold(e, r.arrival(e, read)) {
+		return
+	}
+	r.census.Observe(e)
+	if r.live && e.RequestID != "" && e.Source == r.conn.service {
+		r.metrics.decided(ctx, e)
+	}
+	if !wasHalted && r.core.Halted(e.Partition) {
+		r.log.Error("met an event from a later release; no longer deciding this partition or writing snapshots. Upgrade this replica",
+			"type", e.Type, "topic", e.Topic, "partition", e.Partition, "offset", e.Offset)
+	}
 }
 
 // decode returns nil for a record that is no event.

@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/otel"
@@ -9,6 +10,8 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 type metrics struct {
@@ -17,12 +20,6 @@ type metrics struct {
 	decisions        metric.Int64Counter
 	garbageRecords   metric.Int64Counter
 	snapshotFailures metric.Int64Counter
-}
-
-// backlog is what a replica has not dealt with.
-type backlog struct {
-	pending, halted int
-	oldest, unseen  time.Duration
 }
 
 // The meter fails only on a malformed name, and then still returns an instrument.
@@ -40,13 +37,13 @@ func newMetrics(service string) *metrics {
 	for _, t := range events.Topics() {
 		m.garbageRecords.Add(ctx, 0, m.service, metric.WithAttributes(attribute.String("topic", t.Name)))
 	}
-	for r := range ranks {
+	for r := range machine.Ranks {
 		m.decisions.Add(ctx, 0, m.service, decisionLabels(r, events.Accepted))
 	}
 	return m
 }
 
-func decisionLabels(by rank, result string) metric.MeasurementOption {
+func decisionLabels(by machine.Rank, result string) metric.MeasurementOption {
 	return metric.WithAttributes(attribute.String("decided_by", by.String()), attribute.String("result", result))
 }
 
@@ -58,51 +55,75 @@ func (m *metrics) decided(ctx context.Context, e *events.Event) {
 	case *events.Repeated:
 		result = "repeated"
 	}
-	m.decisions.Add(ctx, 1, m.service, decisionLabels(rankNamed(e.DecidedBy), result))
+	m.decisions.Add(ctx, 1, m.service, decisionLabels(machine.RankNamed(e.DecidedBy), result))
 }
 
 func (m *metrics) garbage(ctx context.Context, topic string) {
 	m.garbageRecords.Add(ctx, 1, m.service, metric.WithAttributes(attribute.String("topic", topic)))
 }
 
-// observe reports the backlog at each scrape, until the function that it returns is called.
-func (m *metrics) observe(read func() backlog) (stop func()) {
-	pending, _ := m.meter.Int64ObservableGauge("tocsin.pending_requests",
+// observe reports the replica's gauges at each scrape, until the function that it returns is called.
+func (r *Replica[S]) observe() (stop func()) {
+	meter, service := r.metrics.meter, r.metrics.service
+	pending, _ := meter.Int64ObservableGauge("tocsin.pending_requests",
 		metric.WithDescription("Requests that await this service's decision."))
-	oldest, _ := m.meter.Float64ObservableGauge("tocsin.oldest_pending_request", metric.WithUnit("s"),
+	oldest, _ := meter.Float64ObservableGauge("tocsin.oldest_pending_request", metric.WithUnit("s"),
 		metric.WithDescription("Age of the oldest request that awaits this service's decision."))
-	halted, _ := m.meter.Int64ObservableGauge("tocsin.halted_partitions",
+	halted, _ := meter.Int64ObservableGauge("tocsin.halted_partitions",
 		metric.WithDescription("Partitions that hold an event from a later release, and that this replica no longer decides."))
-	unseen, _ := m.meter.Float64ObservableGauge("tocsin.log_staleness", metric.WithUnit("s"),
+	staleness, _ := meter.Float64ObservableGauge("tocsin.log_staleness", metric.WithUnit("s"),
 		metric.WithDescription("Time since this replica was last known to have read its log to the end."))
-	registration, err := m.meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
-		b := read()
-		o.ObserveInt64(pending, int64(b.pending), m.service)
-		o.ObserveFloat64(oldest, b.oldest.Seconds(), m.service)
-		o.ObserveInt64(halted, int64(b.halted), m.service)
-		o.ObserveFloat64(unseen, b.unseen.Seconds(), m.service)
+	level, _ := meter.Int64ObservableGauge("tocsin.feature_level",
+		metric.WithDescription("The feature level in force, as far as this replica has read the log."))
+	supported, _ := meter.Int64ObservableGauge("tocsin.feature_level_supported",
+		metric.WithDescription("The highest feature level that this release understands."))
+	heldBy, _ := meter.Int64ObservableGauge("tocsin.feature_level_held_by",
+		metric.WithDescription("1 while the service in holder has, or may still have, a process of an older release."))
+	unusable, _ := meter.Int64ObservableGauge("tocsin.topic_unusable",
+		metric.WithDescription("1 while a topic that this process uses is missing, or forbidden to it."))
+
+	registration, err := meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
+		var (
+			backlog       machine.Backlog
+			age, sinceEnd time.Duration
+		)
+		r.Read(func() { backlog = r.core.Backlog() })
+		if backlog.Pending > 0 {
+			age = max(0, r.conn.Now().Sub(backlog.Oldest))
+		}
+		if last := r.lastAtEnd.Load(); last != nil {
+			sinceEnd = time.Since(*last)
+		}
+		o.ObserveInt64(pending, int64(backlog.Pending), service)
+		o.ObserveFloat64(oldest, age.Seconds(), service)
+		o.ObserveInt64(halted, int64(backlog.Halted), service)
+		o.ObserveFloat64(staleness, sinceEnd.Seconds(), service)
+		o.ObserveInt64(level, int64(r.level.Load()), service)
+		o.ObserveInt64(supported, int64(directory.TopLevel), service)
+		flag := func(gauge metric.Int64Observable, label, value string, set bool) {
+			var n int64
+			if set {
+				n = 1
+			}
+			o.ObserveInt64(gauge, n, service, metric.WithAttributes(attribute.String(label, value)))
+		}
+		for _, t := range events.Topics() {
+			flag(unusable, "topic", t.Name, !r.conn.Usable(t.Name))
+		}
+		if r.takesCensus() {
+			holders := r.holders()
+			for _, name := range services {
+				flag(heldBy, "holder", name, slices.ContainsFunc(holders, func(h machine.Holder) bool { return h.Service == name }))
+			}
+		}
 		return nil
-	}, pending, oldest, halted, unseen)
+	}, pending, oldest, halted, staleness, level, supported, heldBy, unusable)
 	if err != nil {
 		return func() {}
 	}
 	return func() { _ = registration.Unregister() }
 }
 
-func (r *Replica[S]) backlog() (b backlog) {
-	r.Read(func() {
-		b.pending = len(r.core.waiting)
-		if r.live {
-			b.unseen = time.Since(*r.touched.Load())
-		}
-		for _, p := range r.core.inputs[r.core.home] {
-			if len(p.pending) > 0 {
-				b.oldest = max(b.oldest, r.conn.Now().Sub(p.pending[0].request.Appended))
-			}
-			if p.halted != "" {
-				b.halted++
-			}
-		}
-	})
-	return b
+var services = []string{
+	events.AlertService, events.AffiliationService, events.GroupStateService, events.AdhocService, events.IWFService, events.GatewayService,
 }

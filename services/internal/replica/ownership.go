@@ -7,6 +7,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
@@ -31,7 +32,7 @@ func (c *Conn) NewOwnership(group, topic string, changed func()) *Ownership {
 }
 
 // Owns reports whether the key's partition is this process's.
-func (o *Ownership) Owns(key string) bool { return o.has(PartitionOf(key, o.conn.partitions)) }
+func (o *Ownership) Owns(key string) bool { return o.has(events.PartitionOf(key, o.conn.partitions)) }
 
 // Joined is closed after the first assignment, which may be empty.
 func (o *Ownership) Joined() <-chan struct{} { return o.joined }

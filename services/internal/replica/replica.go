@@ -1,12 +1,7 @@
-// Package replica runs event-sourced services on Kafka.
+// Package replica runs a [machine.Core] on Kafka: clients, topics, the clock, ownership, snapshots and the feature level.
 //
-// The log is the arbiter. Every replica folds every partition of its inputs, and
-// keeps the undecided requests of each subject in a queue. It decides only the
-// head of a queue, and changes state only when it reads a decision back. The first
-// decision in the log wins and later ones are dropped, so any replica may decide,
-// safely. Consumer groups only say who goes first.
-//
-// The core (core.go, arbiter.go) has no I/O. Replica connects it to Kafka.
+// Every replica folds every partition of its inputs, and any may decide, because the first
+// decision in the log wins. Consumer groups only say who goes first.
 package replica
 
 import (
@@ -56,31 +51,34 @@ func (c Config) Group() string {
 
 // Replica keeps a view up to date with the log and, for a Machine, decides requests.
 type Replica[S any] struct {
-	cfg     Config
-	conn    *Conn
-	log     *slog.Logger
-	topics  []string
-	owner   *Ownership
-	metrics *metrics
+	cfg      Config
+	conn     *Conn
+	log      *slog.Logger
+	topics   []string
+	optional map[string]bool // those of topics that readiness does not wait for
+	owner    *Ownership
+	metrics  *metrics
 
-	ready    chan struct{}
-	folded   chan struct{} // wakes the reactions
-	rounds   rounds
-	touched  atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
-	proposed atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
-	aside    atomic.Bool
+	ready     chan struct{}
+	folded    chan struct{} // wakes the reactions
+	rounds    rounds
+	lastAtEnd atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
+	proposed  atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
+	yields    atomic.Bool
+	level     atomic.Int32 // the core's, for reading without the lock
 
 	mu       sync.Mutex
-	core     *core[S]
-	live     bool // caught up
-	unsaved  bool
+	core     *machine.Core[S]
+	census   machine.Census
+	live     bool          // caught up
+	unsaved  bool          // something was folded since the last snapshot
 	progress chan struct{} // if anyone waits: closed at the next fold
 }
 
 // Decide makes a replica of a service. Its requests and decisions are on the first topic; it follows the others.
 func Decide[S any](cfg Config, m machine.Machine[S], topics ...string) *Replica[S] {
 	r := newReplica(cfg, m, m, topics)
-	r.StandAside(true)
+	r.YieldToOthers(true)
 	r.owner = cfg.Conn.NewOwnership(cfg.Group(), topics[0], nil)
 	return r
 }
@@ -91,38 +89,45 @@ func Follow[S any](cfg Config, v machine.View[S], topics ...string) *Replica[S] 
 }
 
 func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topics []string) *Replica[S] {
-	return &Replica[S]{
-		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, metrics: newMetrics(cfg.Conn.service),
-		core:  newCore(cfg.Conn.service, v, m, topics, cfg.Conn.partitions),
+	r := &Replica[S]{
+		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, optional: map[string]bool{}, metrics: newMetrics(cfg.Conn.service),
+		core:  machine.NewCore(cfg.Conn.service, v, m, topics, cfg.Conn.partitions),
 		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
 	}
+	r.level.Store(int32(r.core.Level()))
+	r.publishLevel()
+	cfg.Conn.directory.Store(cfg.Directory)
+	return r
 }
 
 // Run works until ctx ends, or the log cannot give a true state.
 func (r *Replica[S]) Run(ctx context.Context) error {
-	bounds, err := r.bounds(ctx)
+	defer r.observe()()
+	// A view may consult the directory as it restores and replays, so that is loaded first.
+	if !wake.On(ctx, r.cfg.Directory.Ready()) {
+		return nil
+	}
+	required := r.requiredTopics()
+	bounds, err := r.bounds(ctx, required...)
 	if err != nil {
 		return err
 	}
-	r.load(bounds)
-	defer r.metrics.observe(r.backlog)()
+	r.load(ctx, bounds)
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error {
-		for _, topic := range r.topics {
-			in := newInbox(r.conn.service)
-			client, err := r.consumer(topic, bounds[topic], in)
-			if err != nil {
+		for _, topic := range required {
+			if err := r.startConsuming(ctx, tasks, topic, bounds[topic]); err != nil {
 				return err
 			}
-			tasks.Go(func() error { return r.consume(ctx, client, in, topic) })
 			if r.Await(ctx, func() bool { return r.reached(topic, bounds[topic]) }) != nil {
 				return nil
 			}
 		}
-		if wake.On(ctx, r.cfg.Directory.Ready()) {
-			r.goLive(ctx, tasks)
+		for topic := range r.optional {
+			tasks.Go(func() error { return r.consumeOptional(ctx, tasks, topic) })
 		}
+		r.goLive(ctx, tasks)
 		return nil
 	})
 	err = tasks.Wait()
@@ -132,13 +137,23 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 	return err
 }
 
+func (r *Replica[S]) startConsuming(ctx context.Context, tasks *errgroup.Group, topic string, bounds []offsetRange) error {
+	buffer := newFetchBuffer(r.conn.service)
+	client, err := r.consumer(topic, bounds, buffer)
+	if err == nil {
+		tasks.Go(func() error { return r.consume(ctx, client, buffer, topic) })
+	}
+	return err
+}
+
 // goLive starts what waits for the replica to catch up. It joins its group only
 // now, so that it never owns a partition that it cannot decide.
 func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
-	r.touched.Store(new(time.Now()))
+	r.lastAtEnd.Store(new(time.Now()))
 	r.Read(func() { r.live = true })
 	tasks.Go(func() error { r.keepSnapshots(ctx); return nil })
-	tasks.Go(func() error { r.keepInTouch(ctx); return nil })
+	tasks.Go(func() error { r.keepSyncing(ctx); return nil })
+	r.startLevel(ctx, tasks)
 	if r.owner != nil {
 		tasks.Go(func() error { return r.owner.Run(ctx) })
 		tasks.Go(func() error { r.keepDeciding(ctx); return nil })
@@ -152,7 +167,7 @@ func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 // Ready is closed once the replica has caught up and joined its group.
 func (r *Replica[S]) Ready() <-chan struct{} { return r.ready }
 
-// Read calls f while the view stands still. f must be quick.
+// Read calls f while nothing is applied to the view. f must be quick.
 func (r *Replica[S]) Read(f func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

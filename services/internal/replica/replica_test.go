@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net"
 	"os"
 	"strings"
 	"sync"
@@ -15,13 +16,26 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
-	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
+
+const (
+	testPartitions = 3
+	alice          = "sip:alice@test"
+)
+
+func press(user string) *events.Event {
+	return &events.Event{
+		ID: NewID(), Source: events.GatewayService, For: []string{events.AlertService},
+		Key: user, Data: &events.AlertRequested{Actor: &events.Actor{User: user}},
+	}
+}
 
 // cluster is a broker with the topics, and a gateway's connection to it.
 type cluster struct {
-	*world
+	t       *testing.T
+	broker  *kfake.Cluster
 	ctx     context.Context
 	options []kgo.Opt
 	gateway *Conn
@@ -37,11 +51,15 @@ func startCluster(t *testing.T) *cluster {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return clusterOn(t, broker)
+}
+
+func clusterOn(t *testing.T, broker *kfake.Cluster) *cluster {
 	t.Cleanup(broker.Close)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	c := &cluster{world: newWorld(t), ctx: ctx, options: []kgo.Opt{kgo.SeedBrokers(broker.ListenAddrs()...)}}
-	_, err = CreateTopics(ctx, c.options, Layout{Partitions: testPartitions})
+	c := &cluster{t: t, broker: broker, ctx: ctx, options: []kgo.Opt{kgo.SeedBrokers(broker.ListenAddrs()...)}}
+	_, err := CreateTopics(ctx, c.options, Layout{Partitions: testPartitions})
 	c.must(err)
 	c.gateway = c.open(events.GatewayService)
 	return c
@@ -62,8 +80,8 @@ func (c *cluster) open(service string) *Conn {
 }
 
 func (c *cluster) write(user string, directoryVersion int64) {
-	e := c.press(user, "")
-	e.Time, e.Directory = time.Time{}, directoryVersion
+	e := press(user)
+	e.Directory = directoryVersion
 	c.must(c.gateway.Write(c.ctx, e))
 }
 
@@ -76,25 +94,33 @@ func (c *cluster) cut() {
 }
 
 type running struct {
-	*Replica[tally]
+	*Replica[machinetest.Tally]
 	cluster *cluster
-	counter *counter
+	counter *machinetest.Counter
 	stop    func() error
 	done    chan struct{}
 }
 
 func (c *cluster) start(role Role, snapshots string) *running {
+	m := machinetest.NewCounter()
+	return c.run(Decide(c.config(events.AlertService, role, snapshots), m, events.Emergency), m)
+}
+
+func (c *cluster) config(service string, role Role, snapshots string) Config {
 	log := slog.New(slog.DiscardHandler)
-	feed, m := feed.New(c.options, log), newCounter()
-	r := &running{cluster: c, counter: m, done: make(chan struct{})}
-	r.Replica = Decide(Config{Conn: c.open(events.AlertService), Directory: feed, Role: role, Snapshots: snapshots, Log: log}, m, events.Emergency)
+	return Config{Conn: c.open(service), Directory: feed.New(c.options, log), Role: role, Snapshots: snapshots, Log: log}
+}
+
+// run returns once the replica is ready, or has failed.
+func (c *cluster) run(replica *Replica[machinetest.Tally], m *machinetest.Counter) *running {
+	r := &running{Replica: replica, cluster: c, counter: m, done: make(chan struct{})}
 
 	ctx, cancel := context.WithCancel(c.ctx)
 	var (
 		tasks sync.WaitGroup
 		err   error
 	)
-	tasks.Go(func() { _ = feed.Run(ctx) })
+	tasks.Go(func() { _ = r.cfg.Directory.Run(ctx) })
 	tasks.Go(func() { err = r.Run(ctx); close(r.done) })
 	r.stop = func() error { cancel(); tasks.Wait(); return err }
 	c.t.Cleanup(func() { _ = r.stop() })
@@ -113,11 +139,11 @@ func (r *running) awaitPresses(n int32) {
 func TestGarbageIsPassedOverAndStallsNothing(t *testing.T) {
 	c := newCluster(t)
 	r := c.start(Solo, "")
-	broken, err := c.press(alice, "").Record()
+	broken, err := press(alice).Record()
 	c.must(err)
 	broken.Value = []byte(`{"actor":`)
 	for _, record := range []*kgo.Record{broken, {Topic: events.Emergency, Value: []byte{0, 0xff}}, {Topic: events.Emergency}} {
-		record.Partition = PartitionOf(alice, testPartitions)
+		record.Partition = events.PartitionOf(alice, testPartitions)
 		c.must(c.gateway.urgent.ProduceSync(c.ctx, record).FirstErr())
 	}
 	c.write(alice, 0)
@@ -135,7 +161,7 @@ func TestAStandbyDecidesRequestsAndTimersWhenThePrimaryIsGone(t *testing.T) {
 	c.must(spare.Await(c.ctx, func() bool { return spare.counter.Fired == 1 }))
 	spare.Read(func() {
 		if spare.counter.Wrong != 0 || spare.counter.Presses[alice] != 3 {
-			t.Errorf("the standby has %+v", spare.counter.tally)
+			t.Errorf("the standby has %+v", spare.counter.Tally)
 		}
 	})
 }
@@ -144,12 +170,10 @@ func TestARequestThatWaitsForItsDirectoryIsDecidedWithIt(t *testing.T) {
 	c := newCluster(t)
 	r := c.start(Solo, "")
 	c.write(alice, 2)
-	c.must(r.Await(c.ctx, func() bool { return len(r.core.waiting) == 1 }))
-	dir, err := dirfile.Parse("test", []byte("users: [{id: '"+alice+"'}]"))
-	c.must(err)
-	version, err := feed.Publish(c.ctx, c.options, dir)
-	c.must(err)
-	if r.awaitPresses(1); version != 2 || r.cfg.Directory.Current().User(alice) == nil {
+	c.must(r.Await(c.ctx, func() bool { return r.core.Backlog().Pending == 1 }))
+	version := c.publishAlice()
+	r.awaitPresses(1)
+	if version != 2 || r.cfg.Directory.Current().User(alice) == nil {
 		t.Errorf("decided before version %d was in force", version)
 	}
 }
@@ -185,7 +209,7 @@ func TestASnapshotThatIsDamagedOrOfAnotherLogIsPassedOver(t *testing.T) {
 	flipped[len(flipped)/2] ^= 1
 	for _, damaged := range [][]byte{nil, whole[:len(whole)-2], flipped} {
 		c.must(os.WriteFile(r.snapshotPath(), damaged, 0o600))
-		if _, err := readSnapshot[tally](r.snapshotPath()); err == nil {
+		if _, err := readSnapshot[machinetest.Tally](r.snapshotPath()); err == nil {
 			t.Errorf("a damaged snapshot of %d bytes was read", len(damaged))
 		}
 		r = c.start(Solo, snapshots)
@@ -210,4 +234,36 @@ func TestAPartitionCountThatWouldBreakOrderIsAClearError(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
+}
+
+// directoryUser is a view that needs the directory to apply an event.
+type directoryUser struct {
+	*machinetest.Counter
+	feed    *feed.Feed
+	without int
+}
+
+func (v *directoryUser) Apply(*events.Event) {
+	if v.feed.Current().User(alice) == nil {
+		v.without++
+	}
+}
+
+func TestTheDirectoryIsLoadedBeforeTheLogIsReplayed(t *testing.T) {
+	c := newCluster(t)
+	c.publishAlice()
+	c.write(alice, 0)
+	cfg := c.config(events.GatewayService, Solo, "")
+	slow := append(c.options, kgo.Dialer(slowDial))
+	cfg.Directory = feed.New(slow, cfg.Log)
+	view := &directoryUser{Counter: machinetest.NewCounter(), feed: cfg.Directory}
+	c.must(c.run(Follow(cfg, view, events.Emergency), view.Counter).stop())
+	if view.without > 0 {
+		t.Error("an event was applied under an empty directory")
+	}
+}
+
+func slowDial(ctx context.Context, network, address string) (net.Conn, error) {
+	time.Sleep(50 * time.Millisecond)
+	return new(net.Dialer).DialContext(ctx, network, address)
 }

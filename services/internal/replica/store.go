@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
@@ -18,27 +19,37 @@ import (
 const snapshotEvery = 30 * time.Second
 
 func (r *Replica[S]) snapshotPath() string {
-	return filepath.Join(r.cfg.Snapshots, r.core.service+".json.zst")
+	return filepath.Join(r.cfg.Snapshots, r.conn.service+".json.zst")
 }
 
 // load restores the last snapshot, if it is whole and of this log. Otherwise the log is read from its start.
-func (r *Replica[S]) load(bounds map[string][]span) {
+func (r *Replica[S]) load(ctx context.Context, bounds map[string][]offsetRange) {
 	if r.cfg.Snapshots == "" {
 		return
 	}
 	s, err := readSnapshot[S](r.snapshotPath())
 	if err == nil {
-		err = errors.Join(r.core.fits(s), r.ofThisLog(s, bounds))
+		for topic := range r.optional {
+			s.AddInput(topic, r.conn.partitions)
+		}
+		err = errors.Join(r.core.Check(s), r.ofThisLog(s, bounds))
+	}
+	if err == nil {
+		err = r.checkWriter(ctx, s, bounds)
 	}
 	switch {
 	case err == nil:
-		r.Read(func() { r.core.restore(s, time.Now()) })
+		r.Read(func() {
+			r.core.Restore(s, time.Now())
+			r.level.Store(int32(r.core.Level()))
+		})
+		r.publishLevel()
 	case !errors.Is(err, fs.ErrNotExist):
 		r.log.Warn("passing over the snapshot; rebuilding from the log", "file", r.snapshotPath(), "cause", err)
 	}
 }
 
-func (r *Replica[S]) ofThisLog(s *snapshot[S], bounds map[string][]span) error {
+func (r *Replica[S]) ofThisLog(s *machine.Snapshot[S], bounds map[string][]offsetRange) error {
 	if !maps.Equal(s.TopicIDs, r.topicIDs()) {
 		return errors.New("it is of other topics with the same names")
 	}
@@ -54,7 +65,7 @@ func (r *Replica[S]) ofThisLog(s *snapshot[S], bounds map[string][]span) error {
 
 func (r *Replica[S]) topicIDs() map[string]string {
 	ids := map[string]string{}
-	for _, topic := range r.topics {
+	for _, topic := range r.requiredTopics() {
 		ids[topic] = r.conn.TopicID(topic)
 	}
 	return ids
@@ -73,12 +84,12 @@ func (r *Replica[S]) keepSnapshots(ctx context.Context) {
 }
 
 // save writes a snapshot if anything was folded since the last. A failure costs only restart time.
-// It takes its time until ctx ends, and then hurries.
+// It is throttled until ctx ends, and then runs at full speed.
 func (r *Replica[S]) save(ctx context.Context) {
-	var s *snapshot[S]
+	var s *machine.Snapshot[S]
 	r.Read(func() {
-		if r.unsaved && r.cfg.Snapshots != "" && !r.core.halted() {
-			s, r.unsaved = r.core.snapshot(), false
+		if r.unsaved && r.cfg.Snapshots != "" && r.core.CanSnapshot() {
+			s, r.unsaved = r.core.Snapshot(), false
 		}
 	})
 	if s == nil {

@@ -11,8 +11,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
-// outOfTouch is how long a replica may fail to reach the end of its home topic and still be trusted.
-const outOfTouch = 5 * time.Second
+// staleAfter is how long a replica may fail to reach the end of its home topic and still be trusted.
+const staleAfter = 5 * time.Second
 
 // ErrPartial is Sync's error when some partitions have no leader, and the others were read to their ends.
 var ErrPartial = errors.New("some partitions did not answer")
@@ -56,18 +56,18 @@ func (r *Replica[S]) Sync(ctx context.Context) error {
 	return round.err
 }
 
-// InTouch reports whether the replica is ready and has lately read its first topic to the end.
-func (r *Replica[S]) InTouch() bool {
+// CaughtUp reports whether the replica is ready and has lately read its first topic to the end.
+func (r *Replica[S]) CaughtUp() bool {
 	select {
 	case <-r.ready:
-		return time.Since(*r.touched.Load()) < outOfTouch
+		return time.Since(*r.lastAtEnd.Load()) < staleAfter
 	default:
 		return false
 	}
 }
 
-// keepInTouch serves Sync, and syncs once a second besides: a quiet log and a lost one look alike.
-func (r *Replica[S]) keepInTouch(ctx context.Context) {
+// keepSyncing serves Sync, and syncs once a second besides: without asking, a quiet log cannot be told from an unreachable one.
+func (r *Replica[S]) keepSyncing(ctx context.Context) {
 	ticker := time.NewTicker(time.Second)
 	defer ticker.Stop()
 	for {
@@ -89,8 +89,8 @@ func (r *Replica[S]) keepInTouch(ctx context.Context) {
 func (r *Replica[S]) catchUp(ctx context.Context) error {
 	asking, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	listed, err := r.conn.admin.ListEndOffsets(asking, r.core.home)
-	ends, answered := make([]span, r.conn.partitions), false
+	listed, err := r.conn.admin.ListEndOffsets(asking, r.topics[0])
+	ends, answered := make([]offsetRange, r.conn.partitions), false
 	listed.Each(func(o kadm.ListedOffset) {
 		if o.Err == nil && o.Partition >= 0 && int(o.Partition) < len(ends) {
 			ends[o.Partition].end, answered = o.Offset, true
@@ -99,15 +99,15 @@ func (r *Replica[S]) catchUp(ctx context.Context) error {
 	err = errors.Join(err, listed.Error())
 
 	// A partition without a leader is no reason to distrust this replica: no other reads it either.
-	reading, cancel := context.WithTimeout(ctx, outOfTouch/2)
+	reading, cancel := context.WithTimeout(ctx, staleAfter/2)
 	defer cancel()
-	if err := r.Await(reading, func() bool { return r.reached(r.core.home, ends) }); err != nil {
+	if err := r.Await(reading, func() bool { return r.reached(r.topics[0], ends) }); err != nil {
 		return err
 	}
 	if !answered {
 		return errors.Join(errors.New("no partition answered"), err)
 	}
-	r.touched.Store(new(time.Now()))
+	r.lastAtEnd.Store(new(time.Now()))
 	if err != nil {
 		return ErrPartial
 	}

@@ -67,7 +67,7 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 	}
 	defer client.Close()
 	admin := kadm.NewClient(client)
-	if _, err := checkTopics(ctx, admin, layout.Partitions); err == nil || errors.Is(err, ErrPartitionCount) {
+	if _, err := checkTopics(ctx, admin, events.Topics(), layout.Partitions); err == nil || errors.Is(err, ErrPartitionCount) {
 		return nil, err
 	}
 	brokers, err := admin.ListBrokers(ctx)
@@ -98,7 +98,7 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 	}
 	// Each broker learns of a topic a moment after the controller, and the next command may ask any of them.
 	for {
-		_, err = checkTopics(ctx, admin, layout.Partitions)
+		_, err = checkTopics(ctx, admin, events.Topics(), layout.Partitions)
 		for _, broker := range brokers {
 			if err == nil {
 				err = knowsTopics(ctx, client.Broker(int(broker.NodeID)))
@@ -129,9 +129,9 @@ func knowsTopics(ctx context.Context, broker *kgo.Broker) error {
 }
 
 // checkTopics returns the id of each topic. A wrong partition count is reported before a missing topic.
-func checkTopics(ctx context.Context, admin *kadm.Client, partitions int) (map[string]string, error) {
+func checkTopics(ctx context.Context, admin *kadm.Client, topics []events.Topic, partitions int) (map[string]string, error) {
 	var names []string
-	for _, t := range events.Topics() {
+	for _, t := range topics {
 		names = append(names, t.Name)
 	}
 	metadata, err := admin.Metadata(ctx, names...)
@@ -140,7 +140,7 @@ func checkTopics(ctx context.Context, admin *kadm.Client, partitions int) (map[s
 	}
 	ids := map[string]string{}
 	var problems []error
-	for _, t := range events.Topics() {
+	for _, t := range topics {
 		found := metadata.Topics[t.Name]
 		switch want := partitionsOf(t, partitions); {
 		case found.Err != nil:

@@ -18,19 +18,11 @@ var ErrFull = errors.New("too many events await Kafka")
 // The broker and every reader pay more for a batch than for its records.
 const bulkLinger = 50 * time.Millisecond
 
-// murmur2 is costly to make, and keeps no state for a record that has a key.
-var murmur2 = kgo.StickyKeyPartitioner(nil).ForTopic("")
-
-// PartitionOf is Kafka's standard partitioner.
-func PartitionOf(key string, partitions int) int32 {
-	return int32(murmur2.Partition(&kgo.Record{Key: append([]byte{}, key...)}, partitions))
-}
-
 // NewID returns a random event id.
 func NewID() string { return rand.Text() }
 
 // Send writes e without waiting. It fills in the source, time, topic and partition,
-// and an id if there is none. The span in ctx, or else e's own trace, is the parent.
+// a request's feature level, and an id if there is none. The span in ctx, or else e's own trace, is the parent.
 //
 // done is called once, and must not block. Without an error, e has its Offset. After
 // any error but ErrFull, e may be in the log all the same.
@@ -72,9 +64,12 @@ func (c *Conn) address(e *events.Event) {
 	if topics := events.TypeOf(e.Data).Topics; e.Topic == "" && len(topics) > 0 {
 		e.Topic = topics[0]
 	}
+	if feed := c.directory.Load(); feed != nil && len(e.For) > 0 && e.Level == 0 {
+		e.Level = int32(feed.Current().Level())
+	}
 	// A decision follows its request, wherever that was put.
 	if e.RequestID == "" {
-		e.Partition = PartitionOf(e.Key, c.partitions)
+		e.Partition = events.PartitionOf(e.Key, c.partitions)
 	}
 }
 
@@ -86,10 +81,11 @@ func (c *Conn) produce(e *events.Event, done func(error)) {
 	}
 	record.Partition = e.Partition
 	if e.Topic == events.Emergency {
-		c.way.Claim()
+		c.preemption.Preempt()
 	}
 	// Not the caller's context: its end would fail the other records of the batch.
 	c.producerFor(e.Topic).TryProduce(context.Background(), record, func(r *kgo.Record, err error) {
+		c.noteAccess(r.Topic, err)
 		switch {
 		case err == nil:
 			e.Offset = r.Offset
@@ -98,7 +94,7 @@ func (c *Conn) produce(e *events.Event, done func(error)) {
 		}
 		done(err)
 	})
-	if e.Topic != events.Emergency && c.pace.Calm(1) {
+	if e.Topic != events.Emergency && c.bulkRate.Low(1) {
 		go func() {
 			ctx, cancel := context.WithTimeout(context.Background(), bulkLinger)
 			defer cancel()

@@ -84,10 +84,12 @@ func headers() map[string]*schema {
 			"ce_for":       text("The services that must each decide the request, separated by commas."),
 			"ce_retrykey":  text("Requests that share it within the retry window are one."),
 			"ce_directory": text("The version of the directory that the writer had."),
+			"ce_level":     text("The feature level under which it was written. Absent means 1."),
 		}},
 		events.RoleDecision: {Type: "object", Required: []string{"ce_requestid"}, Properties: map[string]*schema{
-			"ce_requestid": text("The ce_id of the request that this answers."),
-			"ce_decidedby": text("primary, standby or backstop."),
+			"ce_requestid":   text("The ce_id of the request that this answers."),
+			"ce_decidedby":   text("primary, standby or backstop."),
+			"ce_requesttime": {Type: "string", Format: "date-time", Description: "The ce_time of that request, if it has a ce_level."},
 		}},
 		events.RoleFact: {Type: "object", Description: "A fact adds no headers."},
 	}

@@ -17,7 +17,7 @@ var Bugs = []Bug{
 	{"empty-without-redis", 2, []string{"kill-redis", "flush-redis"}, edit{
 		"services/internal/delivery/audience.go", "true, slices.Clone(g.Members)", "true, nil"}},
 	{"forget-retry-keys", 3, []string{"freeze-gateway"}, edit{
-		"services/internal/replica/propose.go", "first != nil {", "first != nil && false {"}},
+		"services/internal/machine/propose.go", "first != nil {", "first != nil && false {"}},
 	{"location-blocks", 4, []string{"kill-decider"}, edit{
 		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},
 	{"anyone-cancels", 5, []string{"kill-decider"}, edit{

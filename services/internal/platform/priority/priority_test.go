@@ -17,16 +17,16 @@ func took(f func()) time.Duration {
 	return time.Since(began)
 }
 
-func TestThePaceIsCalmAgainAfterAQuietWindow(t *testing.T) {
+func TestTheRateIsLowAgainAfterAQuietWindow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var p Pace
-		if !p.Calm(busyPace) || p.Calm(1) {
-			t.Fatalf("the pace should be calm up to %d records, and no further", busyPace)
+		var p RateMeter
+		if !p.Low(highRate) || p.Low(1) {
+			t.Fatalf("the rate should be low up to %d records, and no further", highRate)
 		}
-		if time.Sleep(paceWindow); p.Calm(1) {
+		if time.Sleep(rateWindow); p.Low(1) {
 			t.Error("a new window made it forget a rush that had just been")
 		}
-		if time.Sleep(paceWindow); !p.Calm(1) {
+		if time.Sleep(rateWindow); !p.Low(1) {
 			t.Error("it is still busy after a window with one record")
 		}
 	})
@@ -34,14 +34,14 @@ func TestThePaceIsCalmAgainAfterAQuietWindow(t *testing.T) {
 
 func TestBulkWorkPausesForAnEmergency(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var w Way
-		give := func() { w.Give(t.Context()) }
-		if got := took(give); got != 0 {
+		var w Preemption
+		wait := func() { w.Wait(t.Context()) }
+		if got := took(wait); got != 0 {
 			t.Errorf("waited %s with no emergency", got)
 		}
-		w.Claim()
-		time.AfterFunc(clearance/2, w.Claim)
-		if got, want := took(give), clearance*3/2; got != want {
+		w.Preempt()
+		time.AfterFunc(pausePerEvent/2, w.Preempt)
+		if got, want := took(wait), pausePerEvent*3/2; got != want {
 			t.Errorf("waited %s for a request and its decision, want %s", got, want)
 		}
 	})
@@ -49,11 +49,11 @@ func TestBulkWorkPausesForAnEmergency(t *testing.T) {
 
 func TestAFloodOfAlertsLeavesBulkWorkHalfTheTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var w Way
+		var w Preemption
 		const steps = 1200
 		free := 0
 		for range steps {
-			if w.Claim(); w.left() <= 0 {
+			if w.Preempt(); w.left() <= 0 {
 				free++
 			}
 			time.Sleep(time.Millisecond)
@@ -64,50 +64,50 @@ func TestAFloodOfAlertsLeavesBulkWorkHalfTheTime(t *testing.T) {
 	})
 }
 
-// rush sends n requests through the door at once, and returns how many were turned away, and how many of those without a wait.
-func rush(t *testing.T, d *Door, n int) (refused, atOnce int) {
+// rush sends n requests to the queue at once, and returns how many were turned away, and how many of those without a wait.
+func rush(t *testing.T, d *AdmissionQueue, n int) (refused, atOnce int) {
 	var (
-		requests    sync.WaitGroup
-		all, prompt atomic.Int32
-		began       = time.Now()
+		requests       sync.WaitGroup
+		all, immediate atomic.Int32
+		began          = time.Now()
 	)
 	for range n {
 		requests.Go(func() {
-			if !d.Pass(t.Context()) {
+			if !d.Admit(t.Context()) {
 				if all.Add(1); time.Since(began) == 0 {
-					prompt.Add(1)
+					immediate.Add(1)
 				}
 			}
 		})
 	}
 	requests.Wait()
-	return int(all.Load()), int(prompt.Load())
+	return int(all.Load()), int(immediate.Load())
 }
 
 func TestAFewRequestsNeverWait(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var w Way
-		w.Claim()
-		if got := took(func() { rush(t, NewDoor(&w), busyPace) }); got != 0 {
-			t.Errorf("%d requests waited %s", busyPace, got)
+		var w Preemption
+		w.Preempt()
+		if got := took(func() { rush(t, NewAdmissionQueue(&w), highRate) }); got != 0 {
+			t.Errorf("%d requests waited %s", highRate, got)
 		}
 	})
 }
 
 func TestRequestsPastTheQueueAreRefusedAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var w Way
-		w.Claim()
-		if refused, atOnce := rush(t, NewDoor(&w), busyPace+maxQueue+7); refused != 7 || atOnce != 7 {
+		var w Preemption
+		w.Preempt()
+		if refused, atOnce := rush(t, NewAdmissionQueue(&w), highRate+maxQueue+7); refused != 7 || atOnce != 7 {
 			t.Errorf("%d were refused, %d of them at once; want 7 and 7", refused, atOnce)
 		}
 	})
 }
 
-func TestABusyProcessorSlowsTheDoorUntilItIsFreeAgain(t *testing.T) {
+func TestABusyProcessorSlowsAdmissionUntilItIsFreeAgain(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	synctest.Test(t, func(t *testing.T) {
-		d := NewDoor(new(Way))
+		d := NewAdmissionQueue(new(Preemption))
 		var refused int
 		full := func() { refused, _ = rush(t, d, maxQueue) }
 		free := took(full)
@@ -116,7 +116,7 @@ func TestABusyProcessorSlowsTheDoorUntilItIsFreeAgain(t *testing.T) {
 		}
 
 		d.sleep = func(meant time.Duration) { time.Sleep(meant + 20*time.Millisecond) }
-		if got := took(full); refused == 0 || got > longestWait+2*mostShut {
+		if got := took(full); refused == 0 || got > maxWait+2*maxPause {
 			t.Errorf("a busy machine refused %d, and kept the last waiting for %s", refused, got)
 		}
 

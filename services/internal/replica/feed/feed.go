@@ -28,6 +28,10 @@ type Feed struct {
 	ready     chan struct{}
 	markReady func()
 
+	// changing orders the two writers of current: Run, and RaiseLevel.
+	changing sync.Mutex
+	level    directory.Level // 0 until a replica reports it
+
 	// next is the first offset that Run has not dealt with.
 	next int64
 }
@@ -54,8 +58,8 @@ func (f *Feed) Current() *directory.Directory { return f.current.Load().director
 // a replica that knows nobody must not replace one that does.
 func (f *Feed) Ready() <-chan struct{} { return f.ready }
 
-// OnChange has Run call notify after each change of Current, the first
-// included. It must be called before Run, and notify must not block.
+// OnChange has notify called after each change of Current: the first version, each later one, and
+// a rise of the feature level. It must be called before Run, and notify must not block.
 func (f *Feed) OnChange(notify func()) { f.onChange = append(f.onChange, notify) }
 
 // Await returns once Current is that version or a later one.
@@ -140,10 +144,39 @@ func (f *Feed) install(d *directory.Directory) {
 	}
 	size := d.Size()
 	f.topic.log.Info("directory in force", "version", d.Version(), "users", size.Users, "groups", size.Groups)
-	old := f.current.Swap(&installed{d, make(chan struct{})})
-	for _, notify := range f.onChange {
-		notify()
+	f.changing.Lock()
+	defer f.changing.Unlock()
+	f.replace(d, true)
+}
+
+// RaiseLevel puts Current, and every later version, under a feature level that the log has shown.
+// The level is in the emergency topic, so the process's replicas read it and report it here. It never falls.
+func (f *Feed) RaiseLevel(level directory.Level) {
+	f.changing.Lock()
+	defer f.changing.Unlock()
+	if level <= f.level {
+		return
 	}
-	f.markReady()
+	f.level = level
+	rose := level > directory.LevelFirst
+	if rose {
+		f.topic.log.Info("feature level in force", "feature_level", level)
+	}
+	f.replace(f.Current(), rose)
+}
+
+func (f *Feed) replace(d *directory.Directory, notify bool) {
+	if f.level != 0 {
+		d = d.AtLevel(f.level)
+	}
+	old := f.current.Swap(&installed{d, make(chan struct{})})
+	if notify {
+		for _, changed := range f.onChange {
+			changed()
+		}
+	}
+	if d.Version() > 0 {
+		f.markReady()
+	}
 	close(old.replaced)
 }

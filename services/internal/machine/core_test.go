@@ -1,4 +1,4 @@
-package replica
+package machine_test
 
 import (
 	"testing"
@@ -25,7 +25,7 @@ func TestOnlyTheHeadOfASubjectIsDecidedAndSubjectsRunSideBySide(t *testing.T) {
 	w := newWorld(t)
 	w.append(w.press(alice, ""), w.press(alice, ""), w.press(bob, ""))
 	decided := map[string]bool{}
-	for _, e := range w.node(primary).step() {
+	for _, e := range w.node(machine.Primary).step() {
 		decided[e.RequestID] = true
 	}
 	if len(decided) != 2 || !decided["request-1"] || !decided["request-3"] {
@@ -34,7 +34,7 @@ func TestOnlyTheHeadOfASubjectIsDecidedAndSubjectsRunSideBySide(t *testing.T) {
 }
 
 func TestEachRankWaitsForThoseAheadOfIt(t *testing.T) {
-	for r, delay := range map[rank]time.Duration{standby: 250 * time.Millisecond, backstop: time.Second} {
+	for r, delay := range map[machine.Rank]time.Duration{machine.Standby: 250 * time.Millisecond, machine.Backstop: time.Second} {
 		w := newWorld(t)
 		n := w.node(r)
 		w.append(w.press(alice, ""))
@@ -50,7 +50,7 @@ func TestEachRankWaitsForThoseAheadOfIt(t *testing.T) {
 
 func TestAPrimaryThatIsSlowButStillDecidingIsLeftAlone(t *testing.T) {
 	w := newWorld(t)
-	slow, spare := w.node(primary), w.node(standby)
+	slow, spare := w.node(machine.Primary), w.node(machine.Standby)
 	for range 10 {
 		w.append(w.press(alice, ""))
 	}
@@ -64,21 +64,21 @@ func TestAPrimaryThatIsSlowButStillDecidingIsLeftAlone(t *testing.T) {
 			}
 		}
 	}
-	if w.now = w.now.Add(standby.delay()); len(spare.step()) == 0 {
+	if w.now = w.now.Add(machine.Standby.Delay()); len(spare.step()) == 0 {
 		t.Error("the standby did not take over once the primary fell silent")
 	}
 }
 
 func TestARepeatOfAKeyGetsTheFirstDecisionEvenAfterARestart(t *testing.T) {
 	w := newWorld(t)
-	n := w.node(primary)
+	n := w.node(machine.Primary)
 	w.append(w.press(alice, "k"))
-	first := n.settle()
+	first := n.drain()
 
 	n = n.restarted(n.saved())
 	w.now = w.now.Add(machine.Window)
 	w.append(w.press(alice, "k"))
-	repeat, _ := n.settle().(*events.Repeated)
+	repeat, _ := n.drain().(*events.Repeated)
 	got, err := events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision()))
 	if err != nil || !proto.Equal(got, first) {
 		t.Errorf("the repeat got %v (%v), want %v", got, err, first)
@@ -87,12 +87,12 @@ func TestARepeatOfAKeyGetsTheFirstDecisionEvenAfterARestart(t *testing.T) {
 
 func TestAKeyOutlastsItsWindowWhileARepeatOfItIsPending(t *testing.T) {
 	w := newWorld(t)
-	n := w.node(primary)
+	n := w.node(machine.Primary)
 	w.append(w.press(alice, "k"))
-	n.settle()
+	n.drain()
 	w.append(w.press(alice, ""), w.press(alice, "k"))
 	w.now = w.now.Add(time.Hour) // every replica was down
-	n.settle()
+	n.drain()
 	if got := n.counter.Presses[alice]; got != 2 {
 		t.Errorf("%d presses, want 2", got)
 	}
@@ -100,65 +100,54 @@ func TestAKeyOutlastsItsWindowWhileARepeatOfItIsPending(t *testing.T) {
 
 func TestKeysAndIDsAreForgottenInTime(t *testing.T) {
 	w := newWorld(t)
-	n := w.node(primary)
+	n := w.node(machine.Primary)
 	for _, key := range []string{"old", "new"} {
 		w.now = w.now.Add(3 * machine.Window)
 		w.append(w.press(alice, key))
-		n.settle()
+		n.drain()
 	}
-	p := n.inputs[events.Emergency][PartitionOf(alice, testPartitions)]
-	if len(p.keys) != 1 || len(p.seen) != 1 || len(p.undecided) != 0 {
-		t.Errorf("%d keys, %d ids and %d undecided are kept, want 1, 1 and 0", len(p.keys), len(p.seen), len(p.undecided))
+	p := n.Snapshot().Inputs[events.Emergency][events.PartitionOf(alice, testPartitions)]
+	if len(p.Answers) != 1 || len(p.Seen) != 16 || len(p.Undecided) != 0 {
+		t.Errorf("%d keys, %d ids and %d undecided are kept, want 1, 1 and 0", len(p.Answers), len(p.Seen)/16, len(p.Undecided))
 	}
 }
 
 func TestAFrozenGatewaysOldRequestIsRefusedAndItsRetryIsNot(t *testing.T) {
 	w := newWorld(t)
-	n, old := w.node(primary), w.press(alice, "k")
+	n, old := w.node(machine.Primary), w.press(alice, "k")
 	w.now = w.now.Add(machine.Window + time.Second)
 	w.append(old)
-	if got := n.settle(); reason(got) != events.Stale {
+	if got := n.drain(); reason(got) != events.Stale {
 		t.Errorf("got %v, want a refusal for age", got)
 	}
 	w.append(w.press(alice, "k"))
-	if n.settle(); n.counter.Presses[alice] != 1 {
+	if n.drain(); n.counter.Presses[alice] != 1 {
 		t.Error("the retry was not decided on its merits")
 	}
 }
 
 func TestARequestsOwnTimeCountsOnlyIfItWasHeldUp(t *testing.T) {
-	for offset, want := range map[time.Duration]time.Duration{time.Hour: 0, -prompt: 0, -time.Minute: -time.Minute} {
+	for offset, want := range map[time.Duration]time.Duration{time.Hour: 0, -machine.LateThreshold: 0, -time.Minute: -time.Minute} {
 		w := newWorld(t)
-		n, e := w.node(primary), w.press(alice, "")
+		n, e := w.node(machine.Primary), w.press(alice, "")
 		e.Time = epoch.Add(offset)
 		w.append(e)
-		if n.settle(); !n.counter.made[0].Equal(epoch.Add(want)) {
-			t.Errorf("stamped %s from the log's time, it counts as made at %s, want %s", offset, n.counter.made[0].Sub(epoch), want)
+		if n.drain(); !n.counter.Made[0].Equal(epoch.Add(want)) {
+			t.Errorf("stamped %s from the log's time, it counts as made at %s, want %s", offset, n.counter.Made[0].Sub(epoch), want)
 		}
 	}
 }
 
 func TestABrokerClockThatLeaptAheadOnceRefusesNothingAfterwards(t *testing.T) {
 	w := newWorld(t)
-	n := w.node(primary)
+	n := w.node(machine.Primary)
 	for _, now := range []time.Time{epoch.Add(24 * time.Hour), epoch} {
 		w.now = now
 		w.append(w.press(alice, ""))
-		n.settle()
+		n.drain()
 	}
 	if got := n.counter.Presses[alice]; got != 2 {
 		t.Errorf("%d presses were accepted, want 2", got)
-	}
-}
-
-func TestSkewIsCorrectedOnlyBeyondTheMeasurementsDoubt(t *testing.T) {
-	after := epoch.Add(20 * time.Millisecond)
-	for broker, want := range map[time.Duration]time.Duration{
-		50 * time.Millisecond: 0, time.Hour + 10*time.Millisecond: time.Hour, -time.Hour + 10*time.Millisecond: -time.Hour,
-	} {
-		if got := measureSkew(epoch, after, epoch.Add(broker)); got != want {
-			t.Errorf("a broker %s ahead gives a skew of %s, want %s", broker, got, want)
-		}
 	}
 }
 
@@ -172,22 +161,22 @@ func retype(r *kgo.Record) {
 
 func TestAnOldReplicaStopsDecidingThePartitionWhereItMeetsANewEventOfItsOwn(t *testing.T) {
 	elsewhere := bob
-	for PartitionOf(elsewhere, testPartitions) == PartitionOf(alice, testPartitions) {
+	for events.PartitionOf(elsewhere, testPartitions) == events.PartitionOf(alice, testPartitions) {
 		elsewhere += "s"
 	}
 	for name, newEvent := range map[string]func(*world){
 		"a request": func(w *world) { retype(w.append(w.press(alice, ""))) },
 		"a decision": func(w *world) {
 			w.append(w.press(alice, ""))
-			retype(w.append(w.node(primary).step()...))
+			retype(w.append(w.node(machine.Primary).step()...))
 		},
 	} {
 		w := newWorld(t)
 		newEvent(w)
 		w.append(w.press(alice, ""), w.press(elsewhere, ""))
-		n := w.node(primary)
-		if got := n.step(); len(got) != 1 || got[0].Key != elsewhere || !n.halted() {
-			t.Errorf("after %s it decided %d requests, halted %t; want only the other partition's, and halted", name, len(got), n.halted())
+		n := w.node(machine.Primary)
+		if got := n.step(); len(got) != 1 || got[0].Key != elsewhere || n.CanSnapshot() {
+			t.Errorf("after %s it decided %d requests, halted %t; want only the other partition's, and halted", name, len(got), !n.CanSnapshot())
 		}
 	}
 }
@@ -198,21 +187,21 @@ func TestAnotherServicesNewEventIsPassedOver(t *testing.T) {
 	foreign.For = []string{events.GroupStateService}
 	retype(w.append(foreign))
 	w.append(w.press(alice, ""))
-	n := w.node(primary)
-	if n.settle(); n.counter.Presses[alice] != 1 || n.halted() {
-		t.Errorf("%d presses, halted %t", n.counter.Presses[alice], n.halted())
+	n := w.node(machine.Primary)
+	if n.drain(); n.counter.Presses[alice] != 1 || !n.CanSnapshot() {
+		t.Errorf("%d presses, halted %t", n.counter.Presses[alice], !n.CanSnapshot())
 	}
 }
 
 func TestAReplicaBehindTheRequestsDirectoryWaitsButNotForEver(t *testing.T) {
 	w := newWorld(t)
-	n, e := w.node(primary), w.press(alice, "")
+	n, e := w.node(machine.Primary), w.press(alice, "")
 	e.Directory = 7
 	w.append(e)
 	if len(n.step()) != 0 {
 		t.Error("it decided with an older directory")
 	}
-	if w.now = w.now.Add(overdue); len(n.step()) != 1 {
+	if w.now = w.now.Add(5 * time.Second); len(n.step()) != 1 {
 		t.Error("a version that never comes holds the subject up for good")
 	}
 }
@@ -222,16 +211,7 @@ func TestARequestOfAKindThatTheServiceLacksIsRefusedAndHoldsNothingUp(t *testing
 	e := w.press(alice, "")
 	e.Data = &events.TakeRequested{}
 	w.append(e)
-	if got := w.node(primary).settle(); reason(got) != events.NotSupported {
+	if got := w.node(machine.Primary).drain(); reason(got) != events.NotSupported {
 		t.Errorf("got %v", got)
-	}
-}
-
-// The values are from org.apache.kafka.common.utils.Utils.murmur2, as its own tests give them.
-func TestKeysGoWhereKafkasOwnPartitionerPutsThem(t *testing.T) {
-	for key, hash := range map[string]int32{"21": -973932308, "foobar": -790332482, "abc": 479470107} {
-		if got, want := PartitionOf(key, 12), (hash&0x7fffffff)%12; got != want {
-			t.Errorf("%q goes to %d, want %d", key, got, want)
-		}
 	}
 }

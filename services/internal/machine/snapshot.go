@@ -1,37 +1,35 @@
-package replica
+package machine
 
 import (
-	"encoding/binary"
+	"cmp"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // snapshotFormat rises when an older snapshot would be misread. A snapshot of
 // another format is passed over, and the state is rebuilt from the log.
 const snapshotFormat = 1
 
-// snapshot is a core at one moment.
-type snapshot[S any] struct {
+// Snapshot is a core at one moment. Its JSON names are released, and must stay readable.
+type Snapshot[S any] struct {
 	Format int `json:"format"`
 	// TopicIDs tell this log from another that has the same topic names.
 	TopicIDs map[string]string              `json:"topic_ids"`
 	Inputs   map[string][]partitionSnapshot `json:"inputs"`
-	State    S                              `json:"state"`
+	// Level is the feature level that the log had shown. The first release does not write it.
+	Level directory.Level `json:"level,omitempty"`
+	State S               `json:"state"`
 }
 
 type partitionSnapshot struct {
-	Next      int64     `json:"next"`
-	LogTime   time.Time `json:"log_time,omitzero"`
-	Undecided []awaited `json:"undecided,omitempty"`
-	// Seen is 16 bytes for each recent request: its fingerprint, and its time in milliseconds.
-	Seen    []byte           `json:"seen,omitempty"`
+	Next int64 `json:"next"`
+	events.DeduplicatorState
 	Pending []storedRequest  `json:"pending,omitempty"`
 	Answers []storedDecision `json:"answers,omitempty"`
 }
@@ -73,9 +71,13 @@ func (b *storedBody) UnmarshalJSON(data []byte) (err error) {
 	return err
 }
 
-// snapshot copies the core. It is quick: the encoding comes later.
-func (c *core[S]) snapshot() *snapshot[S] {
-	s := &snapshot[S]{Format: snapshotFormat, Inputs: map[string][]partitionSnapshot{}, State: c.view.Snapshot()}
+// CanSnapshot reports whether the core has understood all that it has folded. If it has not,
+// a snapshot would hide from a later release the events and fields that this one passed over.
+func (c *Core[S]) CanSnapshot() bool { return c.level <= directory.TopLevel && c.Backlog().Halted == 0 }
+
+// Snapshot copies the core. It is quick, and the copy can be encoded while the core goes on.
+func (c *Core[S]) Snapshot() *Snapshot[S] {
+	s := &Snapshot[S]{Format: snapshotFormat, Inputs: map[string][]partitionSnapshot{}, Level: c.level, State: c.view.Snapshot()}
 	for topic, partitions := range c.inputs {
 		for _, p := range partitions {
 			s.Inputs[topic] = append(s.Inputs[topic], p.snapshot())
@@ -85,11 +87,7 @@ func (c *core[S]) snapshot() *snapshot[S] {
 }
 
 func (p *partition) snapshot() partitionSnapshot {
-	s := partitionSnapshot{Next: p.next, LogTime: p.now, Undecided: slices.Collect(maps.Keys(p.undecided))}
-	s.Seen, s.Answers = make([]byte, 0, 16*len(p.recent)), make([]storedDecision, 0, len(p.answers))
-	for _, seen := range p.recent {
-		s.Seen = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(s.Seen, seen.id), uint64(seen.ms))
-	}
+	s := partitionSnapshot{Next: p.next, DeduplicatorState: p.dedup.State(), Answers: make([]storedDecision, 0, len(p.answers))}
 	for _, w := range p.pending {
 		if !w.decided {
 			stored := storedRequest{*w.request, storedBody{w.request.Data}}
@@ -103,8 +101,27 @@ func (p *partition) snapshot() partitionSnapshot {
 	return s
 }
 
-// fits says why the snapshot is not one of this core's, or returns nil.
-func (c *core[S]) fits(s *snapshot[S]) error {
+// AddInput gives the snapshot a topic that its writer did not follow, at its start.
+func (s *Snapshot[S]) AddInput(topic string, partitions int) {
+	if s.Inputs != nil && s.Inputs[topic] == nil {
+		s.Inputs[topic] = make([]partitionSnapshot, partitions)
+	}
+}
+
+// LogTime returns the latest append time that the snapshot's writer had read.
+func (s *Snapshot[S]) LogTime() (latest time.Time) {
+	for _, partitions := range s.Inputs {
+		for _, p := range partitions {
+			if p.LogTime.After(latest) {
+				latest = p.LogTime
+			}
+		}
+	}
+	return latest
+}
+
+// Check says why the core cannot be restored from the snapshot, or returns nil.
+func (c *Core[S]) Check(s *Snapshot[S]) error {
 	if s.Format != snapshotFormat {
 		return fmt.Errorf("it has format %d, and this release reads %d", s.Format, snapshotFormat)
 	}
@@ -116,19 +133,15 @@ func (c *core[S]) fits(s *snapshot[S]) error {
 	return nil
 }
 
-// restore puts a new core where the snapshot was taken.
-func (c *core[S]) restore(s *snapshot[S], now time.Time) {
+// Restore puts a new core where a snapshot that has passed Check was taken. now is the local clock.
+func (c *Core[S]) Restore(s *Snapshot[S], now time.Time) {
+	c.level = cmp.Or(s.Level, directory.LevelFirst)
 	c.view.Restore(s.State)
 	for topic, partitions := range c.inputs {
 		for i, p := range partitions {
 			stored := s.Inputs[topic][i]
-			p.next, p.now = stored.Next, stored.LogTime
-			for _, a := range stored.Undecided {
-				p.undecided[a] = struct{}{}
-			}
-			for b := stored.Seen; len(b) >= 16; b = b[16:] {
-				p.see(sighting{binary.BigEndian.Uint64(b), int64(binary.BigEndian.Uint64(b[8:]))})
-			}
+			p.next = stored.Next
+			p.dedup.Restore(stored.DeduplicatorState)
 			for _, r := range stored.Pending {
 				r.Envelope.Data = r.Body.Message
 				c.enqueue(p, &r.Envelope, now)
