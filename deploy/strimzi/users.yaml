@@ -75,6 +75,8 @@ spec:
       - {resource: {type: topic, name: tocsin.emergency.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.affiliation.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.delivery.v1}, operations: [Read, Write]}
+      # Without this, radios' positions are refused, and all else works.
+      - {resource: {type: topic, name: tocsin.location.v1}, operations: [Write]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read, Write]}
 ---
