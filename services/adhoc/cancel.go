@@ -1,11 +1,12 @@
 package adhoc
 
 import (
+	"time"
+
 	"google.golang.org/protobuf/proto"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
@@ -21,20 +22,53 @@ func (m *Rules) cancel(g Group, r machine.Request, request *events.CancelRequest
 		return machine.NotSupported()
 	case !alerting.Meant(a, r, request) || request.GetAlertUser() != a.GetUser(): // step 2
 		return machine.NotActive()
-	case !g.active() && own && a.GetInitiatorEmergency():
-		// Note 2: that state is the client's own, so clearing it takes no right.
-		cleared := proto.CloneOf(a)
-		cleared.InitiatorEmergency = false
-		return &events.InitiatorCleared{Alert: cleared}
+	case !g.active() && own:
+		return clearInitiator(g) // note 2: that state is the client's own, so clearing it takes no right
 	case !g.active():
 		return machine.NotActive()
-	case !by.May(directory.CancelAdhocAlert): // precondition 1
-		return machine.Deny(events.NotAuthorized)
-	case !g.includes(string(by.ID)) && !by.May(directory.Admin):
-		// Precondition 2. An administrator is let in, or an alert could be left with nobody to end it.
-		return machine.Deny(events.NotParticipant)
+	}
+	if refusal := refuseToEnd(g, by); refusal != nil {
+		return refusal
 	}
 	d := alerting.Cancelled(a, r, request)
 	d.Alert.InitiatorEmergency = !own // step 4 and note 2
 	return d
+}
+
+// refuseToEnd says why a user may not end an alert, or returns nil.
+func refuseToEnd(g Group, by *directory.User) *events.Refused {
+	switch {
+	case !by.May(directory.CancelAdhocAlert): // precondition 1
+		return machine.Deny(events.NotAuthorized)
+	case !g.includes(by.ID) && !alerting.IsDesk(by, g.Alert) && !by.May(directory.Admin):
+		// Precondition 2. Desks and administrators are let in, or a lone driver's alert would have nobody to end it.
+		return machine.Deny(events.NotParticipant)
+	}
+	return nil
+}
+
+// clearInitiator ends the emergency state that an initiator keeps after another user's cancel (note 2).
+func clearInitiator(g Group) proto.Message {
+	if g.active() || !g.Alert.GetInitiatorEmergency() {
+		return machine.NotActive()
+	}
+	cleared := proto.CloneOf(g.Alert)
+	cleared.InitiatorEmergency = false
+	return &events.InitiatorCleared{Alert: cleared}
+}
+
+// clearAfter is how long after the cancel that state is kept for an initiator who never clears it.
+// Every replica and gateway holds the alert in memory until then.
+const clearAfter = 24 * time.Hour
+
+// clearDue returns the timer that clears it for them, or nil.
+func clearDue(g Group, now time.Time, dir *directory.Directory) *events.Event {
+	a := g.Alert
+	if !a.GetInitiatorEmergency() || now.Sub(a.GetCancelledAt().AsTime()) < clearAfter || !dir.Has(directory.LevelDesks) {
+		return nil
+	}
+	return &events.Event{
+		ID: events.DeriveID(a.GetId(), "clear"), Key: a.GetUser(), TraceParent: g.Trace,
+		Data: &events.InitiatorClearDue{Group: a.GetGroup(), AlertId: a.GetId()},
+	}
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
@@ -18,7 +20,52 @@ const (
 	maxListedBytes = 64 << 10
 	maxText        = events.MaxIDLength
 	maxRadiusM     = 20_000_000 // to the far side of the Earth
+	// These bound all of an alert's sets of criteria together.
+	maxSets      = 32
+	maxSetsBytes = 128 << 10
 )
+
+// setsOf returns an alert's sets of criteria. Whoever meets any of them takes part.
+func setsOf(a *events.Alert) []*events.Criteria {
+	if a.GetCriteria() == nil {
+		return nil
+	}
+	return append([]*events.Criteria{a.GetCriteria()}, a.GetFurtherCriteria()...)
+}
+
+func equalSets(a, b []*events.Criteria) bool {
+	return slices.EqualFunc(a, b, func(a, b *events.Criteria) bool { return proto.Equal(a, b) })
+}
+
+func fitOneAlert(sets []*events.Criteria) bool {
+	size := 0
+	for _, c := range sets {
+		size += proto.Size(c)
+	}
+	return len(sets) <= maxSets && size <= maxSetsBytes
+}
+
+// checkedSets is checked for all the criteria of a request. Below LevelDesks it ignores what the first release would.
+func checkedSets(first *events.Criteria, further []*events.Criteria, dir *directory.Directory) ([]*events.Criteria, error) {
+	if !dir.Has(directory.LevelDesks) && first != nil {
+		first, further = proto.CloneOf(first), nil
+		first.UseInitiatingArea, first.InitiatingAreas = false, nil
+	}
+	sets := append([]*events.Criteria{first}, further...)
+	if len(sets) > 1 && !fitOneAlert(sets) {
+		return nil, fmt.Errorf("an alert has at most %d sets of criteria, of %d bytes in all", maxSets, maxSetsBytes)
+	}
+	for i, given := range sets {
+		var err error
+		if sets[i], err = checked(given, dir); err != nil {
+			return nil, err
+		}
+	}
+	if len(sets) > 1 && !fitOneAlert(sets) {
+		return nil, errors.New("the initiating areas address too many areas for one alert")
+	}
+	return sets, nil
+}
 
 // checked returns criteria in the form that an alert keeps, or says what is wrong with them.
 // Unlike an optional part, a bad criterion is not dropped: that would alert the wrong people.
@@ -28,26 +75,32 @@ func checked(given *events.Criteria, dir *directory.Directory) (*events.Criteria
 	}
 	c := &events.Criteria{
 		RadiusM: given.RadiusM, AliasPattern: strings.TrimSpace(given.GetAliasPattern()), Organization: strings.TrimSpace(given.GetOrganization()),
+		UseInitiatingArea: given.GetUseInitiatingArea(),
 	}
-	var centerErr, polygonErr, areasErr, usersErr error
+	var centerErr, polygonErr, areasErr, initiatingErr, usersErr error
 	c.Center, centerErr = checkedCircle(given)
 	c.Polygon, polygonErr = checkedPolygon(given.GetPolygon())
-	c.Areas, areasErr = checkedAreas(given.GetAreas(), dir)
+	c.Areas, areasErr = checkedAreas("areas", given.GetAreas(), dir)
+	c.InitiatingAreas, initiatingErr = checkedAreas("initiating_areas", given.GetInitiatingAreas(), dir)
+	for _, name := range c.GetInitiatingAreas() {
+		initiateIn(c, dir.Area(name))
+	}
 	c.Users, usersErr = checkedUsers(given.GetUsers())
-	switch err := errors.Join(centerErr, polygonErr, areasErr, usersErr); {
+	switch err := errors.Join(centerErr, polygonErr, areasErr, initiatingErr, usersErr); {
 	case err != nil:
 		return nil, errors.New(strings.ReplaceAll(err.Error(), "\n", "; "))
 	case len(c.AliasPattern) > maxText || len(c.Organization) > maxText:
 		return nil, fmt.Errorf("alias_pattern and organization have at most %d bytes", maxText)
 	case !selective(c) && len(c.Users) == 0:
-		return nil, errors.New("give at least one of radius_m, polygon, areas, alias_pattern, organization and users")
+		return nil, errors.New("give at least one of radius_m, polygon, areas, alias_pattern, organization and users, or an initiating area")
 	}
 	return c, nil
 }
 
 // selective reports whether criteria can choose anyone who is not listed.
 func selective(c *events.Criteria) bool {
-	return c.RadiusM != nil || len(c.GetPolygon())+len(c.GetAreas()) > 0 || c.GetAliasPattern() != "" || c.GetOrganization() != ""
+	return c.RadiusM != nil || len(c.GetPolygon())+len(c.GetAreas()) > 0 || c.GetUseInitiatingArea() ||
+		c.GetAliasPattern() != "" || c.GetOrganization() != ""
 }
 
 func checkedCircle(c *events.Criteria) (center *events.Location, err error) {
@@ -83,9 +136,9 @@ func checkedPolygon(given []*events.Location) ([]*events.Location, error) {
 	return corners, checkOutline(outlineOf(corners))
 }
 
-func checkedAreas(given []string, dir *directory.Directory) ([]string, error) {
+func checkedAreas(field string, given []string, dir *directory.Directory) ([]string, error) {
 	if len(given) > maxAreas {
-		return nil, fmt.Errorf("areas has at most %d names", maxAreas)
+		return nil, fmt.Errorf("%s has at most %d names", field, maxAreas)
 	}
 	var names []string
 	for _, name := range given {
@@ -98,7 +151,7 @@ func checkedAreas(given []string, dir *directory.Directory) ([]string, error) {
 	return names, nil
 }
 
-// areaNamed minds case only to tell two areas apart.
+// areaNamed ignores case, unless that is all that tells two areas apart.
 func areaNamed(name string, dir *directory.Directory) *directory.Area {
 	if area := dir.Area(name); area != nil {
 		return area
@@ -111,7 +164,7 @@ func areaNamed(name string, dir *directory.Directory) *directory.Area {
 	return nil
 }
 
-// checkedUsers keeps an id that names nobody. It costs the alert a warning, and the others hear all the same.
+// checkedUsers keeps an id that names nobody. The alert gets a warning, and still goes to the others.
 func checkedUsers(given []string) ([]string, error) {
 	var (
 		users []string

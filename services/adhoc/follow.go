@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
@@ -22,118 +23,146 @@ const (
 	batchBytes = 128 << 10
 )
 
-// watch keeps the participants of an active alert true to its criteria. Apply
-// notes who may be affected by each event, and Due judges those users alone.
+// watch keeps an active alert's participants, and its list of who is left out, true to its criteria.
+// Apply marks the users whom an event may affect, and Due judges only those.
 type watch struct {
-	*rule
-	reach    s2.Cap
-	suspects map[string]struct{}
-	// unseen is who has never been judged by this rule. It may be the whole network, so it becomes suspects by degrees.
-	unseen []string
+	*selection
+	bound            s2.Cap
+	byPlace, byAlias bool
+	marked           map[domain.UserID]struct{}
+	// unjudged is who has never been judged by this selection. It may be the whole network, so it is marked a part at a time.
+	unjudged []domain.UserID
+	// unaddressed says that the directory has desks or talkgroups for the alert that it does not go to yet.
+	unaddressed bool
 	// due is the review that has been called for, until one is decided.
 	due *events.ParticipantsDue
-	// aged is when the participants were last suspected of having fallen silent.
-	aged time.Time
+	// agesChecked is when the participants were last marked in case their positions had grown too old.
+	agesChecked time.Time
 }
 
-func (w *watch) suspect(users ...string) {
+// newWatch begins with everyone whose verdict could be wrong.
+func (m *Rules) newWatch(g Group, dir *directory.Directory) *watch {
+	s := m.selection(g.Alert, dir)
+	w := &watch{selection: s, bound: s.bound(), marked: map[domain.UserID]struct{}{}}
+	for _, c := range s.sets {
+		w.byPlace, w.byAlias = w.byPlace || len(c.zones) > 0, w.byAlias || c.pattern != nil
+	}
+	w.unjudged = slices.AppendSeq(slices.Clone(g.Participants), s.candidates())
+	for _, l := range g.Alert.GetLeftOut() {
+		w.mark(domain.UserOf(l))
+	}
+	addressed := proto.CloneOf(g.Alert)
+	m.addDesksAndTalkgroups(addressed, dir)
+	w.unaddressed = !sameAddressees(addressed, g.Alert)
+	return w
+}
+
+// sameAddressees compares two states of one alert, whose desks and talkgroups only grow.
+func sameAddressees(a, b *events.Alert) bool {
+	return len(a.GetDesks()) == len(b.GetDesks()) && len(a.GetLmrAddresses()) == len(b.GetLmrAddresses())
+}
+
+// follows reports whether the watch still holds for the latest state of its alert. It compares by value once for each decision.
+func (w *watch) follows(a *events.Alert) bool {
+	old := w.alert
+	if old == a {
+		return true
+	}
+	roomMade := leftOutFull(old) && !leftOutFull(a) // for users who were judged while there was none
+	if roomMade || !sameAddressees(old, a) || awaitsPosition(old) != awaitsPosition(a) ||
+		!equalSets(setsOf(old), setsOf(a)) || !slices.Equal(old.GetAreaDigests(), a.GetAreaDigests()) {
+		return false
+	}
+	w.alert = a
+	return true
+}
+
+func (w *watch) mark(users ...domain.UserID) {
 	for _, user := range users {
-		w.suspects[user] = struct{}{}
+		w.marked[user] = struct{}{}
 	}
 }
 
-func (m *Rules) noteMove(user string, from, to Position) {
-	if len(m.watches) == 0 {
-		return
-	}
-	left, came := from.point(), to.point()
+func (m *Rules) noteMove(user domain.UserID, from, to Position) {
 	for _, w := range m.watches {
 		// A participant whose position was unknown may turn up anywhere.
-		if w.reach.ContainsPoint(came) || w.reach.ContainsPoint(left) || from.Time.IsZero() && len(w.zones) > 0 {
-			w.suspect(user)
+		if w.byPlace && (from.Time.IsZero() || to.touches(w.bound) || from.touches(w.bound)) {
+			w.mark(user)
 		}
 	}
 }
 
-func (m *Rules) noteAliases(user string) {
+func (m *Rules) noteAliases(user domain.UserID) {
 	for _, w := range m.watches {
-		if w.pattern != nil {
-			w.suspect(user)
+		if w.byAlias {
+			w.mark(user)
 		}
 	}
 }
 
-// noteReaction makes way for a group's next reaction. The replica that decided this one may have known less than is known here.
+// noteReaction makes way for a group's next reaction. Its users are judged again,
+// since the replica that decided it may have known less than this one.
 func (m *Rules) noteReaction(g *Group, decision *events.Event, changed []string) {
 	g.Reactions, g.Reacted = g.Reactions+1, decision.Appended
-	if w := m.watches[g.Alert.GetGroup()]; w != nil {
-		w.suspect(slices.Concat(w.due.GetUsers(), changed)...)
+	if w := m.watches[domain.GroupOf(g.Alert)]; w != nil {
+		w.mark(domain.Users(slices.Concat(w.due.GetUsers(), changed))...)
+		for _, l := range slices.Concat(w.alert.GetLeftOut(), g.Alert.GetLeftOut()) {
+			w.mark(domain.UserOf(l))
+		}
 		w.due = nil
 	}
 }
 
-// reviewsDue returns a review for each alert whose participants are not those that its criteria choose.
-func (m *Rules) reviewsDue(now time.Time, dir *directory.Directory) []*events.Event {
-	var due []*events.Event
-	budget := judgements
-	for _, id := range m.current {
-		g, w := m.groups[id], m.watches[id]
-		if budget > 0 && (w == nil || w.due == nil) && now.Sub(g.Reacted).Abs() >= reviewPause {
-			if w == nil || w.dir != dir || !w.follows(g.Alert.GetCriteria()) {
-				w = m.watch(g, dir)
-				m.watches[id], budget = w, budget-judgements/16
-			}
-			budget -= w.judge(g, now, max(budget, judgements/16))
+// reviewDue returns the review of an active alert that is not as its criteria would have it, or nil.
+// It takes the users that it judges from a budget, and judges none once that is spent.
+func (m *Rules) reviewDue(g Group, now time.Time, dir *directory.Directory, budget *int) *events.Event {
+	id := domain.GroupOf(g.Alert)
+	w := m.watches[id]
+	if *budget > 0 && (w == nil || w.due == nil) && now.Sub(g.Reacted).Abs() >= reviewPause {
+		if w == nil || w.dir != dir || !w.follows(g.Alert) {
+			w = m.newWatch(g, dir)
+			m.watches[id] = w
+			*budget -= judgements / 16
 		}
-		if w != nil && w.due != nil {
-			due = append(due, g.reaction(w.due))
-		}
+		*budget -= w.judgeMarked(g, now, max(*budget, judgements/16))
 	}
-	return due
+	if w == nil || w.due == nil {
+		return nil
+	}
+	return g.reaction(w.due)
 }
 
-// watch begins with everyone who could join or leave.
-func (m *Rules) watch(g Group, dir *directory.Directory) *watch {
-	w := &watch{rule: m.rule(g.Alert, dir), suspects: map[string]struct{}{}}
-	w.reach = w.rule.reach()
-	w.unseen = slices.AppendSeq(slices.Clone(g.Participants), w.candidates())
-	return w
-}
-
-// follows compares by value once for each decision, and by address after that.
-func (w *watch) follows(criteria *events.Criteria) bool {
-	if w.criteria != criteria && proto.Equal(w.criteria, criteria) {
-		w.criteria = criteria
+// judgeMarked judges up to limit users, and calls for a review of those whose verdict has changed. It returns how many it judged.
+func (w *watch) judgeMarked(g Group, now time.Time, limit int) (judged int) {
+	if w.ReleaseAfter > 0 && now.Sub(w.agesChecked) > w.ReleaseAfter/10 {
+		w.agesChecked = now
+		w.mark(g.Participants...)
 	}
-	return w.criteria == criteria
-}
-
-// judge looks at up to limit suspects, and calls for a review of those who should join or leave. It returns how many it looked at.
-func (w *watch) judge(g Group, now time.Time, limit int) (judged int) {
-	if w.ReleaseAfter > 0 && now.Sub(w.aged) > w.ReleaseAfter/10 {
-		w.aged = now
-		w.suspect(g.Participants...)
-	}
-	if len(w.unseen) > limit {
-		w.suspect(w.unseen[:limit]...)
-		w.unseen = w.unseen[limit:]
+	if len(w.unjudged) > limit {
+		w.mark(w.unjudged[:limit]...)
+		w.unjudged = w.unjudged[limit:]
 	} else {
-		w.suspect(w.unseen...)
-		w.unseen = nil
+		w.mark(w.unjudged...)
+		w.unjudged = nil
 	}
-	var wrong batch
-	for user := range w.suspects {
+	var changed batch
+	for user := range w.marked {
+		if judged == limit {
+			break
+		}
 		in := alerting.Among(g.Participants, user)
-		if judged == limit || w.takes(user, in, now) != in && !wrong.add(user) {
+		v := w.judge(user, in, now)
+		if ((v == takesPart) != in || changesLeftOut(g.Alert, user, v)) && !changed.add(user) {
 			break
 		}
 		judged++
-		if delete(w.suspects, user); len(w.suspects) == 0 {
-			w.suspects = map[string]struct{}{} // a map never shrinks
-		}
+		delete(w.marked, user)
 	}
-	if len(wrong.users) > 0 || w.centerFound(g.Alert, now) {
-		w.due = &events.ParticipantsDue{Group: g.Alert.GetGroup(), AlertId: g.Alert.GetId(), Users: wrong.sorted()}
+	if judged > 0 && len(w.marked) == 0 {
+		w.marked = map[domain.UserID]struct{}{} // a map never shrinks
+	}
+	if len(changed.users) > 0 || w.unaddressed || w.positionFound(g.Alert, now) {
+		w.due = &events.ParticipantsDue{Group: g.Alert.GetGroup(), AlertId: g.Alert.GetId(), Users: domain.Strings(changed.sorted())}
 	}
 	return judged
 }
@@ -144,45 +173,53 @@ func (m *Rules) review(g Group, r machine.Request, due *events.ParticipantsDue) 
 	if !g.active() {
 		return machine.NotActive()
 	}
-	d, users := &events.ParticipantsChanged{Alert: proto.CloneOf(g.Alert)}, due.GetUsers()
-	centered := m.centerFound(g.Alert, r.Made)
-	if centered {
-		m.center(d.Alert, r.Made)
-		users = m.choose(d.Alert, r.Dir, r.Made)
+	a := proto.CloneOf(g.Alert)
+	a.Revision++
+	if m.positionFound(a, r.Made) {
+		m.locateSender(a, r)
+		m.reanchor(a, g.Alert.GetLocation(), r)
+		return &events.ParticipantsChanged{Alert: a, Joined: domain.Strings(m.address(a, g.Participants, r))}
 	}
-	rule := m.rule(d.Alert, r.Dir)
-	for _, user := range users {
-		switch in := alerting.Among(g.Participants, user); {
-		case rule.takes(user, in, r.Made) == in:
-		case in:
-			d.Left = append(d.Left, user)
-		default:
-			d.Joined = append(d.Joined, user)
+
+	m.addDesksAndTalkgroups(a, r.Dir)
+	d, s := &events.ParticipantsChanged{Alert: a}, m.selection(a, r.Dir)
+	changed := !sameAddressees(a, g.Alert)
+	for _, user := range domain.Users(due.GetUsers()) {
+		in := alerting.Among(g.Participants, user)
+		v := s.judge(user, in, r.Made)
+		switch {
+		case in && v != takesPart:
+			d.Left = append(d.Left, string(user))
+		case !in && v == takesPart:
+			d.Joined = append(d.Joined, string(user))
 		}
+		changed = recordLeftOut(a, user, v) || changed
 	}
-	if !centered && len(d.Joined)+len(d.Left) == 0 {
+	if !changed && len(d.Joined)+len(d.Left) == 0 {
 		return machine.NotActive()
 	}
-	d.Alert.Revision++
+	warnOfLeftOut(a)
+	alerting.EnsureAnswer(a, r)
 	return d
 }
 
 // batch is as many users as one event may name.
 type batch struct {
-	users []string
+	users []domain.UserID
 	bytes int
 }
 
 // add reports false if the batch is full.
-func (b *batch) add(user string) bool {
-	if b.bytes += len(user) + len(`"", `); b.bytes > batchBytes {
+func (b *batch) add(user domain.UserID) bool {
+	b.bytes += len(user) + len(`"", `)
+	if b.bytes > batchBytes {
 		return false
 	}
 	b.users = append(b.users, user)
 	return true
 }
 
-func (b *batch) sorted() []string {
+func (b *batch) sorted() []domain.UserID {
 	slices.Sort(b.users)
 	return slices.Compact(b.users)
 }

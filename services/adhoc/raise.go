@@ -2,111 +2,102 @@ package adhoc
 
 import (
 	"slices"
-	"time"
-
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
-// The warnings of an ad hoc alert.
-const (
-	// The radius is around a sender whose position is unknown, or old. Their next report becomes the centre.
-	centerUnknown = "center_unknown"
-	centerStale   = "center_stale"
-	// A listed user is not in the directory, or is a radio or a call server.
-	usersOmitted = "users_omitted"
-)
+// maxActive bounds one initiator's alerts. A press past it is refused, and goes to their desks.
+const maxActive = 64
 
 // raise decides a press (TS 23.280 10.10.3.3.1). That nobody meets the criteria yet is no failure.
 func (m *Rules) raise(r machine.Request, press *events.AlertRequested) proto.Message {
-	by, old := r.Actor(), m.groups[m.current[press.GetActor().GetUser()]].Alert
+	by, active := r.Actor(), m.activeOf(domain.UserOf(press.GetActor()))
+	atLevel := r.Dir.Has(directory.LevelDesks)
+	separate := atLevel && (press.GetSeparate() || press.GetSeparateIfDifferent())
 	switch {
 	case m.Disabled:
-		return machine.NotSupported()
+		return alerting.RefusePress(machine.NotSupported(), r, press)
 	case by == nil:
 		return machine.Deny(events.UnknownUser)
 	case !by.May(directory.AdhocAlert):
-		return machine.Deny(events.NotAuthorized)
-	case old == nil && m.ended.Revives(string(by.ID), r):
+		return alerting.RefusePress(machine.Deny(events.NotAuthorized), r, press)
+	case !separate && len(active) == 0 && m.ended.Revives(string(by.ID), r):
 		return machine.Deny(events.Stale)
 	}
-	criteria, err := checked(press.GetCriteria(), r.Dir)
+	sets, err := checkedSets(press.GetCriteria(), press.GetFurtherCriteria(), r.Dir)
 	if err != nil {
-		refusal := machine.Deny(events.InvalidCriteria)
-		refusal.Detail = err.Error()
-		return refusal
+		return alerting.RefusePress(invalid(err), r, press)
 	}
-	if old != nil {
-		return &events.AlertUpdated{Alert: m.again(old, criteria, r, press)}
+
+	if !atLevel && len(active) > 0 {
+		return m.pressToReplace(active[0], sets, r, press)
+	}
+	for _, g := range repeatable(active, sets, press) {
+		if widened := m.widen(g, sets, r, press); widened != nil {
+			return widened
+		}
+	}
+	switch {
+	case separate && m.ended.Revives(endingKey(by.ID, sets[0]), r):
+		return machine.Deny(events.Stale)
+	case len(active) >= maxActive:
+		return alerting.RefusePress(machine.Deny(events.LimitReached), r, press)
 	}
 	a := alerting.New(events.KindAdhoc, by, r, press)
 	a.Group, a.InitiatorEmergency = events.AdhocGroupID(string(by.ID), a.GetId()), true
-	m.aim(a, criteria, r)
-	return &events.AlertRaised{Alert: a, Participants: m.choose(a, r.Dir, r.Made)}
+	m.aim(a, sets, r)
+	return &events.AlertRaised{Alert: a, Participants: domain.Strings(m.address(a, nil, r))}
 }
 
-// again gives an active alert the criteria of a further press. Its participants then follow them.
-func (m *Rules) again(old *events.Alert, criteria *events.Criteria, r machine.Request, press *events.AlertRequested) *events.Alert {
-	a := alerting.Again(old, r.Actor(), r, press)
-	if r.Made.Before(old.GetPressedAt().AsTime()) {
-		return a // overtaken by a later press
-	}
-	if m.aim(a, criteria, r); !proto.Equal(a.GetCriteria(), old.GetCriteria()) {
-		a.Revision = old.GetRevision() + 1
-	}
-	return a
+func invalid(cause error) *events.Refused {
+	refusal := machine.Deny(events.InvalidCriteria)
+	refusal.Detail = cause.Error()
+	return refusal
 }
 
-// aim gives an alert its criteria, and a warning for what they will miss.
-func (m *Rules) aim(a *events.Alert, criteria *events.Criteria, r machine.Request) {
-	a.Criteria = criteria
-	if slices.ContainsFunc(criteria.GetUsers(), func(id string) bool { return !reachable(r.Dir.User(domain.UserID(id))) }) {
-		a.Warnings = append(a.Warnings, usersOmitted)
-	}
-	if criteria.RadiusM != nil && criteria.GetCenter() == nil {
-		m.center(a, r.Made)
-	}
-}
+// usersOmitted warns that a listed user is not in the directory, or is a radio or a call server.
+const usersOmitted = "users_omitted"
 
-// center draws the radius around the newest position of the sender that is known. From then
-// on the circle stays where the danger is, wherever the sender goes, unless it was only a guess.
-func (m *Rules) center(a *events.Alert, now time.Time) {
-	if reported := m.atlas.positions[a.GetUser()]; reported.Time.After(a.GetLocation().GetTime().AsTime()) {
-		a.Location = reported.location()
-	}
-	a.Warnings = slices.DeleteFunc(a.Warnings, isCenterWarning)
-	if a.GetLocation() == nil {
-		a.Warnings = append(a.Warnings, centerUnknown)
-		return
-	}
-	if a.Criteria.Center = bare(a.GetLocation()); !m.fresh(a.GetLocation().GetTime().AsTime(), now) {
-		a.Warnings = append(a.Warnings, centerStale)
-	}
-}
+// address works out whom an alert's criteria reach. It gives the alert its desks, its talkgroups, who is left out,
+// and the warnings about them. It returns who is to join; if that is more than a batch, reviews bring in the rest.
+func (m *Rules) address(a *events.Alert, participants []domain.UserID, r machine.Request) []domain.UserID {
+	m.addDesksAndTalkgroups(a, r.Dir)
+	alerting.EnsureAnswer(a, r)
+	alerting.Warn(a, usersOmitted, slices.ContainsFunc(setsOf(a), func(c *events.Criteria) bool {
+		return slices.ContainsFunc(domain.Users(c.GetUsers()), func(id domain.UserID) bool { return !mayTakePart(r.Dir.User(id)) })
+	}))
 
-// centerFound reports whether an alert has lacked a sure centre, and its sender has now reported one.
-func (m *Rules) centerFound(a *events.Alert, now time.Time) bool {
-	return slices.ContainsFunc(a.GetWarnings(), isCenterWarning) && m.fresh(m.atlas.positions[a.GetUser()].Time, now)
-}
-
-func isCenterWarning(warning string) bool { return warning == centerUnknown || warning == centerStale }
-
-// choose returns an alert's first participants. If there are more than a batch, reviews bring in the rest.
-func (m *Rules) choose(a *events.Alert, dir *directory.Directory, now time.Time) []string {
-	var (
-		rule   = m.rule(a, dir)
-		chosen batch
-	)
-	for user := range rule.candidates() {
-		if rule.takes(user, false, now) && !chosen.add(user) {
+	a.LeftOut = nil
+	var joining batch
+	s := m.selection(a, r.Dir)
+	for user := range s.candidates() {
+		if alerting.Among(participants, user) {
+			continue
+		}
+		v := s.judge(user, false, r.Made)
+		if v == takesPart && !joining.add(user) {
 			break
 		}
+		recordLeftOut(a, user, v)
 	}
-	return chosen.sorted()
+	warnOfLeftOut(a)
+	return joining.sorted()
+}
+
+// endingKey names, among the endings, an initiator's alerts with some criteria, wherever the initiator was.
+// So the cancel of one alert stops a delayed repeat of its press, and not a delayed press about another danger.
+func endingKey(initiator domain.UserID, c *events.Criteria) string {
+	c = unordered(c)
+	c.Center = nil
+	if c.GetUseInitiatingArea() {
+		c.Areas, c.InitiatingAreas = nil, nil
+	}
+	encoded, _ := proto.MarshalOptions{Deterministic: true}.Marshal(c) // criteria that came from the log can be encoded
+	return events.DeriveID(string(initiator), string(encoded))
 }

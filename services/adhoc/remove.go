@@ -14,14 +14,12 @@ func (g Group) removable() bool {
 	return g.Alert.GetState() == events.Cancelled && !g.Communicating && !g.Removed
 }
 
-func (m *Rules) removalsDue() []*events.Event {
-	var due []*events.Event
-	for id, g := range m.groups {
-		if g.removable() {
-			due = append(due, g.reaction(&events.AdhocGroupRemovalDue{Group: id, AlertId: g.Alert.GetId()}))
-		}
+// removalDue returns the reaction to a group's being removable, or nil.
+func removalDue(g Group) *events.Event {
+	if !g.removable() {
+		return nil
 	}
-	return due
+	return g.reaction(&events.AdhocGroupRemovalDue{Group: g.Alert.GetGroup(), AlertId: g.Alert.GetId()})
 }
 
 // remove decides that reaction. A call may have begun since it was written.

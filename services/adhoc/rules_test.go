@@ -28,7 +28,7 @@ func train(n int) string { return fmt.Sprintf("sip:train%d@x", n) }
 // railway returns a directory of alice, an administrator and some trains, and then the rest.
 func railway(trains int, rest string) string {
 	var b strings.Builder
-	b.WriteString("users:\n- {id: 'sip:alice@x', rights: [adhoc_alert, cancel_adhoc_alert]}\n- {id: 'sip:admin@x', rights: [admin, cancel_adhoc_alert]}\n")
+	b.WriteString("users:\n- {id: 'sip:alice@x', rights: [adhoc_alert, cancel_adhoc_alert]}\n- {id: 'sip:admin@x', rights: [admin, dispatch, cancel_adhoc_alert]}\n")
 	for n := range trains {
 		fmt.Fprintf(&b, "- {id: '%s', organization: Rail}\n", train(n))
 	}
@@ -67,11 +67,22 @@ func cancelBy(user string, a *events.Alert) *events.CancelRequested {
 	return &events.CancelRequested{Actor: &events.Actor{User: user}, Group: a.GetGroup(), AlertUser: a.GetUser()}
 }
 
+func replaceBy(user string, a *events.Alert, c *events.Criteria) *events.CriteriaRequested {
+	return &events.CriteriaRequested{Actor: &events.Actor{User: user}, Group: a.GetGroup(), AlertId: a.GetId(), Criteria: c}
+}
+
+// alert returns an alert as it is once every reaction has been decided.
+func (p play) alert(a *events.Alert) *events.Alert {
+	p.t.Helper()
+	p.Settle()
+	return p.State().Groups[domain.GroupOf(a)].Alert
+}
+
 // want fails the test unless the alert comes to have exactly these participants.
 func (p play) want(a *events.Alert, users ...string) {
 	p.t.Helper()
 	p.Settle()
-	if got := p.State().Groups[a.GetGroup()].Participants; !slices.Equal(got, slices.Sorted(slices.Values(users))) {
+	if got := domain.Strings(p.State().Groups[domain.GroupOf(a)].Participants); !slices.Equal(got, slices.Sorted(slices.Values(users))) {
 		p.t.Fatalf("got the %d participants %.300v, want the %d %.300v", len(got), fmt.Sprint(got), len(users), fmt.Sprint(users))
 	}
 }
@@ -116,9 +127,9 @@ func TestAPoorFixMustBeFurtherOutToRelease(t *testing.T) {
 	}
 	move(740, 200)
 	p.want(a, train(0))
-	move(1040, 5000)
+	move(5540, 5000)
 	p.want(a, train(0))
-	move(1060, 5000)
+	move(5560, 5000)
 	p.want(a)
 }
 
@@ -130,19 +141,22 @@ func TestAReportThatWasOvertakenMovesNobody(t *testing.T) {
 	p.want(p.raise(within(500)), train(0))
 }
 
-func TestASendersOldPositionIsTheCentreUntilTheyReportAgain(t *testing.T) {
+func TestASendersOldPositionIsTheCentreAndTheirNextReportAddsAnother(t *testing.T) {
 	p := newPlay(t, usual, railway(2, ""))
 	p.locate(alice, north(0))
 	p.Wait(time.Hour)
 	p.locate(train(0), north(0))
 	p.locate(train(1), north(9000))
 	a := p.raise(&events.Criteria{RadiusM: new(500.0)})
-	if !slices.Equal(a.GetWarnings(), []string{centerStale}) {
+	if !slices.Equal(a.GetWarnings(), []string{events.LocationStale, centerStale}) {
 		t.Errorf("the warnings are %v", a.GetWarnings())
 	}
 	p.want(a, train(0))
 	p.locate(alice, north(9000))
-	p.want(a, train(1))
+	p.want(a, train(0), train(1))
+	if now := p.alert(a); len(now.GetWarnings()) > 0 {
+		t.Errorf("the warnings are still %v", now.GetWarnings())
+	}
 }
 
 func TestAnAreaThatLeavesTheDirectoryReleasesNobodyButAUserWhoDoesIsReleased(t *testing.T) {
@@ -183,8 +197,8 @@ func TestMovesFarFromAnAlertCostItNothing(t *testing.T) {
 	a := p.raise(within(500))
 	p.want(a)
 	p.locate(train(0), north(8000))
-	if suspects := m.watches[a.GetGroup()].suspects; len(suspects) > 0 {
-		t.Errorf("%v will be judged", suspects)
+	if marked := m.watches[domain.GroupOf(a)].marked; len(marked) > 0 {
+		t.Errorf("%v will be judged", marked)
 	}
 }
 
@@ -200,14 +214,14 @@ func TestACrowdTooLargeForOneRecordIsAlertedInSeveral(t *testing.T) {
 	p := newPlay(t, usual, railway(1, dir.String()))
 	a := p.raise(&events.Criteria{Organization: "Crowd"})
 	p.want(a, crowd...)
-	p.Ask(press(&events.Criteria{Organization: "Rail"}))
+	p.Ask(replaceBy(alice, a, &events.Criteria{Organization: "Rail"}))
 	p.want(a, train(0))
 }
 
-func TestRequestsThatWereHeldUpUndoNothingLater(t *testing.T) {
+func TestRequestsThatWereDelayedUndoNothingLater(t *testing.T) {
 	p := newPlay(t, usual, railway(2, ""))
 	a := p.raise(&events.Criteria{Users: []string{train(0)}})
-	p.AskLate(5*time.Second, press(&events.Criteria{Users: []string{train(1)}}))
+	machinetest.Refused(t, p.AskLate(5*time.Second, replaceBy(alice, a, &events.Criteria{Users: []string{train(1)}})), events.Stale)
 	p.want(a, train(0))
 	machinetest.Refused(t, p.AskLate(time.Minute, cancelBy(alice, a)), events.NotActive)
 	machinetest.As[*events.AlertCancelled](t, p.Ask(cancelBy(alice, a)))
@@ -293,7 +307,7 @@ func TestAFloodOfMovesIsJudgedALittleAtATimeAndNobodyIsMissed(t *testing.T) {
 	}
 	p.want(a, all...)
 
-	// A watch that begins anew, with all of them unseen.
-	p.Ask(press(&events.Criteria{Users: []string{train(7)}}))
+	// A watch that begins anew, with none of them judged yet.
+	p.Ask(replaceBy(alice, a, &events.Criteria{Users: []string{train(7)}}))
 	p.want(a, train(7))
 }

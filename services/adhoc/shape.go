@@ -21,6 +21,8 @@ func metres(m float64) s1.Angle { return s1.Angle(m / earthRadiusM) }
 
 func pointAt(lat, lon float64) s2.Point { return s2.PointFromLatLng(s2.LatLngFromDegrees(lat, lon)) }
 
+func pointOf(l *events.Location) s2.Point { return pointAt(l.GetLat(), l.GetLon()) }
+
 // shape is a circle or a polygon.
 type shape interface {
 	s2.Region
@@ -44,6 +46,9 @@ type circle struct{ s2.Cap }
 func newCircle(center s2.Point, radiusM float64) circle {
 	return circle{s2.CapFromCenterAngle(center, metres(radiusM))}
 }
+
+// circleOf returns the circle of criteria that have a centre.
+func circleOf(c *events.Criteria) circle { return newCircle(pointOf(c.GetCenter()), c.GetRadiusM()) }
 
 func (c circle) within(p s2.Point, margin s1.Angle) bool {
 	return c.ContainsPoint(p) || margin > 0 && c.Expanded(margin).ContainsPoint(p)
@@ -74,13 +79,61 @@ func newPolygon(outline []s2.Point) polygon {
 }
 
 func (g polygon) within(p s2.Point, margin s1.Angle) bool {
-	if inside := g.ContainsPoint(p); inside || margin == 0 {
-		return inside
-	}
-	limit := s1.ChordAngleFromAngle(margin)
+	return g.ContainsPoint(p) || margin > 0 && g.nearEdge(p, margin)
+}
+
+func (g polygon) nearEdge(p s2.Point, distance s1.Angle) bool {
+	limit := s1.ChordAngleFromAngle(distance)
 	for i := range g.NumEdges() {
 		if edge := g.Edge(i); s2.IsDistanceLess(p, edge.V0, edge.V1, limit) {
 			return true
+		}
+	}
+	return false
+}
+
+// overlap reports whether two shapes share any ground. Polygons that only share a border do not.
+func overlap(a, b shape) bool {
+	if c, ok := a.(circle); ok {
+		return b.within(c.Center(), c.Radius())
+	}
+	if c, ok := b.(circle); ok {
+		return a.within(c.Center(), c.Radius())
+	}
+	g, h := a.(polygon), b.(polygon)
+	return g.reachesInto(h) || h.reachesInto(g) || g.crosses(h)
+}
+
+// borderM is how far two outlines may differ and still be one border.
+const borderM = 1
+
+// reachesInto reports whether a point just inside one of g's edges lies well inside h.
+// It is not s2.Loop.Intersects, which is undefined for an outline that crosses itself.
+func (g polygon) reachesInto(h polygon) bool {
+	for i := range g.NumEdges() {
+		edge := g.Edge(i)
+		middle, inwards := edge.V0.Add(edge.V1.Vector).Normalize(), edge.V0.PointCross(edge.V1).Normalize()
+		p := s2.Point{Vector: middle.Add(inwards.Mul(metres(3 * borderM).Radians())).Normalize()}
+		if h.ContainsPoint(p) && !h.nearEdge(p, metres(borderM)) {
+			return true
+		}
+	}
+	return false
+}
+
+// crosses reports whether an edge of g crosses one of h, other than at a corner.
+func (g polygon) crosses(h polygon) bool {
+	limit := s1.ChordAngleFromAngle(metres(borderM))
+	endsOn := func(a, b s2.Edge) bool {
+		return s2.IsDistanceLess(a.V0, b.V0, b.V1, limit) || s2.IsDistanceLess(a.V1, b.V0, b.V1, limit)
+	}
+	for i := range g.NumEdges() {
+		a := g.Edge(i)
+		crosser := s2.NewEdgeCrosser(a.V0, a.V1)
+		for j := range h.NumEdges() {
+			if b := h.Edge(j); crosser.CrossingSign(b.V0, b.V1) == s2.Cross && !endsOn(a, b) && !endsOn(b, a) {
+				return true
+			}
 		}
 	}
 	return false
@@ -90,7 +143,7 @@ func (g polygon) within(p s2.Point, margin s1.Angle) bool {
 func outlineOf(corners []*events.Location) []s2.Point {
 	var outline []s2.Point
 	for _, corner := range corners {
-		outline = append(outline, pointAt(corner.GetLat(), corner.GetLon()))
+		outline = append(outline, pointOf(corner))
 	}
 	outline = slices.CompactFunc(outline, s2.Point.ApproxEqual)
 	if last := len(outline) - 1; last > 0 && outline[last].ApproxEqual(outline[0]) {

@@ -1,6 +1,9 @@
 # A fire service and a railway, with the radio system of a neighbouring county.
 # docs/directory.md describes every field.
 
+# Who answers for a press when the sender's groups have no dispatcher, or theirs do not take it.
+desks: [sip:supervisor@mcx.example]
+
 lmr_systems:
   - id: county
     link: adapter
@@ -14,9 +17,12 @@ areas:
       - {lat: 48.895, lon: 2.370}
       - {lat: 48.910, lon: 2.370}
       - {lat: 48.910, lon: 2.345}
+    desks: [sip:signaller@mcx.example] # gets every ad hoc alert that touches the area
+    addresses: [north-tunnel, central-station] # where an alert from inside it goes, with use_initiating_area
   - name: central-station
     center: {lat: 48.881, lon: 2.355}
     radius_m: 600
+    desks: [sip:signaller@mcx.example]
 
 users:
   # The fire service.
@@ -49,7 +55,7 @@ users:
   - id: sip:supervisor@mcx.example
     name: Duty officer
     organization: Riverside Fire
-    rights: [cancel_any_alert, cancel_group_emergency, dispatch, admin]
+    rights: [cancel_any_alert, cancel_group_emergency, cancel_adhoc_alert, dispatch, admin]
   - id: sip:calls@mcx.example
     name: Call server
     rights: [call_server]
