@@ -7,6 +7,7 @@ import (
 
 	"github.com/golang/geo/s1"
 	"github.com/golang/geo/s2"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -80,7 +81,7 @@ func (m *Rules) noteAreas(a *events.Alert, names []string, dir *directory.Direct
 }
 
 // addDesksAndTalkgroups sends an alert to the desks of its sender, and to the desks and talkgroups of each area that it touches.
-// Neither list ever shrinks, so whoever was told of the start is told of the end.
+// It takes none away, whatever the directory says by now: whoever was told of the start is told of the end.
 func (m *Rules) addDesksAndTalkgroups(a *events.Alert, dir *directory.Directory) {
 	if !dir.Has(directory.LevelDesks) {
 		return
@@ -110,6 +111,29 @@ func addTalkgroups(a *events.Alert, area *area, sender *directory.User, dir *dir
 			a.LmrAddresses = append(a.LmrAddresses, alerting.LMRAddress(system, talkgroup, sender))
 		}
 	}
+}
+
+// dropTalkgroups releases the talkgroups that an alert's new criteria do not touch, once it is sure where those are.
+// The rest keep the radio ids under which they were told.
+func (m *Rules) dropTalkgroups(a *events.Alert, dir *directory.Directory) {
+	if awaitsPosition(a) || slices.Contains(a.GetWarnings(), events.NoInitiatingArea) {
+		return
+	}
+	anew := proto.CloneOf(a)
+	anew.LmrAddresses = nil
+	m.addDesksAndTalkgroups(anew, dir)
+	a.LmrAddresses = slices.DeleteFunc(a.LmrAddresses, func(to *events.LmrAddress) bool {
+		return !goesToTalkgroup(anew, to.GetLmrSystem(), to.GetTalkgroup())
+	})
+}
+
+// sameAddressees reports whether two states of one alert go to the same desks and talkgroups.
+func sameAddressees(a, b *events.Alert) bool {
+	return slices.Equal(a.GetDesks(), b.GetDesks()) && sameTalkgroups(a, b)
+}
+
+func sameTalkgroups(a, b *events.Alert) bool {
+	return slices.EqualFunc(a.GetLmrAddresses(), b.GetLmrAddresses(), func(a, b *events.LmrAddress) bool { return proto.Equal(a, b) })
 }
 
 func goesToTalkgroup(a *events.Alert, system string, talkgroup uint32) bool {

@@ -57,11 +57,6 @@ func (m *Rules) newWatch(g Group, dir *directory.Directory) *watch {
 	return w
 }
 
-// sameAddressees compares two states of one alert, whose desks and talkgroups only grow.
-func sameAddressees(a, b *events.Alert) bool {
-	return len(a.GetDesks()) == len(b.GetDesks()) && len(a.GetLmrAddresses()) == len(b.GetLmrAddresses())
-}
-
 // follows reports whether the watch still holds for the latest state of its alert. It compares by value once for each decision.
 func (w *watch) follows(a *events.Alert) bool {
 	old := w.alert

@@ -36,6 +36,7 @@ func (m *Rules) replace(g Group, r machine.Request, request *events.CriteriaRequ
 		alerting.WarnIfStale(a, r.Made, r.Dir)
 	}
 	m.aim(a, sets, r)
+	m.dropTalkgroups(a, r.Dir)
 	m.address(a, g.Participants, r)
 	if !proto.Equal(a.GetLocation(), old.GetLocation()) {
 		a.Revision++

@@ -54,7 +54,7 @@ func (m *Rules) widen(g Group, sets []*events.Criteria, r machine.Request, press
 
 // updated returns the decision that turns one state of an alert into another. New criteria or talkgroups are a new revision.
 func updated(old, a *events.Alert) *events.AlertUpdated {
-	if !equalSets(setsOf(old), setsOf(a)) || len(old.GetLmrAddresses()) != len(a.GetLmrAddresses()) {
+	if !equalSets(setsOf(old), setsOf(a)) || !sameTalkgroups(old, a) {
 		a.Revision = old.GetRevision() + 1
 	}
 	return &events.AlertUpdated{Alert: a}
