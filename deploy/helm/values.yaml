@@ -48,6 +48,14 @@ oidc:
   clientID: "" # the console's public client
   jwksURL: "" # where the keys are, if not where discovery says
   ca: {secret: "", key: ca.crt}
+  # How long a press, an acknowledgement, and an open stream or link outlast their token, such
+  # as 4h. It carries users through an outage of the provider. Empty means not at all.
+  expiredTokenGrace: ""
+
+# When the sender's desks, the dispatchers who answer for them, are called in. Empty is the default.
+desks:
+  unheardAfter: "" # nobody has acknowledged an alert in this time: 5s
+  takeLapseAfter: "" # the dispatcher who took an alert has lost their console for this long: 30s
 
 # The certificate of the HTTP, SIP and LMR listeners. A renewal needs no restart.
 tls:
@@ -180,7 +188,7 @@ networkPolicy:
 tracing:
   endpoint: "" # OTLP, such as http://otel-collector.monitoring:4318
   protocol: http/protobuf # or grpc
-  viewerURL: "" # for links from an alert's story, such as https://jaeger.example/trace/{trace_id}
+  viewerURL: "" # for links from an alert's timeline, such as https://jaeger.example/trace/{trace_id}
 
 # The first two need the Prometheus Operator. The labels are those that your
 # Prometheus and Grafana select by.

@@ -151,6 +151,7 @@ func TestAServicesOwnValuesWinOverTheDefaults(t *testing.T) {
 	env := gateway.Template.Spec.Containers[0].Env
 	for name, value := range map[string]string{
 		"TOCSIN_LOG_LEVEL": "debug", "TOCSIN_LOG_FORMAT": "text", "OTEL_BSP_MAX_QUEUE_SIZE": "1000000", "TOCSIN_KAFKA_USER": "tocsin-gateway",
+		"TOCSIN_UNHEARD_AFTER": "2.5s", "TOCSIN_TAKE_LAPSE_AFTER": "1m", "TOCSIN_EXPIRED_TOKEN_GRACE": "1h30m",
 	} {
 		if !slices.Contains(env, corev1.EnvVar{Name: name, Value: value}) {
 			t.Errorf("%s is not %s in %v", name, value, env)
@@ -182,6 +183,7 @@ func TestWrongValuesAreRefusedByName(t *testing.T) {
 		"services.alert.replicas=0":         "/services/alert/replicas",
 		"services.gateway.standbys=1":       "'standbys' not allowed",
 		"setup.replication=1":               "setup.minInSync is more than",
+		"desks.unheardAfter=soon":           "/desks/unheardAfter",
 		"ingress.enabled=true":              "ingress.host is not set",
 		"redis.addresses={redis://u:p@h:1}": "/redis/addresses/0",
 	} {

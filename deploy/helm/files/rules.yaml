@@ -26,6 +26,19 @@ groups:
         annotations:
           summary: An emergency alert has reached nobody.
 
+      - alert: TocsinAlertWithoutDesk
+        expr: max by (namespace) (tocsin_deskless_alerts{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Someone has pressed, and no dispatcher answers for them.
+
+      - alert: TocsinAlertUnheard
+        expr: max by (namespace) (tocsin_unheard_alerts{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 0
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: Nobody has acknowledged an emergency alert, not even its sender's desks.
+
       - alert: TocsinAlertUntaken
         expr: max by (namespace) (tocsin_oldest_untaken_alert_seconds{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 120
         labels: {severity: critical}
@@ -65,6 +78,18 @@ groups:
         annotations:
           summary: A replica of {{ $labels.service }} is too old for events in the log.
 
+      - alert: TocsinReleaseTooOld
+        expr: |
+          max by (namespace) (tocsin_feature_level{job="tocsin"} > tocsin_feature_level_supported{job="tocsin"})
+          or max by (namespace) (
+            tocsin_feature_level_held_by{job="tocsin"} == 1
+            and on (instance) tocsin_feature_level{job="tocsin"} == tocsin_feature_level_supported{job="tocsin"}
+          )
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A process is running that is too old for the log's feature level.
+
       - alert: TocsinProbeFailing
         expr: min by (namespace) (tocsin_probe_success{job="tocsin"}) == 0
         for: 1m
@@ -94,6 +119,26 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The probe has stopped reporting.
+
+      - alert: TocsinPressUnrouted
+        expr: max by (namespace) (tocsin_unrouted_alerts{job="tocsin"} and on (instance) tocsin_ready{job="tocsin"} == 1) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A press was refused for its target, and went to the sender's desks instead.
+
+      - alert: TocsinFeatureLevelHeldBack
+        expr: max by (namespace) (tocsin_feature_level_supported{job="tocsin"}) > max by (namespace) (tocsin_feature_level{job="tocsin"})
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: An upgrade is unfinished, so the new release's features are off.
+
+      - alert: TocsinTopicUnusable
+        expr: max by (namespace, service, topic) (tocsin_topic_unusable{job="tocsin"}) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The topic {{ $labels.topic }} is missing, or forbidden to {{ $labels.service }}.
 
       - alert: TocsinLastReplica
         expr: sum by (namespace, service) (tocsin_ready{job="tocsin"}) == 1

@@ -22,7 +22,11 @@ less what is unset. Takes root and service.
 {{- if has .service (list "gateway" "iwf") -}}
 {{- $values = merge $values (dict
   "oidc-issuer" (required "oidc.issuer is not set: Tocsin does not run without an identity provider" $v.oidc.issuer)
-  "oidc-audience" $v.oidc.audience "oidc-client-id" $v.oidc.clientID "oidc-jwks-url" $v.oidc.jwksURL) -}}
+  "oidc-audience" $v.oidc.audience "oidc-client-id" $v.oidc.clientID "oidc-jwks-url" $v.oidc.jwksURL
+  "expired-token-grace" $v.oidc.expiredTokenGrace) -}}
+{{- /* `helm upgrade --reuse-values` from a chart without this section leaves it out. */ -}}
+{{- $desks := $v.desks | default dict -}}
+{{- $values = merge $values (dict "unheard-after" $desks.unheardAfter "take-lapse-after" $desks.takeLapseAfter) -}}
 {{- $files = merge $files (dict "oidc-ca" $v.oidc.ca "tls-cert" $v.tls.cert "tls-key" $v.tls.key) -}}
 {{- end -}}
 

@@ -2,7 +2,8 @@
 fullnameOverride: an-emergency-alert-server-with-a-very-long-name-indeed
 image: {digest: "sha256:0000000000000000000000000000000000000000000000000000000000000000", pullSecrets: ["007"]}
 kafka: {tls: true, sasl: plain}
-oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}}
+oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}, expiredTokenGrace: 1h30m}
+desks: {unheardAfter: 2.5s, takeLapseAfter: 1m}
 sip: {plain: false, advertise: sip.mcx.example, trustedCores: [192.0.2.0/25, 192.0.2.128/25], outboundProxy: "sips:scscf.example"}
 lmrSIP: {trust: [county=192.0.2.1/32]}
 pcf: {url: "https://pcf.example", ca: {secret: pcf}, cert: {secret: pcf}, key: {secret: pcf}}

@@ -233,3 +233,80 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, result: refused}
             exp_annotations: {summary: A change of bearer priority was not applied (refused).}
+
+  - name: a press that goes astray is reported, and one that is only replayed is not
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_ready{job="tocsin", instance="live"}', values: 1x9}
+      - {series: 'tocsin_ready{job="tocsin", instance="replaying"}', values: 0x9}
+      - {series: 'tocsin_deskless_alerts{job="tocsin", instance="live"}', values: 0x5 1x3}
+      - {series: 'tocsin_deskless_alerts{job="tocsin", instance="replaying"}', values: 2x9}
+      - {series: 'tocsin_unheard_alerts{job="tocsin", instance="live"}', values: 0x5 1x3}
+      - {series: 'tocsin_unheard_alerts{job="tocsin", instance="replaying"}', values: 2x9}
+      - {series: 'tocsin_unrouted_alerts{job="tocsin", instance="live"}', values: 0x5 1x3}
+      - {series: 'tocsin_unrouted_alerts{job="tocsin", instance="replaying"}', values: 2x9}
+    alert_rule_test:
+      - {alertname: TocsinAlertWithoutDesk, eval_time: 5m}
+      - alertname: TocsinAlertWithoutDesk
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Someone has pressed, and no dispatcher answers for them."}
+      - {alertname: TocsinAlertUnheard, eval_time: 6m}
+      - alertname: TocsinAlertUnheard
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Nobody has acknowledged an emergency alert, not even its sender's desks."}
+      - {alertname: TocsinPressUnrouted, eval_time: 5m}
+      - alertname: TocsinPressUnrouted
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A press was refused for its target, and went to the sender's desks instead."}
+
+  - name: an upgrade stalls, finishes, and is then partly rolled back
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_feature_level{job="tocsin", instance="g0"}', values: 1x39 2x20}
+      - {series: 'tocsin_feature_level_supported{job="tocsin", instance="g0"}', values: 2x60}
+      - {series: 'tocsin_feature_level_held_by{job="tocsin", instance="g0", holder="adhoc"}', values: 1x38 0x10 1x10}
+    alert_rule_test:
+      - {alertname: TocsinFeatureLevelHeldBack, eval_time: 29m}
+      - alertname: TocsinFeatureLevelHeldBack
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "An upgrade is unfinished, so the new release's features are off."}
+      - {alertname: TocsinReleaseTooOld, eval_time: 35m}
+      - alertname: TocsinReleaseTooOld
+        eval_time: 53m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "A process is running that is too old for the log's feature level."}
+      - {alertname: TocsinFeatureLevelHeldBack, eval_time: 41m}
+
+  - name: a process finds the log ahead of it
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_feature_level{job="tocsin", instance="a0"}', values: 2x4 3x5}
+      - {series: 'tocsin_feature_level_supported{job="tocsin", instance="a0"}', values: 2x10}
+    alert_rule_test:
+      - {alertname: TocsinReleaseTooOld, eval_time: 4m}
+      - alertname: TocsinReleaseTooOld
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "A process is running that is too old for the log's feature level."}
+
+  - name: an ACL of the new release has not been granted
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_topic_unusable{job="tocsin", service="iwf", topic="tocsin.location.v1"}', values: 0x4 1x4}
+    alert_rule_test:
+      - {alertname: TocsinTopicUnusable, eval_time: 4m}
+      - alertname: TocsinTopicUnusable
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, service: iwf, topic: tocsin.location.v1}
+            exp_annotations: {summary: "The topic tocsin.location.v1 is missing, or forbidden to iwf."}
