@@ -11,7 +11,8 @@ func TestWhatAReaderRemembersDoesNotGrowWithTheLog(t *testing.T) {
 	for i := range 3 * factsKept {
 		id, at := strconv.Itoa(i), time.Unix(int64(i), 0)
 		for _, e := range []*Event{{ID: id, For: []string{AlertService}}, {Source: AlertService, RequestID: id}, {ID: id}} {
-			if e.Appended = at; !s.admit(e) || s.admit(e) {
+			e.Appended = at
+			if !s.admit(e) || s.admit(e) {
 				t.Fatalf("%+v did not count exactly once", e)
 			}
 		}

@@ -60,7 +60,8 @@ func SystemID(system string) string { return systemScheme + system }
 
 // SystemOf is the inverse of SystemID. It reports false for a user's id.
 func SystemOf(id string) (system string, ok bool) {
-	if system, ok = strings.CutPrefix(id, systemScheme); !ok {
+	system, ok = strings.CutPrefix(id, systemScheme)
+	if !ok {
 		return "", false
 	}
 	return system, true

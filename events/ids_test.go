@@ -46,7 +46,7 @@ func TestDerivedIDsNeverChange(t *testing.T) {
 	}
 }
 
-func TestAnAlertsIDSaysWhereItsStoryBegins(t *testing.T) {
+func TestAnAlertsIDSaysWhereItsEventsBegin(t *testing.T) {
 	id := events.NewAlertID(&events.Event{ID: "request", Partition: 11, Appended: epoch.Add(7 * time.Millisecond)})
 	if partition, at, ok := events.LocateAlert(id); !ok || partition != 11 || !at.Equal(epoch.Add(7*time.Millisecond)) {
 		t.Errorf("%s is at %d, %v, %v", id, partition, at, ok)

@@ -186,7 +186,8 @@ func TestPartitionsAndTopicsAreMergedByTime(t *testing.T) {
 			r = request(id, at, "alert")
 		}
 		// One partition is far busier than the rest, and so has to pause.
-		if r.Partition = max(0, random.Int32N(10)-7); r.Partition == 2 {
+		r.Partition = max(0, random.Int32N(10)-7)
+		if r.Partition == 2 {
 			third = append(third, id)
 		}
 		records, all = append(records, r), append(all, id)

@@ -39,10 +39,12 @@ func TestEachRankWaitsForThoseAheadOfIt(t *testing.T) {
 		n := w.node(r)
 		w.append(w.press(alice, ""))
 		n.step()
-		if w.now = epoch.Add(delay - time.Millisecond); len(n.step()) != 0 {
+		w.now = epoch.Add(delay - time.Millisecond)
+		if len(n.step()) != 0 {
 			t.Errorf("the %s decided before %s", r, delay)
 		}
-		if w.now = epoch.Add(delay); len(n.step()) != 1 {
+		w.now = epoch.Add(delay)
+		if len(n.step()) != 1 {
 			t.Errorf("the %s did not decide after %s", r, delay)
 		}
 	}
@@ -64,7 +66,8 @@ func TestAPrimaryThatIsSlowButStillDecidingIsLeftAlone(t *testing.T) {
 			}
 		}
 	}
-	if w.now = w.now.Add(machine.Standby.Delay()); len(spare.step()) == 0 {
+	w.now = w.now.Add(machine.Standby.Delay())
+	if len(spare.step()) == 0 {
 		t.Error("the standby did not take over once the primary fell silent")
 	}
 }
@@ -121,7 +124,8 @@ func TestAFrozenGatewaysOldRequestIsRefusedAndItsRetryIsNot(t *testing.T) {
 		t.Errorf("got %v, want a refusal for age", got)
 	}
 	w.append(w.press(alice, "k"))
-	if n.drain(); n.counter.Presses[alice] != 1 {
+	n.drain()
+	if n.counter.Presses[alice] != 1 {
 		t.Error("the retry was not decided on its merits")
 	}
 }
@@ -132,7 +136,8 @@ func TestARequestsOwnTimeCountsOnlyIfItWasHeldUp(t *testing.T) {
 		n, e := w.node(machine.Primary), w.press(alice, "")
 		e.Time = epoch.Add(offset)
 		w.append(e)
-		if n.drain(); !n.counter.Made[0].Equal(epoch.Add(want)) {
+		n.drain()
+		if !n.counter.Made[0].Equal(epoch.Add(want)) {
 			t.Errorf("stamped %s from the log's time, it counts as made at %s, want %s", offset, n.counter.Made[0].Sub(epoch), want)
 		}
 	}
@@ -188,7 +193,8 @@ func TestAnotherServicesNewEventIsPassedOver(t *testing.T) {
 	retype(w.append(foreign))
 	w.append(w.press(alice, ""))
 	n := w.node(machine.Primary)
-	if n.drain(); n.counter.Presses[alice] != 1 || !n.CanSnapshot() {
+	n.drain()
+	if n.counter.Presses[alice] != 1 || !n.CanSnapshot() {
 		t.Errorf("%d presses, halted %t", n.counter.Presses[alice], !n.CanSnapshot())
 	}
 }
@@ -201,7 +207,8 @@ func TestAReplicaBehindTheRequestsDirectoryWaitsButNotForEver(t *testing.T) {
 	if len(n.step()) != 0 {
 		t.Error("it decided with an older directory")
 	}
-	if w.now = w.now.Add(5 * time.Second); len(n.step()) != 1 {
+	w.now = w.now.Add(5 * time.Second)
+	if len(n.step()) != 1 {
 		t.Error("a version that never comes holds the subject up for good")
 	}
 }

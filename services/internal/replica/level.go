@@ -42,7 +42,11 @@ func (r *Replica[S]) holders() (holders []machine.Holder) {
 	if r.cfg.Role == Solo {
 		return nil // older heartbeats are from an earlier run of this one process
 	}
-	r.Read(func() { holders = r.census.Holders() })
+	r.Read(func() {
+		if r.live { // a replay shows the past
+			holders = r.census.Holders()
+		}
+	})
 	risen := r.levelInForce() >= directory.TopLevel
 	return slices.DeleteFunc(holders, func(h machine.Holder) bool { return risen && !h.Running })
 }

@@ -40,8 +40,8 @@ type Finding struct {
 	Fix    string `json:"fix,omitempty"`
 }
 
-// Patient is a deployment, as its services' flags describe it.
-type Patient struct {
+// Deployment is what the services' flags say of the servers that they use.
+type Deployment struct {
 	Kafka      connect.Kafka
 	Partitions int
 	Redis      Redis // nil if none is named
@@ -51,8 +51,8 @@ type Patient struct {
 
 // Examine runs the checks side by side, so that one dead server does not use
 // up the others' time. The findings are always in the same order.
-func Examine(ctx context.Context, p Patient) []Finding {
-	checks := []func(context.Context) []Finding{p.kafka, p.redis, p.identityProvider, p.certificate, collector}
+func Examine(ctx context.Context, d Deployment) []Finding {
+	checks := []func(context.Context) []Finding{d.kafka, d.redis, d.identityProvider, d.certificate, collector}
 	findings := make([][]Finding, len(checks))
 	var wg sync.WaitGroup
 	for i, check := range checks {
@@ -62,28 +62,28 @@ func Examine(ctx context.Context, p Patient) []Finding {
 	return slices.Concat(findings...)
 }
 
-func (p Patient) identityProvider(ctx context.Context) []Finding {
+func (d Deployment) identityProvider(ctx context.Context) []Finding {
 	const check = "identity provider"
-	if p.OIDC.Issuer == "" {
+	if d.OIDC.Issuer == "" {
 		return []Finding{{check, Skipped, "--oidc-issuer is not set; the gateway and the iwf need it", ""}}
 	}
-	keys, err := p.OIDC.Check(ctx)
+	keys, err := d.OIDC.Check(ctx)
 	switch {
 	case err != nil:
 		return []Finding{{check, Failed, err.Error(),
 			remedy(err, "--oidc", "set --oidc-issuer to exactly the issuer in the provider's /.well-known/openid-configuration, and check that this host reaches it")}}
-	case p.OIDC.InTheClear():
+	case d.OIDC.InTheClear():
 		return []Finding{{check, Warning, "the signing keys are fetched without TLS", "use https: whoever is on the path can forge tokens"}}
 	}
-	return []Finding{{check, OK, fmt.Sprintf("%s publishes %s", p.OIDC.Issuer, count(keys, "signing key")), ""}}
+	return []Finding{{check, OK, fmt.Sprintf("%s publishes %s", d.OIDC.Issuer, count(keys, "signing key")), ""}}
 }
 
 // renewWithin is the notice given of a certificate's end.
 const renewWithin = 14 * 24 * time.Hour
 
-func (p Patient) certificate(context.Context) []Finding {
+func (d Deployment) certificate(context.Context) []Finding {
 	const check, renew = "certificate", "renew it; the listeners take it up without a restart"
-	config, err := p.TLS.Config()
+	config, err := d.TLS.Config()
 	if err == nil && config == nil {
 		return []Finding{{check, Skipped, "--tls-cert is not set; the listeners are not encrypted", ""}}
 	}

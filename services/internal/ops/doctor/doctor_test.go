@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/pem"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -16,8 +17,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/doctor"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
@@ -39,7 +42,7 @@ func must[T any](v T, err error) T {
 }
 
 // finds fails unless each wanted line, "status check: word", is among the findings.
-func finds(t *testing.T, p doctor.Patient, wanted ...string) {
+func finds(t *testing.T, p doctor.Deployment, wanted ...string) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
@@ -56,10 +59,10 @@ next:
 	}
 }
 
-func startKafka(t *testing.T, opts ...kfake.Opt) (*kfake.Cluster, doctor.Patient) {
+func startKafka(t *testing.T, opts ...kfake.Opt) (*kfake.Cluster, doctor.Deployment) {
 	cluster := must(kfake.NewCluster(opts...))
 	t.Cleanup(cluster.Close)
-	return cluster, doctor.Patient{Kafka: connect.Kafka{Brokers: cluster.ListenAddrs()}, Partitions: 4}
+	return cluster, doctor.Deployment{Kafka: connect.Kafka{Brokers: cluster.ListenAddrs()}, Partitions: 4}
 }
 
 func TestFollowingTheAdviceMendsANewCluster(t *testing.T) {
@@ -119,7 +122,7 @@ func TestAnUnknownAuthorityAndAWrongIssuerAreNamed(t *testing.T) {
 			"keys": [{"kty": "OKP", "crv": "Ed25519", "x": "11qYAYKxCrfVS_7TyWQHOg7hcvPapiMlrwIaaPcHURo"}]}`, r.Host)
 	}))
 	defer provider.Close()
-	p := doctor.Patient{OIDC: auth.OIDC{Issuer: provider.URL, Audience: "tocsin"}}
+	p := doctor.Deployment{OIDC: auth.OIDC{Issuer: provider.URL, Audience: "tocsin"}}
 	finds(t, p, "failed identity provider: --oidc-ca", "failed kafka: no Kafka broker is set")
 
 	p.OIDC.CA = filepath.Join(t.TempDir(), "ca.pem")
@@ -136,7 +139,27 @@ func TestACollectorThatRefusesTracesIsOnlyAWarning(t *testing.T) {
 	collector := httptest.NewServer(routes)
 	defer collector.Close()
 	t.Setenv("OTEL_EXPORTER_OTLP_ENDPOINT", collector.URL)
-	finds(t, doctor.Patient{}, "ok collector: ")
+	finds(t, doctor.Deployment{}, "ok collector: ")
 	t.Setenv("OTEL_EXPORTER_OTLP_ENDPOINT", collector.URL+"/v1/traces")
-	finds(t, doctor.Patient{}, "warning collector: 404")
+	finds(t, doctor.Deployment{}, "warning collector: 404")
+}
+
+func TestTheFeatureLevelIsShownWithWhoeverHoldsItBack(t *testing.T) {
+	_, p := startKafka(t)
+	options := must(p.Kafka.Options())
+	finds(t, p, "skipped feature level: cannot be read")
+	must(replica.CreateTopics(t.Context(), options, replica.Layout{Partitions: 4}))
+	finds(t, p, "ok feature level: rises by itself")
+
+	conn := must(replica.Open(t.Context(), events.AdhocService, options, 4, slog.New(slog.DiscardHandler)))
+	defer conn.Close()
+	write := func(body proto.Message) {
+		must(0, conn.Write(t.Context(), &events.Event{Key: events.FeatureLevelKey, Data: body}))
+	}
+	write(&events.ClockChecked{})
+	finds(t, p, "warning feature level: held back by adhoc")
+	write(&events.FeatureLevelRaised{Level: int32(directory.TopLevel)})
+	finds(t, p, "warning feature level: an older release was lately running in adhoc")
+	write(&events.FeatureLevelRaised{Level: int32(directory.TopLevel + 1)})
+	finds(t, p, "failed feature level: upgrade every process")
 }

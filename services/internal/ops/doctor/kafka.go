@@ -16,12 +16,12 @@ import (
 
 const grantACLs = "grant this user the ACLs in docs/security.md"
 
-func (p Patient) kafka(ctx context.Context) []Finding {
+func (d Deployment) kafka(ctx context.Context) []Finding {
 	const check = "kafka"
-	options, err := p.Kafka.Options()
+	options, err := d.Kafka.Options()
 	var client *kgo.Client
 	if err == nil {
-		client, err = kgo.NewClient(append(replica.Tune(options), kgo.RequestRetries(len(p.Kafka.Brokers)))...)
+		client, err = kgo.NewClient(append(replica.Tune(options), kgo.RequestRetries(len(d.Kafka.Brokers)))...)
 	}
 	if err != nil {
 		return []Finding{{check, Failed, err.Error(), "correct the --kafka flags"}}
@@ -50,9 +50,9 @@ func (p Patient) kafka(ctx context.Context) []Finding {
 	}
 	findings = append(findings, Finding{check, OK, count(len(brokers), "broker") + " reached", ""})
 	for _, t := range events.Topics() {
-		findings = append(findings, p.topic(ctx, admin, t)...)
+		findings = append(findings, d.topic(ctx, admin, t)...)
 	}
-	return append(findings, directoryApplied(ctx, admin), services(ctx, admin))
+	return append(findings, directoryApplied(ctx, admin), services(ctx, admin), d.featureLevel(ctx, replica.Tune(options)))
 }
 
 func directoryApplied(ctx context.Context, admin *kadm.Client) Finding {

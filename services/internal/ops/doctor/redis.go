@@ -20,12 +20,12 @@ type redisRefusal interface {
 	RedisError()
 }
 
-func (p Patient) redis(ctx context.Context) []Finding {
+func (d Deployment) redis(ctx context.Context) []Finding {
 	const check = "redis"
-	if p.Redis == nil {
+	if d.Redis == nil {
 		return []Finding{{check, Skipped, "--redis is not set; affiliation, the gateway and the iwf need it", ""}}
 	}
-	switch server, err := p.Redis.Probe(ctx); {
+	switch server, err := d.Redis.Probe(ctx); {
 	case err != nil && !server.Asked:
 		return []Finding{{check, Failed, err.Error(), "correct the --redis flags"}}
 	case err != nil:

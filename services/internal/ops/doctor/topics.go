@@ -13,7 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
-func (p Patient) topic(ctx context.Context, admin *kadm.Client, t events.Topic) []Finding {
+func (d Deployment) topic(ctx context.Context, admin *kadm.Client, t events.Topic) []Finding {
 	metadata, err := admin.Metadata(ctx, t.Name)
 	found := metadata.Topics[t.Name]
 	switch err = errors.Join(err, found.Err); {
@@ -24,7 +24,7 @@ func (p Patient) topic(ctx context.Context, admin *kadm.Client, t events.Topic) 
 	case err != nil:
 		return []Finding{{t.Name, Failed, err.Error(), "see the brokers' logs"}}
 	}
-	findings := p.layout(t, found)
+	findings := d.layout(t, found)
 	replicas := len(found.Partitions[0].Replicas)
 	if settings, err := settingsOf(ctx, admin, t.Name); err != nil {
 		findings = append(findings, Finding{t.Name, Skipped, "its settings cannot be read: " + err.Error(), grantACLs})
@@ -38,13 +38,13 @@ func (p Patient) topic(ctx context.Context, admin *kadm.Client, t events.Topic) 
 	return findings
 }
 
-func (p Patient) layout(t events.Topic, found kadm.TopicDetail) []Finding {
+func (d Deployment) layout(t events.Topic, found kadm.TopicDetail) []Finding {
 	const why = "; a count cannot change, because keys would move and lose their order"
 	switch n := len(found.Partitions); {
 	case t.Single && n != 1:
 		return []Finding{{t.Name, Failed, fmt.Sprintf("%d partitions, not 1", n), "make the topic anew with `tocsin topics create`" + why}}
-	case !t.Single && n != p.Partitions:
-		return []Finding{{t.Name, Failed, fmt.Sprintf("%s, not %d", count(n, "partition"), p.Partitions),
+	case !t.Single && n != d.Partitions:
+		return []Finding{{t.Name, Failed, fmt.Sprintf("%s, not %d", count(n, "partition"), d.Partitions),
 			"give --partitions the count that the topics were made with" + why}}
 	}
 	return nil

@@ -23,10 +23,12 @@ func TestTheRateIsLowAgainAfterAQuietWindow(t *testing.T) {
 		if !p.Low(highRate) || p.Low(1) {
 			t.Fatalf("the rate should be low up to %d records, and no further", highRate)
 		}
-		if time.Sleep(rateWindow); p.Low(1) {
+		time.Sleep(rateWindow)
+		if p.Low(1) {
 			t.Error("a new window made it forget a rush that had just been")
 		}
-		if time.Sleep(rateWindow); !p.Low(1) {
+		time.Sleep(rateWindow)
+		if !p.Low(1) {
 			t.Error("it is still busy after a window with one record")
 		}
 	})
@@ -53,7 +55,8 @@ func TestAFloodOfAlertsLeavesBulkWorkHalfTheTime(t *testing.T) {
 		const steps = 1200
 		free := 0
 		for range steps {
-			if w.Preempt(); w.left() <= 0 {
+			w.Preempt()
+			if w.left() <= 0 {
 				free++
 			}
 			time.Sleep(time.Millisecond)
@@ -74,7 +77,8 @@ func rush(t *testing.T, d *AdmissionQueue, n int) (refused, atOnce int) {
 	for range n {
 		requests.Go(func() {
 			if !d.Admit(t.Context()) {
-				if all.Add(1); time.Since(began) == 0 {
+				all.Add(1)
+				if time.Since(began) == 0 {
 					immediate.Add(1)
 				}
 			}

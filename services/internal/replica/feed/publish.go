@@ -57,7 +57,8 @@ func (t topic) upload(ctx context.Context, d *directory.Directory, digest string
 		if err != nil {
 			return 0, fmt.Errorf("write to %s (nothing has changed): %w", events.Directory, err)
 		}
-		if c.Chunks++; c.GetChunks() == 1 {
+		c.Chunks++
+		if c.GetChunks() == 1 {
 			c.FirstOffset = offset
 		}
 	}

@@ -1,0 +1,4 @@
+package doctor
+
+// Patient is the former name of Deployment.
+type Patient = Deployment
