@@ -1,8 +1,6 @@
 package groupstate
 
 import (
-	"slices"
-
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
@@ -51,8 +49,8 @@ func (m *Rules) applyAdhoc(e *events.Event) {
 
 func (m *Rules) changeMembers(a *events.Alert, joined, left []string) {
 	group := domain.GroupOf(a)
-	members := alerting.Regroup(domain.Strings(m.adhoc[group].Members), slices.Concat(joined, []string{a.GetUser()}), left)
-	m.adhoc[group] = AdhocGroup{Members: domain.Users(members)}
+	members := alerting.Regroup(m.adhoc[group].Members, append(domain.Users(joined), domain.UserOf(a)), domain.Users(left))
+	m.adhoc[group] = AdhocGroup{Members: members}
 }
 
 // forgetAdhoc drops a removed group once it is out of emergency. Until then its members are needed:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
@@ -40,6 +41,7 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 	state = &events.GroupEmergency{
 		Id: events.NewAlertID(r.Event), Group: string(g.ID), State: events.Active,
 		User: string(caller.ID), LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
+		LmrAddresses: alerting.LMRAddresses(r.Dir, g, caller),
 	}
 	if g.EmergencyTimeLimit > 0 {
 		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))

@@ -1,111 +1,149 @@
 package iwf
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
 const (
+	// A transport pings its system every PingEvery, and ends the link after MaxSilence without a sign of life.
+	PingEvery  = 5 * time.Second
+	MaxSilence = 15 * time.Second
+
 	// reportEvery lets a link miss two reports before it counts as down.
 	reportEvery = edge.LinkLease / 3
-	// takeOverAfter is how long a holder may be silent before another replica calls an outside IWF.
+	// takeOverAfter is how long a link's holder may be silent before another replica calls an outside IWF.
 	takeOverAfter = reportEvery * 3 / 2
-	// signOnAtOnce leaves most of the edge's room for affiliations to the radios' own.
-	signOnAtOnce = 32
+	// maxSignOns leaves most of the edge's capacity for affiliations to the radios' own requests.
+	maxSignOns = 32
 )
 
-// A link is one spell of contact with an LMR system.
-type link struct {
-	*Bridge
-	// system is the directory's entry when the link began.
-	system *directory.System
-	// id names the link in the log. A newer link has a greater one, on any replica.
-	id  string
-	ctx context.Context
-	end context.CancelCauseFunc
-	// wake has the outbox flush.
-	wake chan struct{}
+// A Transport carries a link's messages.
+type Transport interface {
+	// Send sends each exchange's message in order, for the first time or again, and does not wait for
+	// answers. It is called on one goroutine, with an empty batch after Link.Wake. An error ends the link.
+	Send(batch []*Exchange) error
+	// Close tells the system, where it can, why the link has ended.
+	Close(cause error)
 }
 
-func (b *Bridge) newLink(system *directory.System) *link {
-	l := &link{Bridge: b, system: system, id: fmt.Sprintf("%016x-%.8s", b.edge.Conn.Now().UnixNano(), rand.Text()), wake: make(chan struct{}, 1)}
+// A Link is one period of contact with an LMR system. Nobody knows what the system has forgotten
+// since its last link, so each new one is sent everything that is active.
+type Link struct {
+	// ID names the link in the log. A newer link has a greater one, on any replica.
+	ID string
+
+	service *Service
+	// system is the directory's entry when the link began.
+	system  *directory.System
+	session *dispatch.Session
+	expiry  atomic.Pointer[time.Time]
+	ctx     context.Context
+	end     context.CancelCauseFunc
+	wake    chan struct{}
+}
+
+// NewLink returns a link, which the caller must Run. expiry is its token's, or zero if it needs none.
+func (s *Service) NewLink(system *directory.System, expiry time.Time) *Link {
+	now := s.Edge.Conn.Now()
+	l := &Link{ID: fmt.Sprintf("%016x-%.8s", now.UnixNano(), rand.Text()), service: s, system: system, wake: make(chan struct{}, 1)}
+	l.expiry.Store(&expiry)
 	l.ctx, l.end = context.WithCancelCause(context.Background())
+	l.session = s.Edge.Hub.Attach(dispatch.Receiver{
+		Address: delivery.Address{User: SystemUser(system), Via: events.ViaLMR, Expiry: expiry},
+		Since:   now, Wake: l.Wake,
+	})
 	return l
 }
 
-// run makes l its system's link in place of any other, and delivers through a
+// SystemUser is the id under which a system acts as a whole: for all its radios, or as its own console.
+func SystemUser(system *directory.System) domain.UserID {
+	return domain.UserID(events.SystemID(system.ID))
+}
+
+// System returns the system's current entry in the directory, or its last known one.
+func (l *Link) System() *directory.System {
+	return cmp.Or(l.service.Edge.Directory.Current().System(l.system.ID), l.system)
+}
+
+// Context ends when the link does.
+func (l *Link) Context() context.Context { return l.ctx }
+
+// End ends the link. It does not block, and only the first cause counts.
+func (l *Link) End(cause error) { l.end(cause) }
+
+// Wake has Transport.Send called soon. It does not block.
+func (l *Link) Wake() { wake.Signal(l.wake) }
+
+// Expiry returns when the link's token expires, or zero. The link outlasts it by the edge's grace.
+func (l *Link) Expiry() time.Time { return *l.expiry.Load() }
+
+// Renew takes the expiry of a newer token.
+func (l *Link) Renew(expiry time.Time) {
+	if expiry.After(l.Expiry()) {
+		l.expiry.Store(&expiry)
+	}
+}
+
+// Active returns the active alerts and group emergencies that are addressed to the system, in log order.
+func (l *Link) Active() []*delivery.Notice { return l.session.Active() }
+
+// Repeat has active notices sent again, until the system acknowledges them anew.
+func (l *Link) Repeat(notices ...*delivery.Notice) { l.session.Repeat(notices...) }
+
+// Run makes l its system's link in place of any other, and delivers through a
 // transport until it ends. The transport is closed before it returns.
-func (l *link) run(t transport) {
-	if !l.register() {
-		t.close(errStopping)
+func (l *Link) Run(t Transport) {
+	if !l.service.register(l) {
+		l.End(ErrStopping)
+		l.session.Close()
+		t.Close(ErrStopping)
 		return
 	}
-	defer l.unregister()
-	log := l.edge.Log.With("system", l.system.ID, "link", l.system.Link, "connection", l.id)
+	defer l.service.unregister(l)
+	log := l.service.Edge.Log.With("system", l.system.ID, "link", l.system.Link, "connection", l.ID)
 	log.Info("an LMR link is up")
 
-	var tasks errgroup.Group
-	tasks.Go(func() error { l.keepReporting(); return nil })
-	tasks.Go(func() error { l.signOn(); return nil })
-	newOutbox(l, t).run()
+	var tasks sync.WaitGroup
+	tasks.Go(l.keepReporting)
+	tasks.Go(l.signOn)
+	newOutbox(l).run(t)
+	l.session.Close()
 
 	cause := context.Cause(l.ctx)
-	if errors.Is(cause, errStopping) || errors.Is(cause, errDisplaced) {
+	if errors.Is(cause, ErrStopping) || errors.Is(cause, ErrDisplaced) {
 		log.Info("an LMR link has ended", "cause", cause)
 	} else {
 		log.Warn("an LMR link is down", "cause", cause)
 	}
-	t.close(cause)
-	_ = tasks.Wait()
+	t.Close(cause)
+	tasks.Wait()
 }
 
-func (l *link) register() bool {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.stopping {
-		l.end(errStopping)
-		return false
-	}
-	if old := l.links[l.system.ID]; old != nil {
-		old.end(errDisplaced)
-	}
-	l.links[l.system.ID] = l
-	l.running.Add(1)
-	return true
-}
-
-func (l *link) unregister() {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.links[l.system.ID] == l {
-		delete(l.links, l.system.ID)
-	}
-	l.running.Done()
-}
-
-// expireAt ends the link when its token runs out.
-func (l *link) expireAt(expiry time.Time) {
-	timer := time.AfterFunc(time.Until(expiry), func() { l.end(errExpired) })
-	context.AfterFunc(l.ctx, func() { timer.Stop() })
-}
-
-// keepReporting tells gateways and other bridges of the link. A report that is lost is made up for by the next, or by the lease.
-func (l *link) keepReporting() {
+// keepReporting tells gateways and other replicas of the link. A lost report is made up for by the next, or by the lease.
+func (l *Link) keepReporting() {
 	report := func(up bool) {
-		body := &events.LinkReported{LmrSystem: l.system.ID, Connection: l.id, Up: up}
-		l.edge.Conn.SendUntraced(&events.Event{Key: events.SystemID(l.system.ID), Data: body}, func(error) {})
+		body := &events.LinkReported{LmrSystem: l.system.ID, Connection: l.ID, Up: up}
+		l.service.Edge.Conn.SendUntraced(&events.Event{Key: events.SystemID(l.system.ID), Data: body}, func(error) {})
 	}
-	for up := true; up; up = wake.After(l.ctx, reportEvery) {
+	report(true)
+	for wake.After(l.ctx, reportEvery) {
 		report(true)
 	}
 	report(false)
@@ -113,10 +151,11 @@ func (l *link) keepReporting() {
 
 // signOn makes the configured affiliations of the users who are homed on the system.
 // They have no client of their own to sign on with, so the link does it for them.
-func (l *link) signOn() {
+func (l *Link) signOn() {
+	e := l.service.Edge
 	var users errgroup.Group
-	users.SetLimit(signOnAtOnce)
-	for u := range l.edge.Directory.Current().Users() {
+	users.SetLimit(maxSignOns)
+	for u := range e.Directory.Current().Users() {
 		if l.ctx.Err() != nil {
 			break
 		}
@@ -124,30 +163,32 @@ func (l *link) signOn() {
 			continue
 		}
 		users.Go(func() error {
-			persist(l.ctx, func() error {
-				_, err := l.edge.SignOn.Call(l.ctx, caller(l.system.ID, string(u.ID), l.id), edge.None{})
+			return l.untilDecided(func() error {
+				changed, err := e.SignOn.Call(l.ctx, caller(l.system, u.ID, l.ID, l.Expiry()), edge.None{})
+				if omitted := changed.GetOmitted(); len(omitted) > 0 {
+					e.Log.Warn("a radio's configured affiliation was left out", "system", l.system.ID,
+						"group", omitted[0].GetId(), "reason", omitted[0].GetReason(), "left_out", len(omitted))
+				}
 				return err
 			})
-			return nil
 		})
 	}
-	_ = users.Wait()
+	_ = users.Wait() // refusals are in the log, and the next link tries again
 }
 
-// persist makes a request, which must have a retry key, until it is decided. It reports false if ctx ends first.
-func persist(ctx context.Context, ask func() error) bool {
-	for undecided(ask()) {
-		if !wake.After(ctx, time.Second) {
-			return false
+// untilDecided repeats a request, which must have a retry key, until it is decided or the link ends. It returns the last error.
+func (l *Link) untilDecided(ask func() error) error {
+	for {
+		if err := ask(); !undecided(err) || !wake.After(l.ctx, time.Second) {
+			return err
 		}
 	}
-	return true
 }
 
 func undecided(err error) bool {
 	return errors.Is(err, edge.ErrOutcomeUnknown) || errors.Is(err, edge.ErrOverloaded) || errors.Is(err, edge.ErrLimited)
 }
 
-func caller(system, user, key string) edge.Caller {
-	return edge.Caller{Actor: &events.Actor{User: user, Via: events.ViaLMR, LmrSystem: system}, Key: key}
+func caller(system *directory.System, user domain.UserID, key string, expiry time.Time) edge.Caller {
+	return edge.Caller{Actor: &events.Actor{User: string(user), Via: events.ViaLMR, LmrSystem: system.ID}, Key: key, Expiry: expiry}
 }

@@ -5,44 +5,47 @@ import (
 	"slices"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
-// A message is one request to an LMR system, in MC identities.
-type message struct {
+// A Message is one request to an LMR system, in MC identities.
+type Message struct {
 	*delivery.Notice
-	// groupEnd is the other half, where one cancel ended both this alert and its group's emergency state.
-	groupEnd *delivery.Notice
+	// GroupEnd is the other half, where one cancel ended both this alert and its group's emergency state.
+	GroupEnd *delivery.Notice
 }
 
-// messagesOf joins the halves of each combined cancel (TS 23.283 10.6.5.2 note 2), and keeps each group's order.
+// MessagesOf joins the halves of each combined cancel (TS 23.283 10.6.5.2 note 2), and keeps each group's order.
 //
 // A forwarded cancel stays apart from the alert's. The system may refuse the one, but is only told of the other.
-func messagesOf(notices []*delivery.Notice) []message {
-	var messages []message
-	lastOf := map[string]int{} // by group
+func MessagesOf(notices []*delivery.Notice) []Message {
+	var messages []Message
+	lastOf := map[domain.GroupID]int{} // by group
 	for _, n := range notices {
-		if i, ok := lastOf[string(n.Group)]; ok && messages[i].Request == n.Request && messages[i].groupEnd == nil {
+		if i, ok := lastOf[n.Group]; ok && messages[i].Request == n.Request && messages[i].GroupEnd == nil {
 			switch other := messages[i].Notice; {
 			case other.Type == delivery.AlertCancelled && n.Type == delivery.GroupEmergencyCancelled:
-				messages[i] = message{other, n}
+				messages[i] = Message{other, n}
 				continue
 			case other.Type == delivery.GroupEmergencyCancelled && n.Type == delivery.AlertCancelled:
-				messages[i] = message{n, other}
+				messages[i] = Message{n, other}
 				continue
 			}
 		}
-		lastOf[string(n.Group)], messages = len(messages), append(messages, message{Notice: n})
+		lastOf[n.Group] = len(messages)
+		messages = append(messages, Message{Notice: n})
 	}
 	return messages
 }
 
-func (m message) notices() []*delivery.Notice {
-	return slices.DeleteFunc([]*delivery.Notice{m.Notice, m.groupEnd}, func(n *delivery.Notice) bool { return n == nil })
+// Notices returns the message's one or two halves.
+func (m Message) Notices() []*delivery.Notice {
+	return slices.DeleteFunc([]*delivery.Notice{m.Notice, m.GroupEnd}, func(n *delivery.Notice) bool { return n == nil })
 }
 
-// kind is the adapter link's name for the message.
-func (m message) kind() string {
+// FrameType is the adapter link's name for the message.
+func (m Message) FrameType() string {
 	switch m.Type {
 	case delivery.Alert:
 		return lmrlink.Alert
@@ -54,24 +57,24 @@ func (m message) kind() string {
 	return lmrlink.GroupEmergencyCancel
 }
 
-// from returns whose doing the message is. Nobody's, if a time limit ended a group's emergency.
-func (m message) from() string {
+// From returns the user whose action the message reports. It is empty if a group's emergency ended without a cancel.
+func (m Message) From() domain.UserID {
 	switch m.Type {
 	case delivery.Alert:
-		return m.Alert.GetUser()
+		return domain.UserOf(m.Alert)
 	case delivery.AlertCancelled:
-		return cmp.Or(m.Alert.GetCancelledBy(), m.Alert.GetUser())
+		return domain.UserID(cmp.Or(m.Alert.GetCancelledBy(), m.Alert.GetUser()))
 	case delivery.GroupEmergency:
-		return m.Emergency.GetUser()
+		return domain.UserOf(m.Emergency)
 	case delivery.GroupEmergencyCancelled:
-		return m.Emergency.GetCancelledBy()
+		return domain.UserID(m.Emergency.GetCancelledBy())
 	}
-	return m.Forward.GetUser()
+	return domain.UserOf(m.Forward)
 }
 
-// originator returns the sender of an alert that somebody else has cancelled, or "".
-func (m message) originator() string {
-	if sender := m.Alert.GetUser(); m.Type == delivery.AlertCancelled && sender != m.from() {
+// Originator returns the sender of an alert that somebody else has cancelled, or "".
+func (m Message) Originator() domain.UserID {
+	if sender := domain.UserOf(m.Alert); m.Type == delivery.AlertCancelled && sender != m.From() {
 		return sender
 	}
 	return ""

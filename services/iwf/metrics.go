@@ -25,14 +25,14 @@ func newMetrics() *metrics {
 	return m
 }
 
-func (m *metrics) served(ctx context.Context, r *request, a answer, arrived time.Time) {
+func (m *metrics) served(ctx context.Context, r *Request, response Response, arrived time.Time) {
 	m.duration.Record(ctx, time.Since(arrived).Seconds(), metric.WithAttributes(
-		attribute.String("system", r.system), attribute.String("operation", r.kind), attribute.String("result", a.Result.Result)))
+		attribute.String("system", r.System.ID), attribute.String("operation", r.Type), attribute.String("result", response.Result.Result)))
 }
 
 // observe exports the state of every configured link. Each replica reports what the log says, as the API does.
 func (m *metrics) observe(e *edge.Edge) (stop func()) {
-	up, _ := m.meter.Int64ObservableGauge("tocsin.lmr_link_up", metric.WithDescription("1 while some bridge holds a link to the LMR system."))
+	up, _ := m.meter.Int64ObservableGauge("tocsin.lmr_link_up", metric.WithDescription("1 while some iwf replica holds a link to the LMR system."))
 	registration, err := m.meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
 		for system := range e.Directory.Current().Systems() {
 			var value int64

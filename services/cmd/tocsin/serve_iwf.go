@@ -8,11 +8,13 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway/httpapi"
 	"github.com/tocsin-mcx/tocsin/services/iwf"
+	"github.com/tocsin-mcx/tocsin/services/iwf/adapter"
+	"github.com/tocsin-mcx/tocsin/services/iwf/sip"
 )
 
 type iwfFlags struct {
-	LMR string        `name:"lmr" default:"127.0.0.1:8081" placeholder:"ADDR" group:"LMR" help:"Where radio gateways open the adapter link (default: ${default})."`
-	SIP iwf.SIPConfig `embed:""`
+	LMR string     `name:"lmr" default:"127.0.0.1:8081" placeholder:"ADDR" group:"LMR" help:"Where radio gateways open the adapter link (default: ${default})."`
+	SIP sip.Config `embed:""`
 }
 
 func (p *process) startIWF(ctx context.Context) error {
@@ -20,16 +22,16 @@ func (p *process) startIWF(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	bridge := iwf.New(e, p.verifier)
-	p.face(bridge.Run)
-	if err := p.startOutsideIWFs(bridge); err != nil {
+	service := iwf.New(e, p.verifier)
+	p.face(service.Run)
+	if err := p.startOutsideIWFs(service); err != nil {
 		return err
 	}
-	return p.serveHTTP("lmr", p.IWF.LMR, func(context.Context) (http.Handler, error) { return bridge.Adapters(httpapi.Problem), nil })
+	return p.serveHTTP("lmr", p.IWF.LMR, func(context.Context) (http.Handler, error) { return adapter.Handler(service, httpapi.Problem), nil })
 }
 
-// startOutsideIWFs binds the bridge's own SIP addresses now, and serves them with the front.
-func (p *process) startOutsideIWFs(bridge *iwf.Bridge) error {
+// startOutsideIWFs binds the iwf's own SIP addresses now, and serves them with the front.
+func (p *process) startOutsideIWFs(service *iwf.Service) error {
 	config := p.IWF.SIP
 	if !config.Enabled() && p.dev != nil {
 		config.Addr = "127.0.0.1:0"
@@ -38,7 +40,7 @@ func (p *process) startOutsideIWFs(bridge *iwf.Bridge) error {
 	if err != nil {
 		return err
 	}
-	server, err := bridge.ListenSIP(config, secure)
+	server, err := sip.Listen(service, config, secure)
 	if err != nil {
 		return err
 	}

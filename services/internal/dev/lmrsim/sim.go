@@ -22,7 +22,7 @@ import (
 
 // Config says where a simulator connects, and how it behaves.
 type Config struct {
-	// Bridge is the --lmr address, or its ws, wss, http or https URL.
+	// Bridge is the iwf's --lmr address, which the released flag --bridge names. It may be a ws, wss, http or https URL.
 	Bridge string
 	System string
 	// Token is for lmr:SYSTEM.
@@ -40,14 +40,14 @@ func Accept() *lmrlink.Frame { return &lmrlink.Frame{Result: events.Accepted} }
 // Deny returns the answer that refuses a request.
 func Deny(reason string) *lmrlink.Frame { return &lmrlink.Frame{Result: events.Denied, Reason: reason} }
 
-// RefusedError is the bridge's answer to a handshake that it does not accept.
+// RefusedError is the iwf's answer to a handshake that it does not accept.
 type RefusedError struct {
 	Status int    `json:"-"`
 	Detail string `json:"detail"`
 }
 
 func (e *RefusedError) Error() string {
-	return fmt.Sprintf("the bridge answered %d: %s", e.Status, cmp.Or(e.Detail, http.StatusText(e.Status)))
+	return fmt.Sprintf("the iwf answered %d: %s", e.Status, cmp.Or(e.Detail, http.StatusText(e.Status)))
 }
 
 // ErrDisplaced ends a simulator whose system has connected anew from elsewhere.
@@ -102,7 +102,7 @@ func (s *Simulator) read(receive func(*lmrlink.Frame) *lmrlink.Frame) error {
 		}
 		f, err := lmrlink.Parse(data)
 		if err != nil {
-			return fmt.Errorf("the bridge sent a bad frame: %w", err)
+			return fmt.Errorf("the iwf sent a bad frame: %w", err)
 		}
 		if f.Re != "" {
 			s.mu.Lock()

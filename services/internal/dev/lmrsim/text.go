@@ -31,11 +31,13 @@ func ParseLine(line string) (lmrlink.Frame, error) {
 	object := map[string]any{"id": "typed", "type": words[0]}
 	for _, pair := range words[1:] {
 		name, value, _ := strings.Cut(pair, "=")
-		if name = strings.ToLower(name); !slices.Contains(fields, name) || value == "" {
+		name = strings.ToLower(name)
+		if !slices.Contains(fields, name) || value == "" {
 			return lmrlink.Frame{}, fmt.Errorf("%.40q is not field=value, with one of %s", pair, strings.Join(fields, ", "))
 		}
 		object[name] = value
-		if value = position.ReplaceAllString(value, `{"lat":$1,"lon":$2}`); json.Valid([]byte(value)) {
+		value = position.ReplaceAllString(value, `{"lat":$1,"lon":$2}`)
+		if json.Valid([]byte(value)) {
 			object[name] = json.RawMessage(value)
 		}
 	}
@@ -47,7 +49,8 @@ func ParseLine(line string) (lmrlink.Frame, error) {
 	if err == nil && len(f.Warnings) > 0 {
 		err = errors.New(`a location is written 48.1,2.3 and an organization "County Rescue"`)
 	}
-	if f.ID = ""; f.Type == lmrlink.Alert {
+	f.ID = ""
+	if f.Type == lmrlink.Alert {
 		f.LocationAvailable = new(f.Location != nil)
 	}
 	return *f, err
@@ -68,6 +71,9 @@ func Line(f *lmrlink.Frame) string {
 		case raw == nil:
 		case name == "location" && f.Location.Lat != nil && f.Location.Lon != nil:
 			words = append(words, fmt.Sprintf("location=%g,%g", *f.Location.Lat, *f.Location.Lon))
+			if f.Location.Stale {
+				words = append(words, "stale=true")
+			}
 		case json.Unmarshal(raw, &part) == nil && part.Result != "":
 			words = append(words, name+"="+plain(part.Result))
 		default:

@@ -5,12 +5,13 @@ import (
 	"testing"
 	"unicode"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 var typed = map[string]string{
-	`affiliate   talkgroup=101`: `affiliate talkgroup=101`,
+	`location radio=7 location=48.1,2.3`: `location radio=7 location=48.1,2.3`,
+	`alert_cancel originated_by=8`:       `alert_cancel originated_by=8`,
+	`affiliate   talkgroup=101`:          `affiliate talkgroup=101`,
 	`ALERT Talkgroup=101 radio=7 location=-33.9,151.2 organization="County Rescue"`: `alert radio=7 talkgroup=101 location=-33.9,151.2 organization="County Rescue" location_available=true`,
 	`alert_cancel radio=7 originated_by=8 cancel_group_emergency=true`:              `alert_cancel radio=7 originated_by=8 cancel_group_emergency=true`,
 }
@@ -32,7 +33,7 @@ func TestAMistypedLineIsNotSent(t *testing.T) {
 }
 
 func TestAnAnswerShowsItsPartsAndCannotSteerATerminal(t *testing.T) {
-	f := &lmrlink.Frame{Re: lmrlink.NoID, Result: "denied", Detail: "\x1b[2J", Cancelled: edge.Cancelled{Alert: &edge.Result{Result: "denied"}}}
+	f := &lmrlink.Frame{Re: lmrlink.NoID, Result: "denied", Detail: "\x1b[2J", AlertPart: &lmrlink.Part{Result: "denied"}}
 	if got, want := Line(f), `denied alert=denied detail="\x1b[2J"`; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

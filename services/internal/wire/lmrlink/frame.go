@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // Path is where a system connects, with its id after it.
@@ -30,6 +30,7 @@ const (
 	AlertCancel          = "alert_cancel"
 	GroupEmergency       = "group_emergency"
 	GroupEmergencyCancel = "group_emergency_cancel"
+	LocationReport = "location"
 )
 
 // Unavailable is the result of a request that got no decision. Sending it again with the same id is safe.
@@ -41,6 +42,7 @@ const (
 	AmbiguousRadio = "ambiguous_radio"
 	OutcomeUnknown = "outcome_unknown"
 	Overloaded     = "overloaded"
+	ExpiredToken = "expired_token"
 )
 
 // Displaced is the WebSocket close code of a connection whose system has made a newer one.
@@ -58,22 +60,42 @@ type Frame struct {
 	Location          *Location `json:"location,omitempty"`
 	Organization      string    `json:"organization,omitempty"`
 	Test              bool      `json:"test,omitempty"`
+	// Adhoc marks an ad hoc alert and its end, and Information is its initiator's free text.
+	Adhoc       bool   `json:"adhoc,omitempty"`
+	Information string `json:"information,omitempty"`
 
 	OriginatedBy         uint32 `json:"originated_by,omitempty"`
 	CancelAlert          bool   `json:"cancel_alert,omitempty"`
 	CancelGroupEmergency bool   `json:"cancel_group_emergency,omitempty"`
+	// Cause says why a group's emergency state ended without anybody's cancel.
+	Cause string `json:"cause,omitempty"`
 
 	Re     ID     `json:"re,omitempty"`
 	Result string `json:"result,omitempty"`
 	Reason string `json:"reason,omitempty"`
 	Detail string `json:"detail,omitempty"`
-	// Cancelled has the result of each part of a cancel.
-	edge.Cancelled
+
+	// The result of each part of a cancel.
+	AlertPart          *Part `json:"alert,omitempty"`
+	GroupEmergencyPart *Part `json:"group_emergency,omitempty"`
+	// Who cancelled, in which group, and the ended alert's alias (TS 23.280 tables 10.1.2.18-1 and 10.10.3.2.5-1).
+	User            string `json:"user,omitempty"`
+	Group           string `json:"group,omitempty"`
+	FunctionalAlias string `json:"functional_alias,omitempty"`
+	// StillActive is the id of another alert of the same radio, which the cancel did not end.
+	StillActive string `json:"still_active,omitempty"`
 
 	AlertID string `json:"alert_id,omitempty"`
-	// Warnings names the optional parts of an alert that were dropped.
+	// Warnings names the optional parts of an alert that were dropped, and whom it may not reach.
 	Warnings    []string `json:"warnings,omitempty"`
 	TraceParent string   `json:"traceparent,omitempty"`
+}
+
+// Part is the result of one part of a cancel.
+type Part struct {
+	Result string `json:"result"`
+	Reason string `json:"reason,omitempty"`
+	Detail string `json:"detail,omitempty"`
 }
 
 // Encode returns the frame as it is sent.
@@ -114,14 +136,16 @@ type Location struct {
 	Accuracy *float64  `json:"accuracy,omitempty"`
 	Altitude *float64  `json:"altitude,omitempty"`
 	Time     time.Time `json:"time,omitzero"`
+	// Stale says that the position is too old to pass for where its user is now. Only Tocsin sets it.
+	Stale bool `json:"stale,omitempty"`
 }
 
-// LocationOf converts from the log's form. Nil stays nil.
-func LocationOf(l *events.Location) *Location {
+// LocationOf converts from the log's form, for a frame that is sent now. Nil stays nil.
+func LocationOf(l *events.Location, now time.Time) *Location {
 	if l == nil {
 		return nil
 	}
-	converted := &Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude}
+	converted := &Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Stale: domain.StalePosition(l, now)}
 	if l.Time != nil {
 		converted.Time = l.Time.AsTime()
 	}

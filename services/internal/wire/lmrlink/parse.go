@@ -10,31 +10,42 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
-var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency, GroupEmergencyCancel}
+var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency, GroupEmergencyCancel, LocationReport}
 
-// Parse reads a frame, and passes over fields that it does not know. A defect in an optional part of
-// an alert costs that part, and is named in Warnings. With an error, ID or Re is set if it could be read.
+// Parse reads a frame, and ignores fields that it does not know. A defective optional part of an alert
+// is dropped, and named in Warnings. With an error, the frame still holds every field that could be
+// read, so that it can be answered, and so that a radio's alarm is not lost.
 func Parse(data []byte) (*Frame, error) {
 	f, o := new(Frame), new(object)
 	if err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &o.fields); err != nil || o.fields == nil {
 		return f, errors.New("a frame is one JSON object")
 	}
-	f.AlertID, f.TraceParent = o.remark("alert_id"), o.remark("traceparent")
+	f.AlertID, f.TraceParent = o.text("alert_id"), o.text("traceparent")
 	if o.has("re") {
 		o.answer(f)
 	} else {
 		o.request(f)
 	}
-	return f, o.err
+	if o.defect != nil {
+		return f, o.defect
+	}
+	return f, nil
 }
 
-// object reads fields, and keeps the first error.
+// A Defect is the error of a frame with malformed fields. Its text describes the first.
+type Defect struct {
+	Fields []string
+	text   string
+}
+
+func (d *Defect) Error() string { return d.text }
+
+// object reads a frame's fields, and collects their defects.
 type object struct {
 	fields map[string]json.RawMessage
-	err    error
+	defect *Defect
 }
 
 func (o *object) answer(f *Frame) {
@@ -42,51 +53,66 @@ func (o *object) answer(f *Frame) {
 	if id, ok := o.id("re"); ok {
 		f.Re = id
 	}
-	f.Result, f.Reason, f.Detail = strings.ToLower(o.remark("result")), o.remark("reason"), o.remark("detail")
-	f.Alert, _ = optional[*edge.Result](o, "alert")
-	f.GroupEmergency, _ = optional[*edge.Result](o, "group_emergency")
+	f.Result, f.Reason, f.Detail = strings.ToLower(o.text("result")), o.text("reason"), o.text("detail")
+	f.AlertPart, _ = optional[*Part](o, "alert")
+	f.GroupEmergencyPart, _ = optional[*Part](o, "group_emergency")
+	f.User, f.Group, f.FunctionalAlias, f.StillActive = o.text("user"), o.text("group"), o.text("functional_alias"), o.text("still_active")
 	f.Warnings, _ = optional[[]string](o, "warnings")
 }
 
 func (o *object) request(f *Frame) {
 	var ok bool
-	if f.ID, ok = o.id("id"); !ok {
+	f.ID, ok = o.id("id")
+	if !ok {
 		o.fail("id", fmt.Sprintf("a string or a number, of at most %d bytes", MaxID))
 	}
-	if f.Type = strings.ToLower(o.remark("type")); !slices.Contains(types, f.Type) {
+	f.Type = strings.ToLower(o.text("type"))
+if !slices.Contains(types, f.Type) {
 		o.fail("type", "one of "+strings.Join(types, ", "))
 	}
 	f.Radio, f.Talkgroup = o.number("radio"), o.number("talkgroup")
+	f.Adhoc, _ = optional[bool](o, "adhoc")
 	switch f.Type {
+	case LocationReport:
+		o.location(f)
 	case Alert:
 		o.alert(f)
 	case AlertCancel, GroupEmergencyCancel:
 		f.OriginatedBy = o.number("originated_by")
 		f.CancelAlert, f.CancelGroupEmergency = o.flag("cancel_alert"), o.flag("cancel_group_emergency")
-		// Passing over a broken one would widen the cancel to any alert of that radio.
-		if _, sound := optional[string](o, "alert_id"); !sound {
+		f.Cause = o.text("cause")
+		// Ignoring a broken one would widen the cancel to any alert of that radio.
+		if _, valid := optional[string](o, "alert_id"); !valid {
 			o.fail("alert_id", "a string")
 		}
 	}
 }
 
 func (o *object) alert(f *Frame) {
-	var sound bool
-	if f.Organization, sound = optional[string](o, "organization"); !sound {
+	var valid bool
+	f.Organization, valid = optional[string](o, "organization")
+if !valid {
 		f.Warnings = append(f.Warnings, events.OrganizationInvalid)
 	}
 	f.Test, _ = optional[bool](o, "test")
+	f.Information = o.text("information")
+	o.location(f)
+}
+
+func (o *object) location(f *Frame) {
 	f.LocationAvailable, _ = optional[*bool](o, "location_available")
 	if f.LocationAvailable != nil && !*f.LocationAvailable {
 		return // radios without a fix send zeros
 	}
-	if f.Location, sound = optional[*Location](o, "location"); !sound {
+	var valid bool
+	f.Location, valid = optional[*Location](o, "location")
+	if !valid {
 		// A broken time or altitude is no reason to lose the position.
 		if p, _ := optional[*struct{ Lat, Lon *float64 }](o, "location"); p != nil && p.Lat != nil && p.Lon != nil {
 			f.Location = &Location{Lat: p.Lat, Lon: p.Lon}
 		}
 	}
-	if !sound || f.Location == nil && f.LocationAvailable != nil {
+	if !valid || f.Location == nil && f.LocationAvailable != nil {
 		f.Warnings = append(f.Warnings, events.LocationInvalid)
 	}
 }
@@ -97,30 +123,31 @@ func (o *object) has(name string) bool {
 }
 
 func (o *object) fail(name, want string) {
-	if o.err == nil {
-		o.err = fmt.Errorf("%s must be %s", name, want)
+	if o.defect == nil {
+		o.defect = &Defect{text: name + " must be " + want}
 	}
+	o.defect.Fields = append(o.defect.Fields, name)
 }
 
-// optional returns a field, or the zero value if it is absent or unsound.
-func optional[T any](o *object, name string) (value T, sound bool) {
+// optional returns a field, or the zero value if it is absent or malformed.
+func optional[T any](o *object, name string) (value T, valid bool) {
 	if o.has(name) && json.Unmarshal(o.fields[name], &value) != nil {
 		return *new(T), false
 	}
 	return value, true
 }
 
-// remark returns a string field, or "" if it is anything else.
-func (o *object) remark(name string) string {
+// text returns a string field, or "" if it is anything else.
+func (o *object) text(name string) string {
 	s, _ := optional[string](o, name)
 	return s
 }
 
 func (o *object) id(name string) (ID, bool) {
-	if s, sound := optional[string](o, name); sound && s != "" && len(s) <= MaxID {
+	if s, valid := optional[string](o, name); valid && s != "" && len(s) <= MaxID {
 		return NewID(s), true
 	}
-	if n, sound := optional[json.Number](o, name); sound && n != "" && len(n) <= MaxID {
+	if n, valid := optional[json.Number](o, name); valid && n != "" && len(n) <= MaxID {
 		return ID(n), true
 	}
 	return "", false
@@ -131,8 +158,8 @@ func (o *object) number(name string) uint32 {
 	if !o.has(name) {
 		return 0
 	}
-	text := strings.TrimSuffix(ID(o.fields[name]).String(), ".0")
-	n, err := strconv.ParseUint(text, 10, 32)
+	digits := strings.TrimSuffix(ID(o.fields[name]).String(), ".0")
+	n, err := strconv.ParseUint(digits, 10, 32)
 	if err != nil || n == 0 {
 		o.fail(name, "a whole number from 1 to 4294967295")
 		return 0
@@ -141,8 +168,8 @@ func (o *object) number(name string) uint32 {
 }
 
 func (o *object) flag(name string) bool {
-	b, sound := optional[bool](o, name)
-	if !sound {
+	b, valid := optional[bool](o, name)
+	if !valid {
 		o.fail(name, "true or false")
 	}
 	return b

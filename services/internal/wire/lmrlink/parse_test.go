@@ -19,6 +19,7 @@ var readings = map[string]struct{ frame, want string }{
 	"a location past any float":   {`{` + press + `,"location":{"lat":1e999,"lon":2}}`, `{` + press + `,"warnings":["location_invalid"]}`},
 	"a location with a bad time":  {`{` + press + `,"location":{"lat":1,"lon":2,"time":3}}`, `{` + press + `,"location":{"lat":1,"lon":2},"warnings":["location_invalid"]}`},
 	"a broken organisation":       {`{` + press + `,"organization":[]}`, `{` + press + `,"warnings":["organization_invalid"]}`},
+	"a position": {`{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`, `{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`},
 	"an answer":                   {`{"re":3,"result":"Denied","reason":"<busy>"}`, `{"re":3,"result":"denied","reason":"<busy>"}`},
 	"an answer with a bad id":     {`{"re":{},"result":"accepted"}`, `{"re":"","result":"accepted"}`},
 }
@@ -51,6 +52,13 @@ func TestADefectThatWouldChangeAFramesMeaningIsNamed(t *testing.T) {
 		if _, err := Parse([]byte(frame)); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%.80s: got %v, want %q", frame, err, want)
 		}
+	}
+}
+
+func TestAnAlarmThatIsRefusedStillHasItsRadioAndPosition(t *testing.T) {
+	f, err := Parse([]byte(`{"type":"alert","radio":7,"talkgroup":"fire","location":{"lat":1,"lon":2}}`))
+	if err == nil || f.Type != Alert || f.Radio != 7 || f.Location.Event().GetLon() != 2 {
+		t.Errorf("got %+v and %v", f, err)
 	}
 }
 

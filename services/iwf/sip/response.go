@@ -1,4 +1,4 @@
-package iwf
+package sip
 
 import (
 	"cmp"
@@ -10,10 +10,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
+	"github.com/tocsin-mcx/tocsin/services/iwf"
 )
 
-// responseTo words an answer in SIP.
-func responseTo(a answer) sipnet.Response {
+// responseTo words the outcome of a request in SIP.
+func responseTo(a iwf.Response) sipnet.Response {
 	response := sipnet.Response{Status: 200}
 	switch a.Result.Result {
 	case events.Accepted:
@@ -31,52 +32,62 @@ func refusalOf(r edge.Result) (status int, warning string) {
 	if status, warning := mcx.Refusal(r.Reason); status != 0 {
 		return status, warning
 	}
-	if r.Reason == lmrlink.InvalidFrame {
+	switch r.Reason {
+	case lmrlink.InvalidFrame:
 		return 400, r.Detail
+	case lmrlink.ExpiredToken:
+		return 403, mcx.WarnAuthorisationFailed
 	}
 	return 403, strings.TrimSuffix(cmp.Or(r.Reason, r.Result)+": "+r.Detail, ": ")
 }
 
 // resultHeaders are Tocsin's own. They say what the adapter link's answer would, where SIP's status says less.
-func resultHeaders(a answer) []string {
+func resultHeaders(a iwf.Response) []string {
 	result := "Tocsin-Result: " + a.Result.Result
 	if a.Reason != "" {
 		result += ";reason=" + a.Reason
 	}
-	if part := a.parts.Alert; part != nil {
+	if part := a.Cancelled.Alert; part != nil {
 		result += ";alert=" + part.Result
 	}
-	if part := a.parts.GroupEmergency; part != nil {
+	if part := a.Cancelled.GroupEmergency; part != nil {
 		result += ";group_emergency=" + part.Result
 	}
-	if a.traceParent == "" {
-		return []string{result}
+	headers := []string{result}
+	if a.TraceParent != "" {
+		headers = append(headers, "traceparent: "+a.TraceParent)
 	}
-	return []string{result, "traceparent: " + a.traceParent}
+	return headers
+}
+
+// A receiptSubject is the state that a receipt is about.
+type receiptSubject struct {
+	user, group, originatedBy string
+	ofAlert                   bool
 }
 
 // receipts are those in flight. Over UDP an old one could be retransmitted after a
 // newer one about the same state, so the newer stops it. The zero value is ready.
 type receipts struct {
 	mu     sync.Mutex
-	flying map[[4]string]*sipnet.Transaction
+	inFlight map[receiptSubject]*sipnet.Transaction
 }
 
-func (r *receipts) send(to route, m *sipnet.Message, subject [4]string) {
+func (r *receipts) send(to route, m *sipnet.Message, subject receiptSubject) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if old := r.flying[subject]; old != nil {
+	if old := r.inFlight[subject]; old != nil {
 		old.Abandon()
-	} else if r.flying == nil {
-		r.flying = map[[4]string]*sipnet.Transaction{}
+	} else if r.inFlight == nil {
+		r.inFlight = map[receiptSubject]*sipnet.Transaction{}
 	}
 	var tx *sipnet.Transaction
 	tx = to.send(m, func(sipnet.Result) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.flying[subject] == tx {
-			delete(r.flying, subject)
+		if r.inFlight[subject] == tx {
+			delete(r.inFlight, subject)
 		}
 	})
-	r.flying[subject] = tx
+	r.inFlight[subject] = tx
 }

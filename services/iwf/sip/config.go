@@ -1,4 +1,4 @@
-package iwf
+package sip
 
 import (
 	"crypto/tls"
@@ -12,11 +12,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
-// maxSIPConnections is ample for peer servers. Strangers' connections make way for an IWF's.
-const maxSIPConnections = 1024
+// maxConnections is ample for peer servers. At the limit, an unauthenticated connection makes way for a new one.
+const maxConnections = 1024
 
-// SIPConfig is the flags for outside IWFs.
-type SIPConfig struct {
+// Config is the flags for outside IWFs.
+type Config struct {
 	Addr      string  `name:"lmr-sip" placeholder:"ADDR" group:"LMR" help:"Where to serve outside IWFs over UDP and TCP (default: nowhere; a free loopback port in dev)."`
 	TLSAddr   string  `name:"lmr-sip-tls" placeholder:"ADDR" group:"LMR" help:"Where to serve outside IWFs over TLS, with --tls-cert."`
 	Advertise string  `name:"lmr-sip-advertise" placeholder:"HOST[:PORT]" group:"LMR" help:"The address to give them in Via, if not the listener's."`
@@ -34,16 +34,17 @@ type Trust struct {
 // UnmarshalText implements encoding.TextUnmarshaler, for flags.
 func (t *Trust) UnmarshalText(text []byte) error {
 	system, network, ok := strings.Cut(string(text), "=")
-	if t.System = strings.ToLower(strings.TrimSpace(system)); !ok || t.System == "" {
+	t.System = strings.ToLower(strings.TrimSpace(system))
+	if !ok || t.System == "" {
 		return fmt.Errorf("%q is not a system and its addresses, such as county=192.0.2.0/24", text)
 	}
 	return t.Network.UnmarshalText([]byte(network))
 }
 
 // Enabled reports whether there is anything to listen on.
-func (c SIPConfig) Enabled() bool { return c.Addr != "" || c.TLSAddr != "" }
+func (c Config) Enabled() bool { return c.Addr != "" || c.TLSAddr != "" }
 
-func (c SIPConfig) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, error) {
+func (c Config) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, error) {
 	switch {
 	case events.CheckID(c.URI) != nil || len(sipnet.Addresses(c.URI)) != 1:
 		return nil, fmt.Errorf("--lmr-sip-uri: %q is not a URI such as sip:mcptt@mcx.example", c.URI)
@@ -57,7 +58,7 @@ func (c SIPConfig) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, 
 		return nil, err
 	}
 	stack, err := sipnet.Listen(sipnet.Config{
-		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise, MaxConnections: maxSIPConnections, Log: log,
+		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise, MaxConnections: maxConnections, Log: log,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("--lmr-sip: %w", err)

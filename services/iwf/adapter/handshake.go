@@ -1,4 +1,7 @@
-package iwf
+// Package adapter links a radio gateway that has no SIP IWF: JSON frames over a WebSocket, in
+// radio and talkgroup numbers. It converts between those and MC identities (TS 23.283 10.6.4.2
+// note 1), and leaves the procedures to package iwf. docs/lmr.md describes the link.
+package adapter
 
 import (
 	"errors"
@@ -11,19 +14,24 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
+	"github.com/tocsin-mcx/tocsin/services/iwf"
 )
 
 // Problem makes the answer to a handshake that is refused.
 type Problem func(status int, code, detail string) http.Handler
 
-// Adapters returns the handler at which radio gateways open their links.
-func (b *Bridge) Adapters(problem Problem) http.Handler {
+// Handler returns the handler at which radio gateways open their links.
+func Handler(s *iwf.Service, problem Problem) http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/", problem(http.StatusNotFound, "unknown_route", "This address serves only GET "+lmrlink.Path+"{system}."))
 	mux.HandleFunc("GET "+lmrlink.Path+"{system}", func(w http.ResponseWriter, r *http.Request) {
 		name := strings.ToLower(r.PathValue("system"))
-		who, err := auth.Bearer(r.Context(), b.verifier, r.Header.Get("Authorization"))
-		system := b.edge.Directory.Current().System(name)
+		var who auth.Identity
+		token, err := auth.BearerToken(r.Header.Get("Authorization"))
+		if err == nil {
+			who, err = s.Edge.AuthenticateSession(r.Context(), s.Verifier, token)
+		}
+		system := s.Edge.Directory.Current().System(name)
 		var refusal http.Handler
 		switch {
 		case errors.Is(err, auth.ErrUnavailable):
@@ -36,21 +44,19 @@ func (b *Bridge) Adapters(problem Problem) http.Handler {
 			refusal = problem(http.StatusNotFound, "unknown_system", "The directory has no such LMR system.")
 		case system.Link != directory.LinkAdapter:
 			refusal = problem(http.StatusForbidden, events.NotSupported, "The directory links this system by SIP.")
-		case !b.edge.InTouch():
-			refusal = problem(http.StatusServiceUnavailable, "out_of_touch", "This bridge cannot read the log.")
+		case !s.Edge.InTouch():
+			refusal = problem(http.StatusServiceUnavailable, "out_of_touch", "This iwf replica cannot read the log.")
 		}
 		if refusal != nil {
 			refusal.ServeHTTP(w, r)
 			return
 		}
-		// A browser cannot add the token by itself, so a foreign Origin proves nothing.
+		// The Origin check guards cookies. No browser adds a bearer token by itself, so it is skipped.
 		socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 		if err != nil {
-			return // Accept has said why
+			return // Accept has answered
 		}
-		l := b.newLink(system)
-		l.expireAt(who.Expiry)
-		serveAdapter(l, socket)
+		serve(s, s.NewLink(system, who.Expiry), socket)
 	})
 	return mux
 }
@@ -60,7 +66,7 @@ func tokenCode(err error) string {
 	case errors.Is(err, auth.ErrNoToken):
 		return "missing_token"
 	case errors.Is(err, auth.ErrExpired):
-		return "expired_token"
+		return lmrlink.ExpiredToken
 	case errors.Is(err, auth.ErrScope):
 		return "insufficient_scope"
 	}
