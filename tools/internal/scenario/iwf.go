@@ -1,10 +1,10 @@
 package scenario
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"html"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -19,21 +19,22 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// OutsideIWF returns a Linker, for one play, that makes each system a SIP peer of the bridge at an address.
+// OutsideIWF returns a Linker, for one play, that makes each system a SIP peer of the iwf service at an address.
 // As a vendor's IWF would, it converts between the scenario's numbers and MC ids itself.
-func OutsideIWF(bridge string) Linker {
-	return &outside{bridge: bridge, addresses: map[string]string{}, lists: map[string][]string{}}
+func OutsideIWF(addr string) Linker {
+	return &outside{iwf: addr, addresses: map[string]string{}, lists: map[string][]string{}}
 }
 
 type outside struct {
-	bridge    string
+	iwf       string
 	addresses map[string]string   // by system
 	lists     map[string][]string // the groups that each user has published
 }
 
 func (o *outside) Configure(system stack.Entry) error {
 	addr := stack.FreeAddr()
-	o.addresses[cast.Name(system)], system["link"], system["address"] = addr, "sip", "sip:iwf@"+addr+";transport=tcp"
+	o.addresses[cast.Name(system)] = addr
+	system["link"], system["address"] = "sip", "sip:iwf@"+addr+";transport=tcp"
 	return nil
 }
 
@@ -42,12 +43,13 @@ func (o *outside) Dial(ctx context.Context, c *cast.Cast, system string, receive
 	if err != nil {
 		return nil, err
 	}
-	p := &sipPeer{outside: o, cast: c, system: system, token: token, receive: receive, told: map[string]*told{}}
+	p := &sipPeer{outside: o, cast: c, system: system, token: token, receive: receive, told: map[string]*told{},
+		radios: map[string]int{}, talkgroups: map[string]int{}}
 	p.learnNumbers()
-	if p.conn, err = handset.Dial(ctx, "tcp", o.bridge, handset.Options{}); err != nil {
+	if p.conn, err = handset.Dial(ctx, "tcp", o.iwf, handset.Options{}); err != nil {
 		return nil, err
 	}
-	// Its list once more, which shows whether the bridge knows the system yet.
+	// Its list once more, which shows whether the iwf knows the system yet.
 	if err = handset.OK(p.do(ctx, p.as(p.whole()).Affiliate(o.lists[p.whole()]...))); err == nil {
 		p.server, err = iwfpeer.Listen(o.addresses[system], p.requested)
 	}
@@ -81,6 +83,7 @@ type told struct {
 	reason     string
 }
 
+// learnNumbers takes up the directory's numbers. It keeps those of removed entries, as an IWF that is configured apart would.
 func (p *sipPeer) learnNumbers() {
 	number := func(value any) int {
 		n, _ := strconv.Atoi(fmt.Sprint(value))
@@ -97,7 +100,8 @@ func (p *sipPeer) learnNumbers() {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.radios, p.talkgroups = numbers("users", "radio_ids"), numbers("groups", "talkgroups")
+	maps.Copy(p.radios, numbers("users", "radio_ids"))
+	maps.Copy(p.talkgroups, numbers("groups", "talkgroups"))
 	p.defaultRadio = number(p.cast.Entry("lmr_systems", p.system)["default_radio_id"])
 }
 
@@ -137,6 +141,9 @@ func (p *sipPeer) Send(ctx context.Context, f client.Frame) (client.Frame, error
 	}
 
 	values := map[string]string{"*-request-uri": group, "*-calling-user-id": user, "mc-org": f.Text("organization")}
+	if f["talkgroup"] == nil {
+		delete(values, "*-request-uri")
+	}
 	if kind == "alert" || kind == "alert_cancel" || f["cancel_alert"] == true {
 		values["alert-ind"] = strconv.FormatBool(kind == "alert")
 	}
@@ -189,7 +196,8 @@ func (p *sipPeer) publish(ctx context.Context, user, group string, join bool) (c
 	}
 	answer := resultOf(response)
 	if inForce := slices.Contains(response.Listed(), group); answer["result"] == events.Accepted {
-		if p.lists[user] = list; response.Status() != 200 || join && !inForce {
+		p.lists[user] = list
+		if response.Status() != 200 || join && !inForce {
 			return nil, fmt.Errorf("an accepted PUBLISH was answered\n%s", response.Raw)
 		}
 	}
@@ -216,73 +224,11 @@ func answerOf(response handset.Message, kind string) (client.Frame, error) {
 	if part := answer["group_emergency"]; kind == "group_emergency_cancel" && part != nil {
 		answer["result"] = part // SIP has one form for both kinds of combined cancel
 	}
-	if answer["alert_id"], _ = response.AlertID(); response.Status() == 200 {
-		answer["warnings"] = response.Warning()
+	if id, _ := response.AlertID(); id != "" {
+		answer["alert_id"] = id
 	}
+	answer["warnings"] = response.Header("Tocsin-Warnings")
 	return answer, nil
-}
-
-// requested turns one of Tocsin's requests into a frame.
-func (p *sipPeer) requested(r *iwfpeer.Request) {
-	if r.Method() != "MESSAGE" || r.Kind() == handset.Receipt {
-		r.Reply(200, "")
-		return
-	}
-	id := r.Header("Tocsin-Alert")
-	p.mu.Lock()
-	t := p.told[id]
-	news := t == nil || slices.Contains(t.recipients, r.Recipient())
-	if news {
-		t = new(told)
-		p.told[id] = t
-	}
-	if t.recipients, t.waiting = append(t.recipients, r.Recipient()), append(t.waiting, r); t.status != 0 {
-		r.Reply(t.status, t.reason)
-	}
-	f := p.frame(r.Message)
-	p.mu.Unlock()
-	if f["id"] = id; news {
-		p.receive(p, f)
-	}
-}
-
-func (p *sipPeer) frame(m handset.Message) client.Frame {
-	kind := strings.Replace(string(m.Kind()), "_cancelled", "_cancel", 1)
-	f := client.Frame{"type": kind, "talkgroup": p.talkgroups[m.Group()]}
-	for field, user := range map[string]string{"radio": m.Caller(), "originated_by": m.Value("originated-by")} {
-		name, _, _ := strings.Cut(strings.TrimPrefix(user, "sip:"), "@")
-		if own, err := strconv.Atoi(name); err == nil && user == p.id(nil, own) {
-			f[field] = own
-		} else if user != "" {
-			f[field] = cmp.Or(p.radios[user], p.defaultRadio)
-		}
-	}
-	if strings.HasPrefix(kind, "alert") {
-		f["alert_id"], _ = m.AlertID()
-	}
-	if kind == "alert_cancel" && m.Value("emergency-ind") == "false" {
-		f["cancel_group_emergency"] = true
-	}
-	if f["organization"] = m.Value("mc-org"); strings.Contains(m.Body(), "<CurrentLocation>") {
-		f["location_available"] = m.Location() != nil
-	}
-	if at := m.Location(); at != nil { // SIP's coding is good to about two metres
-		f["location"] = map[string]any{"lat": math.Round(at.Lat*1e4) / 1e4, "lon": math.Round(at.Lon*1e4) / 1e4}
-	}
-	return f
-}
-
-func (p *sipPeer) Answer(_ context.Context, request client.Frame, result, reason string) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	t := p.told[request.Text("id")]
-	if t.status, t.reason = 200, reason; result == events.Denied {
-		t.status = 403
-	}
-	for _, r := range t.waiting {
-		r.Reply(t.status, t.reason)
-	}
-	return nil
 }
 
 func (p *sipPeer) Close() {
