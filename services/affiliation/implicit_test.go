@@ -36,11 +36,9 @@ func due(m *Rules) []*events.Event { return m.Due(time.Time{}, nil) }
 
 func affiliated(m *Rules) bool { return slices.Contains(m.User(alice).Groups(), fire) }
 
-func newRules() *Rules { return NewRules(1, func(string, int) int32 { return 0 }) }
-
 func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T) {
 	alerts := []*events.Event{alertEvent(1, "a", events.Active), alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active)}
-	live := newRules()
+	live := NewRules(1)
 	var decisions []*events.Event
 	for _, e := range alerts {
 		live.Apply(e)
@@ -48,7 +46,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 	}
 	// The two topics can be read in either order.
 	for _, order := range [][]*events.Event{slices.Concat(decisions, alerts), slices.Concat(alerts, decisions)} {
-		replayed := newRules()
+		replayed := NewRules(1)
 		for _, e := range order {
 			replayed.Apply(e)
 		}
@@ -59,7 +57,7 @@ func TestWithItsSnapshotLostTheServiceDoesNotReactToOldCancelsAgain(t *testing.T
 }
 
 func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
-	m := newRules()
+	m := NewRules(1)
 	m.Apply(alertEvent(3, "a", events.Cancelled))
 	old := due(m)
 	m.Apply(alertEvent(5, "b", events.Active))
@@ -70,7 +68,7 @@ func TestASlowReplicasReactionToAnOldEventUndoesNothing(t *testing.T) {
 }
 
 func TestACancelUndoesAnEarlierAlertsAffiliationWhoseOwnReactionsWereOvertaken(t *testing.T) {
-	m := newRules()
+	m := NewRules(1)
 	m.Apply(alertEvent(1, "a", events.Active))
 	decide(m, due(m)...)
 	for _, e := range []*events.Event{alertEvent(3, "a", events.Cancelled), alertEvent(5, "b", events.Active), alertEvent(7, "b", events.Cancelled)} {

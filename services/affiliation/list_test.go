@@ -34,7 +34,7 @@ func newClients(t *testing.T, profile string) *clients {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &clients{t, newRules(), dir, time.Unix(1e9, 0)}
+	return &clients{t, NewRules(1), dir, time.Unix(1e9, 0)}
 }
 
 func ids(names, host string) (all []string) {

@@ -11,7 +11,7 @@ import (
 )
 
 func TestOldPositionsAreLookedForHourlyAndNotAtEachNewUser(t *testing.T) {
-	m, epoch := newRules(), time.Unix(1e9, 0)
+	m, epoch := NewRules(1), time.Unix(1e9, 0)
 	report := func(user string, fixed, logged time.Duration) map[domain.UserID]*events.Location {
 		l := events.NewLocation(1, 2)
 		l.Time = timestamppb.New(epoch.Add(fixed))

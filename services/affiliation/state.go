@@ -53,9 +53,8 @@ func (u User) Groups() (groups []domain.GroupID) {
 
 // Rules is the service's machine.Machine.
 type Rules struct {
-	partitionOf Partitioner
-	users       []Partition[*User]
-	positions   []Partition[*events.Location]
+	users     []Partition[*User]
+	positions []Partition[*events.Location]
 	// swept is when each partition of positions was last searched for expired ones, in log time.
 	swept []time.Time
 	// pending holds the reactions that await their decision, by reactionKey.
@@ -64,13 +63,10 @@ type Rules struct {
 	interned map[[2]string]*events.Affiliation
 }
 
-// A Partitioner says in which partition the events with a key are.
-type Partitioner func(key string, partitions int) int32
-
 // NewRules returns the state before any event.
-func NewRules(partitions int, partitionOf Partitioner) *Rules {
+func NewRules(partitions int) *Rules {
 	m := &Rules{
-		partitionOf: partitionOf, swept: make([]time.Time, partitions),
+		swept:   make([]time.Time, partitions),
 		pending: map[string]Reaction{}, interned: map[[2]string]*events.Affiliation{},
 	}
 	for range partitions {
@@ -82,7 +78,7 @@ func NewRules(partitions int, partitionOf Partitioner) *Rules {
 
 // User returns a user's state, which is empty for one who has none.
 func (m *Rules) User(id domain.UserID) User {
-	if u := m.users[m.partitionOf(string(id), len(m.users))].ByID[id]; u != nil {
+	if u := m.users[events.PartitionOf(string(id), len(m.users))].ByID[id]; u != nil {
 		return *u
 	}
 	return User{}

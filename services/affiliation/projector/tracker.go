@@ -8,7 +8,6 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // tracker is the affiliation rules, with a record of what each event changes in the projection.
@@ -24,7 +23,7 @@ type tracker struct {
 
 func newTracker(partitions int) *tracker {
 	t := &tracker{
-		Rules: affiliation.NewRules(partitions, replica.PartitionOf),
+		Rules: affiliation.NewRules(partitions),
 		users: make([]changes, partitions), positions: make([]changes, partitions), changed: make(chan struct{}, 1),
 	}
 	for range partitions {
