@@ -94,12 +94,16 @@ func TestAlertsPassBetweenSIPAndHTTPAndLMR(t *testing.T) {
 	w.must(err)
 }
 
-func TestARefusedSIPAlertGetsItsStatusAndWarningAndReachesNobody(t *testing.T) {
+func TestARefusedSIPAlertGetsItsStatusAndWarningAndReachesNoGroup(t *testing.T) {
 	t.Parallel()
 	w := newSIPWorld(t, stacktest.Shared(t), `
-users: [{id: carol, rights: []}]
-groups: [{id: template, members: [bob], preconfigured: true}]`)
-	dispatch := w.phone("dispatch")
+users: [{id: carol, rights: []}, {id: member}]
+groups:
+  - {id: template, members: [bob], preconfigured: true}
+  - {id: fire, members: [alice, bob, carol, dispatch, member]}
+  - {id: training, members: [bob, member]}
+  - {id: mutual-aid, members: [bob, member]}`)
+	member := w.phone("member", "fire", "training", "mutual-aid")
 	for _, c := range []struct{ user, group, outcome, flag string }{
 		{"bob", "nowhere", "404 163 ", ""},
 		{"carol", "fire", "403 not_authorized", "false"},
@@ -122,8 +126,8 @@ groups: [{id: template, members: [bob], preconfigured: true}]`)
 	}
 	id := bob.press("fire")
 	w.wantActive(id)
-	if got, _ := dispatch.next(handset.Alerted).AlertID(); got != id {
-		t.Errorf("dispatch first heard of %s, want %s", got, id)
+	if got, _ := member.next(handset.Alerted).AlertID(); got != id {
+		t.Errorf("a member first heard of %s, want %s", got, id)
 	}
 }
 

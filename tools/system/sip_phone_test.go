@@ -180,19 +180,39 @@ func (p phone) hearsOf(kind handset.Kind, alertID string) handset.Message {
 	return m
 }
 
-// wantActive fails unless the alerts that dispatch sees as active are exactly these.
+// wantActive fails unless the alerts that dispatch sees as active, unrouted ones apart, are exactly these.
 func (w *sipWorld) wantActive(ids ...string) {
 	w.t.Helper()
 	var got []string
 	for _, a := range w.OK(w.Client("dispatch").Active(stacktest.Context(w.t))).Alerts() {
-		got = append(got, a.ID)
+		if a.Kind != "unrouted" {
+			got = append(got, a.ID)
+		}
 	}
 	if fmt.Sprint(got) != fmt.Sprint(ids) {
 		w.t.Fatalf("the active alerts are %q, want %q", got, ids)
 	}
 }
 
-// awaitAcknowledged waits until dispatch sees that a user no longer owes an acknowledgement.
+// wantState fails unless an alert is in a state, as its sender sees it.
+func (w *sipWorld) wantState(sender, alertID, state string) {
+	w.t.Helper()
+	if a := w.OK(w.Client(sender).Alert(stacktest.Context(w.t), alertID)).Alert(); a.State != state {
+		w.t.Fatalf("%s's %s alert is %s, want %s", sender, a.Kind, a.State, state)
+	}
+}
+
+// wantNoMore fails if a request of a kind about an alert is unread. Call it once something later has arrived.
+func (p phone) wantNoMore(kind handset.Kind, alertID string) {
+	p.w.t.Helper()
+	for _, m := range p.Conn.Unread() {
+		if id, _ := m.AlertID(); id == alertID && m.Kind() == kind && m.To() == p.PublicID {
+			p.w.t.Errorf("%s also got\n%s", p.ID, m.Raw)
+		}
+	}
+}
+
+// awaitAcknowledged waits until dispatch sees that a user has acknowledged.
 func (w *sipWorld) awaitAcknowledged(alertID, name string) {
 	w.t.Helper()
 	dispatch := w.Client("dispatch")

@@ -195,3 +195,36 @@ func TestAliasesArePublishedWholeAndNotified(t *testing.T) {
 	alice.want("200", none)
 	alice.notified(&none)
 }
+
+func TestAClientsListLeavesTheGroupsAndAliasesOfTheAppAndTheProfile(t *testing.T) {
+	t.Parallel()
+	w := newSIPWorld(t, stacktest.Shared(t), "users: [{id: bob, aliases: [driver, guard]}]")
+	bob := w.phone("bob", "fire", "mutual-aid", "training")
+	bob.want("200", bob.Activate(w.ID("driver"), w.ID("guard")))
+	w.OK(w.Client("bob").Affiliate(stacktest.Context(t), w.ID("mutual-aid")))
+	w.OK(w.Client("bob").Activate(stacktest.Context(t), w.ID("guard")))
+	bob.want("200", bob.Subscribe(time.Hour))
+
+	noGroups, noAliases := bob.Affiliate(), bob.Activate()
+	bob.want("200", noGroups)
+	bob.notified(&noGroups, "fire", "mutual-aid")
+	bob.want("200", noAliases)
+	bob.notified(&noAliases, "guard")
+}
+
+func TestAGroupThatTheLimitLeavesOutIsNamed(t *testing.T) {
+	t.Parallel()
+	w := newSIPWorld(t, stacktest.Shared(t), "users: [{id: bob, max_affiliations: 1, affiliations: [fire, training]}]")
+	leftOut := func(group string) string { return "limit_reached " + w.ID(group) }
+	bob := w.phoneOn(w.dial("tcp", handset.Options{}), "bob", "mcptt")
+	bob.want("200 "+leftOut("training"), bob.Register(time.Hour))
+	bob.want("200", bob.Subscribe(time.Hour))
+	if m := bob.notified(nil, "fire"); m.Value("note") != leftOut("training") {
+		t.Errorf("got\n%s", m.Raw)
+	}
+	publish := bob.Affiliate(w.ID("nowhere"), w.ID("mutual-aid"))
+	bob.want("200 "+leftOut("mutual-aid")+"; unknown_group", publish)
+	if m := bob.notified(&publish, "fire"); m.Value("note") != leftOut("mutual-aid") {
+		t.Errorf("got\n%s", m.Raw)
+	}
+}

@@ -5,9 +5,8 @@ import (
 	"context"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -19,103 +18,168 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 	if err != nil {
 		return failure(err)
 	}
-	_, adhoc := events.AdhocInitiator(string(x.Group))
-	if r.info.AdhocAlert == mcx.False && !adhoc {
-		return unknownGroup
-	}
-	result, err := s.gateway.Cancel.Call(ctx, r.caller, x)
+	result, err := s.edge.Cancel.Call(ctx, r.caller, x)
 	switch {
 	case err != nil:
 		return failure(err)
-	case x.Group != "" && !s.isGroup(string(x.Group)) && !result.Any(events.Accepted):
-		return unknownGroup // asked only now: an alert outlives the removal of its group
+	case result.Any(events.Accepted), x.Unrouted && result.Alert.Is(events.Denied):
+	case r.badTarget != nil:
+		return *r.badTarget
+	case x.Unrouted, x.Group != "" && !s.isGroup(x.Group) && s.edge.Hub.Current(x.Group, x.AlertUser) == nil:
+		return unknownGroup
+	}
+	if result.Any(events.NotActive) {
+		// A view that is behind would take an alert that another gateway has just accepted for ended.
+		if err := s.edge.CatchUp(ctx); err != nil && !result.Any(events.Accepted) {
+			return failure(err)
+		}
 	}
 
-	// Each flag that was asked says whether that state goes on.
-	var state mcx.Info
-	inAdhocTerms := r.info.AdhocAlert == mcx.False
-	if result.Alert != nil {
-		*flagOf(&state, inAdhocTerms) = mcx.FlagOf(!ended(result.Alert))
-	}
-	if result.GroupEmergency != nil {
-		state.Emergency = mcx.FlagOf(!ended(result.GroupEmergency))
-	}
-	response := sipnet.Response{Status: 200, Warning: explain(result)}
-
+	o := s.outcomeOf(r, x, result)
+	response := sipnet.Response{Status: 200, Warning: strings.Join(o.causes, "; ")}
 	// An alert that is not active counts as cancelled, so that retries converge.
 	if refused := result.Refused(); refused != nil && !ended(result.Alert) {
-		if adhoc && refused.Is(events.NotSupported) {
+		if isAdhocGroup(x.Group) && refused.Is(events.NotSupported) {
 			response.Warning = mcx.WarnAdhocNotSupported
 		}
 		response.Status = 403
-		return r.with(response, state)
+		return r.with(response, o.info)
 	}
 	if result.GroupEmergency.Is(events.Pending) && !ended(result.Alert) {
 		response.Status = 202
 	}
-	if !result.Repeated || !s.resumed(x, result) {
-		r.afterwards(func() { r.confirm(r.cancelReceipt(state, x), "") })
-	}
-	return response
+	r.afterReply(func() {
+		r.sendReceipt(s.cancelReceipt(o))
+		if o.info.OriginatedBy == "" && cmp.Or(o.info.Alert, o.info.AdhocAlert) == mcx.False {
+			r.client.remind(s.ownAlert(r.client.user, o.info.AdhocAlert == mcx.False))
+		}
+	})
+	return r.with(response, o.ids())
 }
 
 func ended(part *edge.Result) bool { return part.Is(events.Accepted, events.NotActive) }
 
 func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error) {
 	x := edge.Cancel{Group: domain.GroupID(s.target(r)), GroupEmergency: r.info.Emergency == mcx.False}
+	if r.badTarget != nil || r.info.AdhocAlert == mcx.False && !isAdhocGroup(x.Group) {
+		// A press with such a target became an unrouted alert. Nothing else can be meant.
+		x.Group, x.Unrouted, x.GroupEmergency = "", true, false
+	}
 	if cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.False {
 		initiator, _ := events.AdhocInitiator(string(x.Group))
-		x.AlertUser = domain.UserID(cmp.Or(events.NormalizeID(r.info.OriginatedBy), initiator, r.client.user))
+		x.AlertUser = cmp.Or(domain.UserID(events.NormalizeID(r.info.OriginatedBy)), domain.UserID(initiator), r.client.user)
 	}
-	dir := s.edge.Directory.Current()
-	if dir.User(domain.UserID(x.Group)) != nil {
-		x.Group = ""
-	} else if u := dir.User(domain.UserID(x.AlertUser)); x.Group == "" && u != nil && u.EmergencyContact == "" && u.EmergencyGroup != "" {
-		// With no target, as with none in the alert: the emergency group, unless there is an individual alert.
-		if err := s.edge.CatchUp(ctx); err != nil {
-			return x, err
-		}
-		if !s.active("", string(u.ID)) {
-			x.Group = domain.GroupID(string(u.EmergencyGroup))
-		}
+	if s.user(domain.UserID(x.Group)) != nil {
+		x.Group = "" // an individual alert
+		return x, nil
+	}
+	sender := s.user(x.AlertUser)
+	if x.Group != "" || x.Unrouted || sender == nil || sender.EmergencyContact != "" || sender.EmergencyGroup == "" {
+		return x, nil
+	}
+	// This sender's press with no target goes to their emergency group, and so does the cancel, unless it is about
+	// an alert without a group. A dispatcher's is if there was one lately: sent twice, it must end nothing else.
+	if err := s.edge.CatchUp(ctx); err != nil {
+		return x, err
+	}
+	hadGroupless := s.edge.Hub.Current("", sender.ID) != nil || s.edge.Hub.Unrouted(sender.ID) != nil
+	if !s.activeIn("", sender.ID) && (sender.ID == r.client.user || !hadGroupless) {
+		x.Group = sender.EmergencyGroup
 	}
 	return x, nil
 }
 
-// active reports whether a user's alert in a group is, or with no user the group's emergency state.
-func (s *Server) active(group, user string) bool {
-	n := s.edge.Hub.Current(domain.GroupID(group), domain.UserID(user))
-	return n != nil && !n.Ended()
+// cancelOutcome is what a cancel's sender is told.
+type cancelOutcome struct {
+	// info has the ids of the cancel response (TS 23.280 tables 10.1.2.18-1 and 10.10.3.2.5-1), and a
+	// flag for each part that was asked. The flag says whether that state goes on in info.CallingGroup.
+	info mcx.Info
+	// sender is whose alert the flag is about.
+	sender domain.UserID
+	// causes says why each part that goes on does.
+	causes []string
 }
 
-// resumed reports whether what a cancel ended has begun again, so that its receipt would now be untrue.
-func (s *Server) resumed(x edge.Cancel, result edge.Cancelled) bool {
-	return ended(result.Alert) && s.active(string(x.Group), string(x.AlertUser)) || ended(result.GroupEmergency) && s.active(string(x.Group), "")
+func (s *Server) outcomeOf(r *request, x edge.Cancel, result edge.Cancelled) *cancelOutcome {
+	var (
+		o         = &cancelOutcome{sender: x.AlertUser}
+		canceller = r.client.user
+		group     = x.Group
+		adhoc     = r.info.AdhocAlert == mcx.False
+		goesOn    = !ended(result.Alert)
+	)
+	o.explain("alert", result.Alert)
+	o.explain("group_emergency", result.GroupEmergency)
+	if a := result.Ended; a != nil {
+		group = cmp.Or(domain.GroupOf(a), group)
+		if isAdhoc(a) {
+			o.info.FunctionalAlias = a.GetFunctionalAlias()
+		}
+	}
+	if result.Alert.Is(events.NotActive) {
+		if a := s.missedAlert(canceller, x.AlertUser, x.Group); a != nil {
+			goesOn = true
+			o.sender, adhoc = domain.UserOf(a), isAdhoc(a) && (adhoc || domain.GroupOf(a) != x.Group)
+			o.causes = append(o.causes, strings.TrimSpace("alert: still_active "+a.GetGroup()))
+			// A decision on the named group's state keeps the receipt about that group.
+			if result.GroupEmergency == nil || result.GroupEmergency.Is(events.NotActive) {
+				group = domain.GroupOf(a)
+			}
+		}
+	}
+	if result.Alert != nil {
+		*flagOf(&o.info, adhoc) = mcx.FlagOf(goesOn)
+	}
+
+	if result.GroupEmergency != nil {
+		o.info.Emergency = mcx.FlagOf(!ended(result.GroupEmergency))
+	}
+	if result.GroupEmergency.Is(events.NotActive) {
+		meant := group
+		if meant == "" {
+			meant = s.missedEmergency(canceller)
+		}
+		if s.inEmergency(meant, canceller) {
+			o.info.Emergency = mcx.True
+			o.causes = append(o.causes, "group_emergency: still_active "+string(meant))
+		}
+		if result.Alert == nil {
+			group = meant
+		}
+	}
+
+	o.info.CallingUser, o.info.CallingGroup = string(canceller), string(group)
+	if o.sender != canceller {
+		o.info.OriginatedBy = string(o.sender)
+	}
+	return o
 }
 
-func (r *request) cancelReceipt(info mcx.Info, x edge.Cancel) mcx.Info {
-	received := func(asked mcx.Flag) mcx.Flag {
-		if asked == mcx.Absent {
+func (o *cancelOutcome) explain(name string, part *edge.Result) {
+	if part != nil && !ended(part) {
+		o.causes = append(o.causes, strings.TrimSpace(name+": "+cmp.Or(part.Reason, part.Result)+" "+part.Detail))
+	}
+}
+
+// ids returns the body of the 2xx. It has no flags, since a client changes its state only on the receipt.
+func (o *cancelOutcome) ids() mcx.Info {
+	info := o.info
+	info.Alert, info.AdhocAlert, info.Emergency = mcx.Absent, mcx.Absent, mcx.Absent
+	return info
+}
+
+func (s *Server) cancelReceipt(o *cancelOutcome) *receipt {
+	received := func(told mcx.Flag) mcx.Flag {
+		if told == mcx.Absent {
 			return mcx.Absent
 		}
 		return mcx.True
 	}
+	info, group := o.info, domain.GroupID(o.info.CallingGroup)
 	info.AlertReceived, info.AdhocAlertReceived, info.EmergencyReceived = received(info.Alert), received(info.AdhocAlert), received(info.Emergency)
-	info.CallingGroup = string(x.Group)
-	if x.AlertUser != domain.UserID(r.client.user) {
-		info.OriginatedBy = string(x.AlertUser)
-	}
-	return info
-}
-
-// explain says why each part that did not end did not.
-func explain(result edge.Cancelled) string {
-	var causes []string
-	for i, part := range []*edge.Result{result.Alert, result.GroupEmergency} {
-		if part != nil && !ended(part) {
-			name := [...]string{"alert", "group_emergency"}[i]
-			causes = append(causes, strings.TrimSpace(name+": "+cmp.Or(part.Reason, part.Result)+" "+part.Detail))
-		}
-	}
-	return strings.Join(causes, "; ")
+	return &receipt{info: info, stillTrue: func() bool {
+		alertResumed := cmp.Or(info.Alert, info.AdhocAlert) == mcx.False && s.activeIn(group, o.sender)
+		emergencyResumed := info.Emergency == mcx.False && s.activeIn(group, "")
+		return !alertResumed && !emergencyResumed
+	}}
 }

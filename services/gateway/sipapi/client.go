@@ -5,6 +5,9 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 
@@ -15,16 +18,18 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
-// A client is one binding: a user's client of one service, and the way to it.
+// A client is one binding: a user's client of one service, and how it is reached.
 // It costs no goroutine.
 type client struct {
 	server  *Server
-	user    string
+	user    domain.UserID
 	service mcx.Service
 	// flow is unset behind the core.
 	flow    sipnet.Flow
 	binding atomic.Pointer[events.Binding]
 	ended   atomic.Bool
+	// askedToPublish says that its refresh got a 412, so that its next initial PUBLISH is no sign of a restart.
+	askedToPublish atomic.Bool
 
 	mu sync.Mutex
 	// session is nil while another gateway serves the client.
@@ -33,7 +38,7 @@ type client struct {
 }
 
 // newClient returns nil for a binding that this gateway has no way to reach.
-func (s *Server) newClient(user string, b *events.Binding, connection sipnet.Flow) *client {
+func (s *Server) newClient(user domain.UserID, b *events.Binding, connection sipnet.Flow) *client {
 	c := &client{server: s, user: user, flow: connection}
 	c.service, _ = mcx.ServiceIn(b.GetService())
 	c.binding.Store(b)
@@ -54,16 +59,43 @@ func (s *Server) newClient(user string, b *events.Binding, connection sipnet.Flo
 
 func (c *client) id() string { return c.binding.Load().GetClient() }
 
+// registeredAt is when the client last registered anew, or zero if the log does not say.
+func (c *client) registeredAt() time.Time { return timeOf(c.binding.Load().GetRegisteredAt()) }
+
+// tokenExpiry is zero unless an expired token made the binding. One that a valid token made outlasts it with every right.
+func (c *client) tokenExpiry() time.Time { return timeOf(c.binding.Load().GetTokenExpiredAt()) }
+
+func timeOf(t *timestamppb.Timestamp) time.Time {
+	if t == nil {
+		return time.Time{}
+	}
+	return t.AsTime()
+}
+
+// sameAs reports whether b is a binding of this client, however it is reached.
+func (c *client) sameAs(b *events.Binding) bool {
+	return b.GetClient() == c.id() && b.GetService() == c.service.String()
+}
+
+// renew takes over the client's new binding. If that changes what its session was opened with, it closes the session.
+func (c *client) renew(b *events.Binding) {
+	changed := !timeOf(b.GetRegisteredAt()).Equal(c.registeredAt()) || !timeOf(b.GetTokenExpiredAt()).Equal(c.tokenExpiry())
+	c.binding.Store(b)
+	if changed {
+		c.serve(false)
+	}
+}
+
 // renewedBy reports whether b is the same client, reached in the same way.
 func (c *client) renewedBy(b *events.Binding) bool {
-	return b.GetClient() == c.id() && b.GetService() == c.service.String() && originOf(b) == originOf(c.binding.Load())
+	return c.sameAs(b) && originOf(b) == originOf(c.binding.Load())
 }
 
 // displacedIn reports whether the log has bound the client on another connection than its own. That does
 // not show which one it listens on: a gateway that was frozen logs a REGISTER long after its sender gave up.
 func (c *client) displacedIn(bindings []*events.Binding) bool {
 	return c.binding.Load().GetConnection() != "" && slices.ContainsFunc(bindings, func(b *events.Binding) bool {
-		return b.GetClient() == c.id() && b.GetService() == c.service.String() && b.GetConnection() != ""
+		return c.sameAs(b) && b.GetConnection() != ""
 	})
 }
 
@@ -76,7 +108,7 @@ func (c *client) end() {
 	c.serve(false)
 }
 
-// serve opens or closes the client's session. A new session is offered all that is owed.
+// serve opens or closes the client's session. A new session is offered all that the client lacks.
 func (c *client) serve(here bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -85,18 +117,25 @@ func (c *client) serve(here bool) {
 	} else if !here && c.session != nil {
 		c.session.Close()
 		c.session = nil
-		c.recall()
+		c.abandonNotices()
 	}
+}
+
+func (c *client) served() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.session != nil
 }
 
 func (c *client) attach() {
 	c.session = c.server.edge.Hub.Attach(dispatch.Receiver{
-		Address: delivery.Address{User: domain.UserID(c.user), Client: c.service.String() + "/" + c.id(), Via: events.ViaSIP},
+		Address: delivery.Address{User: c.user, Client: c.service.String() + "/" + c.id(), Via: events.ViaSIP, Expiry: c.tokenExpiry()},
+		Since:   c.registeredAt(),
 		Wake:    c.wake,
 	})
 }
 
-func (c *client) wake() { c.server.pump.add(c) }
+func (c *client) wake() { c.server.sender.add(c) }
 
 // send addresses a request to the client, unless it is part of a dialog, and starts it.
 func (c *client) send(m *sipnet.Message, done func(sipnet.Result)) *sipnet.Transaction {

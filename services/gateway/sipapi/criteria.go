@@ -8,12 +8,13 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // A criterion sets one field of an ad hoc alert's criteria from its text.
 type criterion func(c *events.Criteria, value string) error
 
-// vocabulary holds the keys of call-participants-criterias, in lower case.
+// vocabulary holds the keys of call-participants-criterias, in lower case, beside railwayKeys.
 // TS 24.379 12.1A leaves them to local policy.
 var vocabulary = map[string]criterion{
 	"radius":       setRadius,
@@ -29,45 +30,75 @@ var vocabulary = map[string]criterion{
 	"organization": func(c *events.Criteria, v string) error { return setText(&c.Organization, v) },
 	"org":          func(c *events.Criteria, v string) error { return setText(&c.Organization, v) },
 
-	"frmcs_listofadressedarea":    addAreas,
-	"frmcs_adressedareapolygon":   addCorners,
 	"frmcs_targetparticipantlist": addUsers,
 }
 
-// parseCriteria reads a comma-separated list of key=value. An item without a key
-// continues the value before it, or else is a user. Keys that are not in the
-// vocabulary are returned and otherwise ignored: when in doubt, alert.
-func parseCriteria(text string) (c *events.Criteria, ignored []string, err error) {
-	type item struct {
-		key   string
-		value []string
+// parsedCriteria is a request's criteria. Whoever meets first, or any of further, takes part.
+type parsedCriteria struct {
+	first   *events.Criteria
+	further []*events.Criteria
+	// ignored holds the keys that had no effect.
+	ignored []string
+}
+
+// parseCriteria reads call-participants-criterias. An unknown key is ignored, so that it
+// blocks no alert, and so is one that cannot be written to the log at this feature level.
+func parseCriteria(text string, level directory.Level) (parsedCriteria, error) {
+	var (
+		parsed  parsedCriteria
+		rest    = new(events.Criteria)
+		railway railwayAreas
+		items   = splitCriteria(text)
+	)
+	for _, item := range items {
+		var err error
+		key := strings.Replace(strings.ToLower(item.key), "addressed", "adressed", 1)
+		value := strings.Trim(strings.Join(item.value, ","), " \t\r\n\"")
+		switch tooNew := level < directory.LevelDesks && (key == useInitiatingArea || key == listOfInitiatingArea); {
+		case vocabulary[key] != nil:
+			err = vocabulary[key](rest, value)
+		case railwayKeys[key] != nil && !tooNew:
+			err = railwayKeys[key](&railway, value)
+		default:
+			parsed.ignored = append(parsed.ignored, item.key)
+		}
+		if err != nil {
+			return parsedCriteria{}, fmt.Errorf("%s: %w", item.key, err)
+		}
 	}
-	var items []item
+	if len(parsed.ignored) == len(items) {
+		return parsedCriteria{}, errors.New("no known criterion")
+	}
+	all := railway.union(rest)
+	parsed.first, parsed.further = all[0], all[1:]
+	if level < directory.LevelDesks && len(parsed.further) > 0 {
+		parsed.further, parsed.ignored = nil, append(parsed.ignored, "FRMCS_AdressedAreaPolygon")
+	}
+	return parsed, nil
+}
+
+type criteriaItem struct {
+	key   string
+	value []string
+}
+
+// splitCriteria reads a comma-separated list of key=value. An item without "=" is
+// an FRMCS flag, or a user if it is a URI, or else continues the value before it.
+func splitCriteria(text string) (items []criteriaItem) {
 	for piece := range strings.SplitSeq(text, ",") {
 		key, value, keyed := strings.Cut(piece, "=")
+		key = strings.TrimSpace(key)
 		switch {
 		case strings.TrimSpace(piece) == "":
-		case keyed && !strings.Contains(key, ":"):
-			items = append(items, item{strings.TrimSpace(key), []string{value}})
+		case keyed && !strings.Contains(key, ":"), strings.HasPrefix(strings.ToLower(key), "frmcs_"):
+			items = append(items, criteriaItem{key, []string{value}})
 		case len(items) == 0 || strings.Contains(piece, ":"):
-			items = append(items, item{"user", []string{piece}})
+			items = append(items, criteriaItem{"user", []string{piece}})
 		default:
 			items[len(items)-1].value = append(items[len(items)-1].value, piece)
 		}
 	}
-	c = new(events.Criteria)
-	for _, item := range items {
-		set, known := vocabulary[strings.ToLower(item.key)]
-		if !known {
-			ignored = append(ignored, item.key)
-		} else if err := set(c, strings.Trim(strings.Join(item.value, ","), " \t\r\n\"")); err != nil {
-			return nil, nil, fmt.Errorf("%s: %w", item.key, err)
-		}
-	}
-	if len(ignored) == len(items) {
-		return nil, nil, errors.New("no known criterion")
-	}
-	return c, ignored, nil
+	return items
 }
 
 func setText(field *string, value string) error {
@@ -108,12 +139,17 @@ func addCorners(c *events.Criteria, value string) error {
 }
 
 func addAreas(c *events.Criteria, value string) error {
-	for _, name := range split(value, ",;") {
+	c.Areas = append(c.Areas, names(value)...)
+	return nil
+}
+
+func names(list string) (all []string) {
+	for _, name := range split(list, ",;") {
 		if name = strings.TrimSpace(name); name != "" {
-			c.Areas = append(c.Areas, name)
+			all = append(all, name)
 		}
 	}
-	return nil
+	return all
 }
 
 func addUsers(c *events.Criteria, value string) error {

@@ -14,10 +14,12 @@ func (s *Server) identify(ctx context.Context, r *request) error {
 	candidates := s.clientsOf(r)
 	if len(candidates) == 0 && (r.core || r.Flow.Transport == sipnet.UDP) {
 		err := s.edge.CatchUp(ctx) // another gateway may have answered the registration a moment ago
-		if candidates = s.clientsOf(r); len(candidates) == 0 && err != nil {
+		candidates = s.clientsOf(r)
+		if len(candidates) == 0 && err != nil {
 			return err
 		}
 	}
+	// The client id counts for more than the service. Among equals, the newest binding wins.
 	best := -1
 	for _, c := range candidates {
 		score := 0
@@ -34,12 +36,13 @@ func (s *Server) identify(ctx context.Context, r *request) error {
 	if r.client == nil {
 		return errUnbound
 	}
-	r.caller = edge.Caller{Actor: r.client.actor(), Key: r.RetryKey()}
+	r.caller = r.client.caller()
+	r.caller.Key = r.RetryKey()
 	return nil
 }
 
-func (c *client) actor() *events.Actor {
-	return &events.Actor{User: c.user, Client: c.id(), Via: events.ViaSIP}
+func (c *client) caller() edge.Caller {
+	return edge.Caller{Actor: &events.Actor{User: string(c.user), Client: c.id(), Via: events.ViaSIP}, Expiry: c.tokenExpiry()}
 }
 
 func (r *request) clientID() string {

@@ -3,20 +3,28 @@ package sipapi
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
 // receive answers a MESSAGE: an alert, a cancel or a location report.
 func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
-	if err := s.identify(ctx, r); err != nil {
+	switch err := s.identify(ctx, r); {
+	case errors.Is(err, errUnbound) && r.badTarget != nil:
+		return *r.badTarget
+	case err != nil:
 		return failure(err)
 	}
 	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
 	case r.contradicts():
 		return contradictory
+	case r.modifiesCriteria() && s.edge.Directory.Current().Has(directory.LevelDesks):
+		return s.replaceCriteria(ctx, r)
 	case alert == mcx.True:
 		return s.raise(ctx, r)
 	case alert == mcx.False, r.info.Emergency == mcx.False:
@@ -31,6 +39,10 @@ func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 		return sipnet.Response{Status: 400, Warning: "the info body has no alert-ind, adhoc-alert-ind or emergency-ind"}
 	}
 	return sipnet.Response{Status: 415, Headers: []string{accept}}
+}
+
+func (r *request) modifiesCriteria() bool {
+	return r.info.AdhocAlert == mcx.True && r.info.ReqType == mcx.CriteriaModification && r.badTarget == nil
 }
 
 // contradicts reports whether the request both begins and ends something (TS 24.379 6.3.3.1.17).
@@ -53,7 +65,7 @@ func (s *Server) target(r *request) string {
 	if named := cmp.Or(r.info.RequestURI, r.info.CallingGroup); named != "" {
 		return events.NormalizeID(named)
 	}
-	if uri := sipnet.Identity(r.Recipient); s.isGroup(uri) {
+	if uri := sipnet.Identity(r.Recipient); s.isGroup(domain.GroupID(uri)) {
 		return uri
 	}
 	return ""
@@ -61,9 +73,9 @@ func (s *Server) target(r *request) string {
 
 // locate takes a location report (TS 24.379 13.2.4). One without a position changes nothing.
 func (s *Server) locate(ctx context.Context, r *request) sipnet.Response {
-	r.Yield() // no alert waits for a report
+	r.Yield() // the sender's next request, which may be an alert, does not wait for this one
 	if at := r.body.Location.Location(); at != nil {
-		if _, err := s.gateway.Locate.Call(ctx, r.caller, at); err != nil {
+		if _, err := s.edge.Locate.Call(ctx, r.caller, at); err != nil {
 			return failure(err)
 		}
 	}

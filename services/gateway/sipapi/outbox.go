@@ -10,6 +10,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -21,31 +22,31 @@ const (
 	answerTime = 4 * time.Second
 )
 
-// pump sends for every client, on one goroutine: sending never waits for the network.
-type pump struct {
+// sender sends for every client, on one goroutine: sending never waits for the network.
+type sender struct {
 	wake  chan struct{}
 	mu    sync.Mutex
 	ready []*client
 }
 
-func (p *pump) add(c *client) {
-	p.mu.Lock()
-	p.ready = append(p.ready, c)
-	p.mu.Unlock()
-	wake.Signal(p.wake)
+func (s *sender) add(c *client) {
+	s.mu.Lock()
+	s.ready = append(s.ready, c)
+	s.mu.Unlock()
+	wake.Signal(s.wake)
 }
 
-func (p *pump) run(ctx context.Context) {
+func (s *sender) run(ctx context.Context) {
 	var batch []*client
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-p.wake:
+		case <-s.wake:
 		}
-		p.mu.Lock()
-		batch, p.ready = p.ready, batch[:0]
-		p.mu.Unlock()
+		s.mu.Lock()
+		batch, s.ready = s.ready, batch[:0]
+		s.mu.Unlock()
 		for _, c := range batch {
 			c.flush()
 		}
@@ -53,8 +54,8 @@ func (p *pump) run(ctx context.Context) {
 	}
 }
 
-// A parcel is what one MESSAGE carries: a notice, both notices of a combined cancel, or a receipt.
-type parcel struct {
+// outgoing is one MESSAGE: a notice, both notices of a combined cancel, or a receipt.
+type outgoing struct {
 	notices []*delivery.Notice
 	session *dispatch.Session
 	receipt *receipt
@@ -65,12 +66,12 @@ type parcel struct {
 	superseded bool
 }
 
-// concerns reports whether a handset would take two parcels to be about the same thing.
-func (p *parcel) concerns(other *parcel) bool {
-	if p.receipt != nil || other.receipt != nil {
-		return p.receipt != nil && other.receipt != nil && p.receipt.subject == other.receipt.subject
+// concerns reports whether a handset would take two MESSAGEs to be about the same thing.
+func (o *outgoing) concerns(other *outgoing) bool {
+	if o.receipt != nil || other.receipt != nil {
+		return o.receipt != nil && other.receipt != nil && o.receipt.subject() == other.receipt.subject()
 	}
-	return slices.ContainsFunc(p.notices, func(a *delivery.Notice) bool {
+	return slices.ContainsFunc(o.notices, func(a *delivery.Notice) bool {
 		return slices.ContainsFunc(other.notices, func(b *delivery.Notice) bool { return a.Group == b.Group && a.Alert.GetUser() == b.Alert.GetUser() })
 	})
 }
@@ -79,9 +80,9 @@ func (p *parcel) concerns(other *parcel) bool {
 // not overtake its alert while that is being retransmitted, or passing a proxy.
 // The client's mutex guards it.
 type outbox struct {
-	waiting []*parcel
-	// flying holds what awaits an answer.
-	flying []*parcel
+	waiting []*outgoing
+	// inFlight holds what awaits an answer.
+	inFlight []*outgoing
 }
 
 // flush sends what the hub has for the client, and whatever was waiting.
@@ -98,29 +99,31 @@ func (c *client) flush() {
 			c.session.Close()
 			c.attach()
 		}
-		c.pack(notices, now)
+		c.queueNotices(notices, now)
 	}
 	for len(c.waiting) > 0 {
-		p := c.waiting[0]
-		if wait := overtakeAfter - now.Sub(p.at); wait > 0 && c.mustWait(p) {
+		o := c.waiting[0]
+		if wait := overtakeAfter - now.Sub(o.at); wait > 0 && c.mustWait(o) {
 			time.AfterFunc(wait, c.wake)
 			return
 		}
 		c.waiting = slices.Delete(c.waiting, 0, 1)
-		c.launch(p, now)
+		if o.receipt == nil || o.receipt.stillTrue() {
+			c.transmit(o, now)
+		}
 	}
 }
 
-func (c *client) pack(notices []*delivery.Notice, now time.Time) {
+func (c *client) queueNotices(notices []*delivery.Notice, now time.Time) {
 	for len(notices) > 0 {
 		n := 1
 		if len(notices) > 1 && combined(notices[0], notices[1]) {
 			n = 2
 		}
-		first := notices[0]
-		underway := func(p *parcel) bool { return now.Sub(p.at) < answerTime && slices.Contains(p.notices, first) }
-		if !slices.ContainsFunc(c.flying, underway) && !slices.ContainsFunc(c.waiting, underway) {
-			c.waiting = append(c.waiting, &parcel{notices: notices[:n], session: c.session, at: now})
+		head := notices[0]
+		pending := func(o *outgoing) bool { return now.Sub(o.at) < answerTime && slices.Contains(o.notices, head) }
+		if !slices.ContainsFunc(c.inFlight, pending) && !slices.ContainsFunc(c.waiting, pending) {
+			c.waiting = append(c.waiting, &outgoing{notices: notices[:n], session: c.session, at: now})
 		}
 		notices = notices[n:]
 	}
@@ -131,65 +134,79 @@ func combined(a, b *delivery.Notice) bool {
 	return a.Request == b.Request && a.Ended() && b.Ended() && (a.Alert == nil) != (b.Alert == nil)
 }
 
-func (c *client) mustWait(p *parcel) bool {
+func (c *client) mustWait(o *outgoing) bool {
 	ordered := c.binding.Load().GetConnection() != ""
-	return !ordered && slices.ContainsFunc(c.flying, func(earlier *parcel) bool { return !earlier.superseded && p.concerns(earlier) })
+	return !ordered && slices.ContainsFunc(c.inFlight, func(earlier *outgoing) bool { return !earlier.superseded && o.concerns(earlier) })
 }
 
-func (c *client) launch(p *parcel, now time.Time) {
-	for _, earlier := range c.flying {
-		if p.concerns(earlier) {
+func (c *client) transmit(o *outgoing, now time.Time) {
+	for _, earlier := range c.inFlight {
+		if o.concerns(earlier) || earlier.receipt != nil && !earlier.superseded && !earlier.receipt.stillTrue() {
 			earlier.supersede()
 		}
 	}
 	var m sipnet.Message
-	if p.receipt != nil {
-		m = p.receipt.message
+	if o.receipt != nil {
+		m = o.receipt.message
 	} else {
-		m = c.render(p.notices)
+		m = c.render(o.notices)
 	}
-	c.flying = append(c.flying, p)
-	p.at, p.tx = now, c.send(&m, func(r sipnet.Result) { c.landed(p, r) })
-	if p.session != nil {
-		p.session.Sent(p.notices...)
+	c.inFlight = append(c.inFlight, o)
+	o.at, o.tx = now, c.send(&m, func(r sipnet.Result) { c.finish(o, r) })
+	if o.session != nil {
+		o.session.Sent(o.notices...)
 	}
 }
 
-func (p *parcel) supersede() {
-	p.superseded = true
-	p.tx.Abandon()
+func (o *outgoing) supersede() {
+	o.superseded = true
+	o.tx.Abandon()
 }
 
-// recall stops sending notices, which are now another session's to deliver.
-func (c *client) recall() {
-	c.waiting = slices.DeleteFunc(c.waiting, func(p *parcel) bool { return p.receipt == nil })
-	for _, p := range c.flying {
-		if p.receipt == nil {
-			p.supersede()
+// abandonNotices stops sending notices, which are now another session's to deliver.
+func (c *client) abandonNotices() {
+	c.waiting = slices.DeleteFunc(c.waiting, func(o *outgoing) bool { return o.receipt == nil })
+	for _, o := range c.inFlight {
+		if o.receipt == nil {
+			o.supersede()
 		}
 	}
 }
 
-// landed takes the outcome of a MESSAGE. A 2xx is the client's acknowledgement (TS 24.379 12.1.1.3).
-func (c *client) landed(p *parcel, r sipnet.Result) {
+// finish takes the outcome of a MESSAGE. A 2xx is the client's acknowledgement (TS 24.379 12.1.1.3).
+func (c *client) finish(o *outgoing, r sipnet.Result) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if p.receipt != nil && !r.OK() && c.retryReceipt(p) {
+	if o.receipt != nil && !r.OK() && c.retryReceipt(o) {
 		return
 	}
-	c.flying = slices.DeleteFunc(c.flying, func(other *parcel) bool { return other == p })
+	c.inFlight = slices.DeleteFunc(c.inFlight, func(other *outgoing) bool { return other == o })
 	switch {
-	case p.session == nil:
+	case o.session == nil:
 	case r.OK():
-		p.session.Acknowledged(p.notices...)
+		o.session.Acknowledged(o.notices...)
+		c.restoreOwnState(o.notices)
 	case r.Err == nil:
-		p.session.Failed("sip_"+strconv.Itoa(r.Status), p.notices...)
+		o.session.Failed("sip_"+strconv.Itoa(r.Status), o.notices...)
 	case errors.Is(r.Err, sipnet.ErrTimeout):
-		p.session.Failed("no_answer", p.notices...)
+		o.session.Failed("no_answer", o.notices...)
 	default:
-		p.session.Failed("unreachable", p.notices...)
+		o.session.Failed("unreachable", o.notices...)
 	}
 	if len(c.waiting) > 0 {
 		c.wake()
+	}
+}
+
+// restoreOwnState follows the end of one of the user's own alerts with a receipt for another that
+// is still active. The handset has left its emergency state, of which it has only one. It needs the mutex held.
+func (c *client) restoreOwnState(notices []*delivery.Notice) {
+	for _, n := range notices {
+		if n.Type != delivery.AlertCancelled || domain.UserOf(n.Alert) != c.user {
+			continue
+		}
+		if a := c.server.ownAlert(c.user, isAdhoc(n.Alert)); a != nil {
+			c.queueReceipt(c.server.activeReceipt(a), c.service)
+		}
 	}
 }

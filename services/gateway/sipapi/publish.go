@@ -3,10 +3,12 @@ package sipapi
 import (
 	"context"
 	"crypto/rand"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -79,9 +81,9 @@ func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
 	}
 
 	// The outcome goes to subscribers after the answer, with the p-id.
-	release := s.subscriptions.holdBack(r.client.user)
+	resume := s.subscriptions.pause(r.client.user)
 	var outcome *echo
-	r.afterwards(func() { release(outcome) })
+	r.afterReply(func() { resume(outcome) })
 	omitted, err := s.replace(ctx, r, which, ids)
 	switch {
 	case err != nil:
@@ -92,33 +94,29 @@ func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
 			return sipnet.Response{Status: 403, Warning: response.Warning}
 		}
 	case len(omitted) > 0:
-		response.Warning = omitted[0].GetReason() + " " + omitted[0].GetId()
+		response.Warning = describeOmissions(omitted)
 	}
 	outcome = &echo{r.client, which, p.PID}
 	return response
 }
 
-// replace makes ids the whole list, and returns those that were refused.
+// replace makes ids the client's whole list, and returns those that it did not get.
 func (s *Server) replace(ctx context.Context, r *request, which list, ids []string) ([]*events.Omission, error) {
 	if which == groups {
-		changed, err := s.gateway.Affiliate.Call(ctx, r.caller, edge.Listing{Add: ids, Replace: true})
+		changed, err := s.edge.Affiliate.Call(ctx, r.caller, edge.Listing{Add: ids, Replace: true})
 		return changed.GetOmitted(), err
 	}
-	// In two steps, so that a list which is refused whole leaves the old one in force.
-	added, err := s.gateway.Activate.Call(ctx, r.caller, edge.Listing{Add: ids})
-	granted := len(ids) - len(added.GetOmitted())
-	if err == nil && len(added.GetAliases()) != granted && (granted > 0 || len(ids) == 0) {
-		second := r.caller
-		second.Key += " replace"
-		_, err = s.gateway.Activate.Call(ctx, second, edge.Listing{Add: ids, Replace: true})
-	}
-	return added.GetOmitted(), err
+	// A list that is refused whole leaves the old one in force, so it is sent as an addition.
+	u := s.user(r.client.user)
+	replace := len(ids) == 0 || u != nil && slices.ContainsFunc(ids, func(id string) bool { return slices.Contains(u.Aliases, events.NormalizeID(id)) })
+	changed, err := s.edge.Activate.Call(ctx, r.caller, edge.Listing{Add: ids, Replace: replace})
+	return changed.GetOmitted(), err
 }
 
 // aboutSender reports whether an id in a body, if there is one, is the sender's own.
 func (r *request) aboutSender(id string) bool {
 	id = events.NormalizeID(id)
-	return id == "" || id == r.client.user || id == r.client.binding.Load().GetPublicId()
+	return id == "" || domain.UserID(id) == r.client.user || id == r.client.binding.Load().GetPublicId()
 }
 
 func aboutAnother(which list) sipnet.Response {

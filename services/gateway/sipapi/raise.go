@@ -2,13 +2,11 @@ package sipapi
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strings"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -18,12 +16,54 @@ import (
 var droppedAs = map[string]string{
 	"functional-alias-URI":         events.AliasInvalid,
 	"adhoc-additional-information": events.InformationInvalid,
+	"mc-org":                       events.OrganizationInvalid,
 }
 
-// raise answers an emergency alert request (TS 24.379 12.1.3.1, 12.1A).
+// raise answers an emergency alert request (TS 24.379 12.1.3.1, 12.1A). A press whose target
+// cannot be made out is passed on all the same, so that it reaches the sender's desks.
 func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
-	adhoc := r.info.AdhocAlert == mcx.True
-	press := edge.Press{Location: r.body.Location.Location(), Alias: r.info.FunctionalAlias, Information: r.info.AdditionalInformation}
+	var (
+		press    = r.press()
+		adhoc    = r.info.AdhocAlert == mcx.True
+		criteria parsedCriteria
+		detail   string
+	)
+	switch {
+	case r.badTarget != nil && adhoc:
+		press.TargetError = events.InvalidCriteria
+	case r.badTarget != nil:
+		press.TargetError = events.UnknownGroup
+	case adhoc:
+		var err error
+		criteria, err = parseCriteria(r.info.Criteria, s.edge.Directory.Current().Level())
+		if err != nil {
+			press.TargetError, detail = events.InvalidCriteria, err.Error()
+		}
+		// A SIP client has a request of its own for changing criteria, so other criteria mean another danger.
+		press.Criteria, press.FurtherCriteria, press.SeparateIfDifferent = criteria.first, criteria.further, true
+	default:
+		s.setTarget(r, &press)
+	}
+
+	raised, err := s.edge.Raise.Call(ctx, r.caller, press)
+	if err != nil {
+		return s.refusePress(r, err, detail)
+	}
+	a := raised.Alert
+	r.afterReply(func() { r.sendReceipt(s.alertReceipt(ctx, r.client, a)) })
+	response := sipnet.Response{Status: 200, Warning: criteria.warnings(a), Headers: []string{alertHeader(a)}}
+	if adhoc {
+		return r.with(response, mcx.Info{CallingGroup: a.GetGroup()})
+	}
+	return response
+}
+
+// press returns the optional parts of a press, with a warning for each that could not be read.
+func (r *request) press() edge.Press {
+	press := edge.Press{
+		Location: r.body.Location.Location(), Alias: r.info.FunctionalAlias,
+		Organization: r.info.Organization, Information: r.info.AdditionalInformation,
+	}
 	if r.body.LocationErr != nil {
 		press.Warnings = append(press.Warnings, events.LocationInvalid)
 	}
@@ -32,81 +72,60 @@ func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
 			press.Warnings = append(press.Warnings, warning)
 		}
 	}
-	var ignored []string
-	if adhoc {
-		var err error
-		if press.Criteria, ignored, err = parseCriteria(r.info.Criteria); err != nil {
-			return r.refuseAlert(&edge.Refusal{Result: events.Denied, Reason: events.InvalidCriteria, Detail: err.Error()}, adhoc)
-		}
-	} else {
-		s.aim(r, &press)
-	}
-
-	raised, err := s.gateway.Raise.Call(ctx, r.caller, press)
-	if err != nil {
-		return r.refuseAlert(err, adhoc)
-	}
-	a := raised.Alert
-	header := mcx.AlertHeader(a.GetId(), a.GetRevision())
-	// A receipt for a press that has been cancelled since would put the client back into its emergency state.
-	if !raised.Repeated || s.edge.Hub.Alert(domain.AlertID(a.GetId())).GetState() == events.Active {
-		r.afterwards(func() { r.confirm(s.alertReceipt(ctx, a), header+"\r\n") })
-	}
-	warnings := slices.Clone(a.GetWarnings())
-	for _, key := range ignored {
-		warnings = append(warnings, "criterion_ignored="+key)
-	}
-	response := sipnet.Response{Status: 200, Warning: strings.Join(warnings, " "), Headers: []string{header}}
-	if adhoc {
-		return r.with(response, mcx.Info{CallingGroup: a.GetGroup()})
-	}
-	return response
+	return press
 }
 
-// aim tells a group alert from an individual one, which TS 24.379 has no form for:
-// it names a user, or nobody and goes to the sender's emergency contact.
-func (s *Server) aim(r *request, press *edge.Press) {
-	dir := s.edge.Directory.Current()
+// setTarget tells a group alert from an individual one, for which TS 24.379 has no form:
+// it names a user, or names nobody and goes to the sender's emergency contact.
+func (s *Server) setTarget(r *request, press *edge.Press) {
 	switch target := s.target(r); {
-	case dir.User(domain.UserID(target)) != nil:
+	case s.user(domain.UserID(target)) != nil:
 		press.To = domain.UserID(target)
 	case target != "":
 		press.Group = domain.GroupID(target)
 	default:
-		if sender := dir.User(domain.UserID(r.client.user)); sender != nil {
-			press.To = domain.UserID(string(sender.EmergencyContact)) // without one, the endpoint tries their emergency group
+		if sender := s.user(r.client.user); sender != nil {
+			press.To = sender.EmergencyContact // without one, the endpoint tries their emergency group
 		}
 	}
 }
 
-func (s *Server) alertReceipt(ctx context.Context, a *events.Alert) mcx.Info {
-	info := mcx.Info{CallingGroup: a.GetGroup()}
-	if a.GetKind() != events.KindAdhoc {
-		info.Alert, info.AlertReceived = mcx.True, mcx.True
-		return info
+// replaceCriteria answers the request that gives an ad hoc alert other criteria (TS 24.281 12.1A.1.4, 12.1A.1.5).
+func (s *Server) replaceCriteria(ctx context.Context, r *request) sipnet.Response {
+	alertID, adhoc := events.AdhocAlertID(s.target(r))
+	if !adhoc {
+		// There is nothing to change, and the sender may believe that those whom the criteria name are warned.
+		return s.raise(ctx, r)
 	}
-	info.AdhocAlert, info.AdhocAlertReceived = mcx.True, mcx.True
-	if u := s.mayList(a.GetUser(), a); u != nil {
-		s.edge.Hub.AwaitAnnounced(ctx)
-		s.list(&info, a.GetId(), u)
+	id := domain.AlertID(alertID)
+	criteria, err := parseCriteria(r.info.Criteria, s.edge.Directory.Current().Level())
+	if err != nil {
+		return s.refuseCriteria(r, id, &edge.Refusal{Result: events.Denied, Reason: events.InvalidCriteria, Detail: err.Error()})
 	}
-	return info
+	status, err := s.edge.ReplaceCriteria.Call(ctx, r.caller, edge.NewCriteria{
+		Alert: id, Criteria: criteria.first, FurtherCriteria: criteria.further, Location: r.body.Location.Location(),
+	})
+	if err != nil {
+		return s.refuseCriteria(r, id, err)
+	}
+	a := status.Alert
+	r.afterReply(func() {
+		r.sendReceipt(&receipt{
+			info:  mcx.Info{CallingGroup: a.GetGroup(), Criteria: r.info.Criteria, RespType: mcx.CriteriaModification},
+			alert: a, stillTrue: func() bool { return s.isActive(id) },
+		})
+	})
+	response := sipnet.Response{Status: 200, Warning: criteria.warnings(a), Headers: []string{alertHeader(a)}}
+	return r.with(response, mcx.Info{CallingGroup: a.GetGroup()})
 }
 
-// refuseAlert tells the client, with a 403, that it is not in the emergency state after all.
-func (r *request) refuseAlert(err error, adhoc bool) sipnet.Response {
-	response := failure(err)
-	refusal, refused := errors.AsType[*edge.Refusal](err)
-	if !refused || response.Status != 403 {
-		return response
+// warnings returns the text of an accepted alert's Warning header.
+func (c parsedCriteria) warnings(a *events.Alert) string {
+	warnings := slices.Clone(a.GetWarnings())
+	for _, key := range c.ignored {
+		warnings = append(warnings, "criterion_ignored="+key)
 	}
-	if warning, ok := adhocRefusals[refusal.Code()]; ok && adhoc {
-		response.Warning = warning
-	}
-	if refusal.Detail != "" {
-		response.Warning += ": " + refusal.Detail
-	}
-	var info mcx.Info
-	*flagOf(&info, adhoc) = mcx.False
-	return r.with(response, info)
+	return strings.Join(warnings, " ")
 }
+
+func alertHeader(a *events.Alert) string { return mcx.AlertHeader(a.GetId(), a.GetRevision()) }

@@ -1,16 +1,22 @@
 package sipapi
 
 import (
+	"cmp"
 	"errors"
-
-	"github.com/go-kit/kit/ratelimit"
+	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
+
+// maxWarning is the most bytes that sipnet sends of a Warning.
+const maxWarning = 200
 
 var errUnbound = errors.New("the sender has not signed on")
 
@@ -48,12 +54,114 @@ func failure(err error) sipnet.Response {
 	switch {
 	case errors.Is(err, errUnbound), errors.Is(err, edge.ErrUnlisted):
 		return sipnet.Response{Status: 404, Warning: mcx.WarnUserUnknown}
+	case errors.Is(err, edge.ErrUnknownAlert):
+		return unknownGroup
 	case errors.Is(err, auth.ErrInvalid), errors.Is(err, auth.ErrExpired), errors.Is(err, auth.ErrScope):
 		return unauthorised
-	case errors.Is(err, ratelimit.ErrLimited):
+	case errors.Is(err, edge.ErrLimited):
 		return sipnet.Overloaded("too many requests from this user")
 	}
 	return sipnet.Overloaded(err.Error())
+}
+
+// refusePress answers a press that was not accepted. detail, if set, is the transport's own finding.
+func (s *Server) refusePress(r *request, err error, detail string) sipnet.Response {
+	var (
+		adhoc    = r.info.AdhocAlert == mcx.True
+		response sipnet.Response
+		unrouted edge.Unrouted
+	)
+	if refusal, ok := errors.AsType[*edge.Refusal](err); ok {
+		response, unrouted = refusedAlert(refusal.Code(), cmp.Or(detail, refusal.Detail), adhoc), refusal.Unrouted
+	} else if invalid, ok := errors.AsType[*edge.InvalidError](err); ok {
+		response, unrouted = failure(err), invalid.Unrouted
+	} else {
+		return failure(err)
+	}
+
+	if r.badTarget != nil {
+		response = *r.badTarget
+	} else if response.Status == 403 {
+		// The flag tells the handset whether it is in the emergency state, which an earlier press may have begun.
+		earlier := s.ownAlert(r.client.user, adhoc)
+		info := mcx.Info{CallingGroup: earlier.GetGroup()}
+		*flagOf(&info, adhoc) = mcx.FlagOf(earlier != nil)
+		response = r.with(response, info)
+	}
+	return withUnrouted(response, unrouted)
+}
+
+// withUnrouted adds to a refusal whether the press reached a desk.
+func withUnrouted(response sipnet.Response, u edge.Unrouted) sipnet.Response {
+	if u.AlertID != "" {
+		response.Headers = append(response.Headers, mcx.AlertHeader(string(u.AlertID), 0))
+	}
+	var outcome string
+	switch {
+	case slices.Contains(u.Warnings, events.NoDesk):
+		outcome = events.NoDesk + ": no dispatcher answers for you"
+	case u.AlertID != "":
+		outcome = "unrouted: sent to a desk"
+	default:
+		return response
+	}
+	// The transport cuts a long Warning, and must not cut this.
+	response.Warning = response.Warning[:min(len(response.Warning), maxWarning-len(outcome)-2)] + "; " + outcome
+	return response
+}
+
+// refuseCriteria answers a request to replace an ad hoc alert's criteria that changed nothing.
+func (s *Server) refuseCriteria(r *request, id domain.AlertID, err error) sipnet.Response {
+	refusal, ok := errors.AsType[*edge.Refusal](err)
+	if !ok {
+		return failure(err)
+	}
+	response := refusedAlert(refusal.Code(), refusal.Detail, true)
+	if response.Status != 403 || !s.maySee(r.client.user, id) {
+		return response
+	}
+	return r.with(response, mcx.Info{CallingGroup: s.target(r), AdhocAlert: mcx.FlagOf(s.isActive(id))})
+}
+
+func refusedAlert(code, detail string, adhoc bool) sipnet.Response {
+	response := refused(code)
+	if warning, ok := adhocRefusals[code]; ok && adhoc {
+		response.Warning = warning
+	}
+	if detail != "" && response.Status == 403 {
+		response.Warning += ": " + detail
+	}
+	return response
+}
+
+// maxOmissionsNamed is more than a Warning has room for.
+const maxOmissionsNamed = 16
+
+// describeOmissions names the groups that a user did not get, those over the limit first, and counts any that do not fit.
+func describeOmissions(omitted []*events.Omission) string {
+	lines := omissionLines(omitted)
+	for n := min(len(lines), maxOmissionsNamed); ; n-- {
+		text := strings.Join(lines[:n], "; ")
+		if n < len(lines) {
+			text += fmt.Sprintf("; %d more", len(lines)-n)
+		}
+		if n <= 1 || len(text) <= maxWarning-len("token_expired; ") {
+			return text
+		}
+	}
+}
+
+// omissionLines returns "REASON ID" once for each omission, those over the limit first.
+func omissionLines(omitted []*events.Omission) (lines []string) {
+	for _, overLimit := range []bool{true, false} {
+		for _, o := range omitted {
+			line := o.GetReason() + " " + o.GetId()
+			if (o.GetReason() == events.LimitReached) == overLimit && !slices.Contains(lines, line) {
+				lines = append(lines, line)
+			}
+		}
+	}
+	return lines
 }
 
 // unreadable answers for a body that mcx refused.

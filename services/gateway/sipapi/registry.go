@@ -9,10 +9,11 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
-// An origin is a public identity, on a path on which it can be believed.
+// An origin is a public identity, with the path on which requests from it are trusted.
 type origin struct {
 	// path is viaCore, a UDP source address, or the name of a connection.
 	path     string
@@ -36,7 +37,7 @@ func originOf(b *events.Binding) origin {
 type connection struct {
 	name  string
 	flow  sipnet.Flow
-	users map[string]struct{}
+	users map[domain.UserID]struct{}
 }
 
 // registry holds a client for each binding in the log that this gateway could
@@ -45,30 +46,30 @@ type registry struct {
 	server *Server
 
 	mu      sync.RWMutex
-	users   map[string][]*client
+	users   map[domain.UserID][]*client
 	origins map[origin][]*client
 	named   map[string]*connection
 	flows   map[sipnet.Flow]*connection
 	// signingOn counts the registrations that await their answer, which must precede any MESSAGE.
-	signingOn map[string]int
+	signingOn map[domain.UserID]int
 }
 
 func newRegistry(s *Server) *registry {
 	return &registry{
-		server: s, users: map[string][]*client{}, origins: map[origin][]*client{},
-		named: map[string]*connection{}, flows: map[sipnet.Flow]*connection{}, signingOn: map[string]int{},
+		server: s, users: map[domain.UserID][]*client{}, origins: map[origin][]*client{},
+		named: map[string]*connection{}, flows: map[sipnet.Flow]*connection{}, signingOn: map[domain.UserID]int{},
 	}
 }
 
 // update takes in all of a user's bindings.
-func (g *registry) update(user string, bindings []*events.Binding) {
+func (g *registry) update(user domain.UserID, bindings []*events.Binding) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	before := g.users[user]
 	var after []*client
 	for _, b := range bindings {
 		if i := slices.IndexFunc(before, func(c *client) bool { return c.renewedBy(b) }); i >= 0 {
-			before[i].binding.Store(b)
+			before[i].renew(b)
 			after = append(after, before[i])
 		} else if c := g.add(user, b); c != nil {
 			after = append(after, c)
@@ -84,11 +85,11 @@ func (g *registry) update(user string, bindings []*events.Binding) {
 		}
 	}
 	g.users[user] = after
-	g.settle(user)
+	g.reconcile(user)
 }
 
 // add returns nil for a binding on a connection that is not open here.
-func (g *registry) add(user string, b *events.Binding) *client {
+func (g *registry) add(user domain.UserID, b *events.Binding) *client {
 	var flow sipnet.Flow
 	if b.GetConnection() != "" {
 		conn := g.named[b.GetConnection()]
@@ -106,15 +107,16 @@ func (g *registry) add(user string, b *events.Binding) *client {
 
 func (g *registry) remove(c *client) {
 	o := originOf(c.binding.Load())
-	if g.origins[o] = slices.DeleteFunc(g.origins[o], func(other *client) bool { return other == c }); len(g.origins[o]) == 0 {
+	g.origins[o] = slices.DeleteFunc(g.origins[o], func(other *client) bool { return other == c })
+	if len(g.origins[o]) == 0 {
 		delete(g.origins, o)
 	}
 	c.end()
 }
 
-// settle drops a user's clients that have expired or lost their connection,
+// reconcile drops a user's clients that have expired or lost their connection,
 // and serves those of the others that are this gateway's. The mutex is held.
-func (g *registry) settle(user string) {
+func (g *registry) reconcile(user domain.UserID) {
 	g.users[user] = slices.DeleteFunc(g.users[user], func(c *client) bool {
 		b := c.binding.Load()
 		switch connected := g.named[b.GetConnection()] != nil; {
@@ -122,7 +124,7 @@ func (g *registry) settle(user string) {
 			g.remove(c)
 			return true
 		case g.signingOn[user] == 0:
-			c.serve(connected || g.server.duty.serves(user, b))
+			c.serve(connected || g.server.assignment.serves(user, b))
 		}
 		return false
 	})
@@ -131,30 +133,31 @@ func (g *registry) settle(user string) {
 	}
 }
 
-// review settles every user, without keeping requests waiting meanwhile.
-func (g *registry) review() {
+// reconcileAll reconciles one user at a time, so that requests can take the mutex in between.
+func (g *registry) reconcileAll() {
 	g.mu.RLock()
 	users := slices.Collect(maps.Keys(g.users))
 	g.mu.RUnlock()
 	for _, user := range users {
 		g.mu.Lock()
-		g.settle(user)
+		g.reconcile(user)
 		g.mu.Unlock()
 	}
 }
 
-// holdBack keeps a user's new clients unserved until release is called.
-func (g *registry) holdBack(user string) (release func()) {
+// pause keeps a user's new clients from being served until resume is called.
+func (g *registry) pause(user domain.UserID) (resume func()) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.signingOn[user]++
 	return func() {
 		g.mu.Lock()
 		defer g.mu.Unlock()
-		if g.signingOn[user]--; g.signingOn[user] == 0 {
+		g.signingOn[user]--
+		if g.signingOn[user] == 0 {
 			delete(g.signingOn, user)
 		}
-		g.settle(user)
+		g.reconcile(user)
 	}
 }
 
@@ -166,7 +169,7 @@ func (g *registry) adopt(flow sipnet.Flow, lifetime time.Duration) string {
 	if conn := g.flows[flow]; conn != nil {
 		return conn.name
 	}
-	conn := &connection{name: rand.Text(), flow: flow, users: map[string]struct{}{}}
+	conn := &connection{name: rand.Text(), flow: flow, users: map[domain.UserID]struct{}{}}
 	g.named[conn.name], g.flows[flow] = conn, conn
 	context.AfterFunc(flow.Context(), func() {
 		g.mu.Lock()
@@ -174,7 +177,7 @@ func (g *registry) adopt(flow sipnet.Flow, lifetime time.Duration) string {
 		delete(g.named, conn.name)
 		delete(g.flows, flow)
 		for user := range conn.users {
-			g.settle(user)
+			g.reconcile(user)
 		}
 	})
 	return conn.name
@@ -207,6 +210,35 @@ func (g *registry) from(o origin) []*client {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	return slices.DeleteFunc(slices.Clone(g.origins[o]), func(c *client) bool { return !c.bound() })
+}
+
+// find returns the bound client of a user's that b would renew, or nil.
+func (g *registry) find(user domain.UserID, b *events.Binding) *client {
+	for _, c := range g.from(originOf(b)) {
+		if c.user == user && c.renewedBy(b) {
+			return c
+		}
+	}
+	return nil
+}
+
+// registeredAt returns when the client of a binding last registered anew, on any path that this gateway knows of.
+func (g *registry) registeredAt(user domain.UserID, b *events.Binding) (latest time.Time) {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	for _, c := range g.users[user] {
+		if c.sameAs(b) && c.registeredAt().After(latest) {
+			latest = c.registeredAt()
+		}
+	}
+	return latest
+}
+
+// served returns the clients of a user's to which this gateway delivers.
+func (g *registry) served(user domain.UserID) []*client {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return slices.DeleteFunc(slices.Clone(g.users[user]), func(c *client) bool { return !c.served() })
 }
 
 func (g *registry) size() (clients int) {

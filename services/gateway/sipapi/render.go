@@ -3,10 +3,9 @@ package sipapi
 import (
 	"slices"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -16,69 +15,91 @@ import (
 // fit into a SIP message, and is left out.
 const maxListed = 250
 
-// A rendering is a MESSAGE for all the recipients of a notice who share a dialect.
+// A rendering is the MESSAGE for all the recipients of a notice who share a variant.
 type rendering struct {
 	message sipnet.Message
 	body    mcx.Template
 }
 
-type renderingKey struct {
-	service  mcx.Service
+// A variant is all that a MESSAGE depends on, beside its notice and the recipient's id.
+type variant struct {
+	service mcx.Service
+	// combined says that the same cancel ended the group's emergency state.
 	combined bool
+	// toSender says that the recipient is the user whose alert it is.
+	toSender bool
+	// stale says that the position is old by now.
+	stale bool
 }
 
 // message returns a MESSAGE from the server, as yet without recipient and body.
 func (s *Server) message(service mcx.Service, headers string) sipnet.Message {
-	from := s.voices[service]
+	from := s.identities[service]
 	return sipnet.Message{Method: "MESSAGE", From: from, Headers: service.Headers() + "P-Asserted-Identity: <" + from + ">\r\n" + headers}
 }
 
 // render returns the MESSAGE that tells a client of one notice, or of both halves of a cancel.
 func (c *client) render(notices []*delivery.Notice) sipnet.Message {
-	n := notices[0]
+	s, n := c.server, notices[0]
 	if n.Alert == nil {
 		n = notices[len(notices)-1]
 	}
-	build := func(adjust func(*mcx.Info)) *rendering {
-		body := describe(n, len(notices) > 1)
-		body.Service = c.service
-		adjust(body.Info)
-		return &rendering{c.server.message(c.service, mcx.AlertHeader(string(n.ID), n.Revision)+"\r\n"), mcx.NewTemplate(body)}
+	v := variant{
+		service: c.service, combined: len(notices) > 1, toSender: domain.UserOf(n.Alert) == c.user,
+		stale: domain.StalePosition(n.Alert.GetLocation(), s.edge.Conn.Now()),
 	}
 	var r *rendering
-	if u := c.server.mayList(c.user, n.Alert); u != nil {
-		r = build(func(info *mcx.Info) { c.server.list(info, string(n.ID), u) })
+	if u := c.mayList(n.Alert); u != nil {
+		r = s.newRendering(n, v, u)
 	} else {
-		r = delivery.Rendered(n, renderingKey{c.service, len(notices) > 1}, func() *rendering { return build(func(*mcx.Info) {}) })
+		r = delivery.Rendered(n, v, func() *rendering { return s.newRendering(n, v, nil) })
 	}
 	m := r.message
-	m.ContentType, m.Body = r.body.ContentType, r.body.For(c.user)
+	m.ContentType, m.Body = r.body.ContentType, r.body.For(string(c.user))
 	return m
 }
 
-// describe words a notice as TS 24.379 6.3.3.1.11 and 6.3.3.1.12 do.
-func describe(n *delivery.Notice, groupStateToo bool) mcx.Body {
-	info := &mcx.Info{CallingGroup: string(n.Group)}
-	body := mcx.Body{Info: info}
-	a := n.Alert
+// newRendering encodes a notice. If listFor is set, it has the participants that this user may see.
+func (s *Server) newRendering(n *delivery.Notice, v variant, listFor *directory.User) *rendering {
+	body, headers := describe(n, v), mcx.AlertHeader(string(n.ID), n.Revision)+"\r\n"
+	if listFor != nil {
+		s.addParticipants(body.Info, n.ID, listFor)
+	}
+	if n.Type == delivery.Alert {
+		said := remarksOn(n.Alert, v.stale)
+		body.Text = said.text()
+		headers += said.header(s.stack.Host())
+	}
+	return &rendering{s.message(v.service, headers), mcx.NewTemplate(body)}
+}
+
+// describe words a notice as TS 24.379 6.3.3.1.11 and 6.3.3.1.12 do. Its ids are the
+// notice's, never the directory's, so an end has those of its start. An unrouted alert
+// has the form of an individual one, which any client can show.
+func describe(n *delivery.Notice, v variant) mcx.Body {
+	info, a := &mcx.Info{CallingGroup: string(n.Group)}, n.Alert
+	body := mcx.Body{Service: v.service, Info: info}
 	switch n.Type {
 	case delivery.GroupEmergency:
 		info.Emergency, info.CallingUser = mcx.True, n.Emergency.GetUser()
 	case delivery.GroupEmergencyCancelled:
 		info.Emergency, info.CallingUser = mcx.False, n.Emergency.GetCancelledBy()
 	case delivery.Alert:
-		*flagOf(info, a.GetKind() == events.KindAdhoc) = mcx.True
+		*flagOf(info, isAdhoc(a)) = mcx.True
 		info.CallingUser, info.Organization = a.GetUser(), a.GetOrganization()
 		info.FunctionalAlias, info.AdditionalInformation = a.GetFunctionalAlias(), a.GetInformation()
 		body.Location = mcx.EmergencyReport(a.GetLocation())
 	case delivery.AlertCancelled:
-		*flagOf(info, a.GetKind() == events.KindAdhoc) = mcx.False
+		*flagOf(info, isAdhoc(a)) = mcx.False
 		info.CallingUser = a.GetUser()
 		if by := a.GetCancelledBy(); by != "" && by != a.GetUser() {
 			info.CallingUser, info.OriginatedBy = by, a.GetUser()
 		}
+		if v.toSender {
+			info.OriginatedBy = a.GetUser() // by which a client knows that its own emergency state is over
+		}
 	}
-	if groupStateToo {
+	if v.combined {
 		info.Emergency = mcx.False
 	}
 	return body
@@ -92,19 +113,19 @@ func flagOf(info *mcx.Info, adhoc bool) *mcx.Flag {
 	return &info.Alert
 }
 
-// mayList returns the user if the alert is an active ad hoc one whose participants they may be shown, or nil.
-func (s *Server) mayList(user string, a *events.Alert) *directory.User {
-	if a.GetKind() != events.KindAdhoc || a.GetState() != events.Active {
+// mayList returns the client's user if the alert is an active ad hoc one whose participants they may be shown, or nil.
+func (c *client) mayList(a *events.Alert) *directory.User {
+	if !isAdhoc(a) || a.GetState() != events.Active || !c.tokenExpiry().IsZero() {
 		return nil
 	}
-	if u := s.edge.Directory.Current().User(domain.UserID(user)); u.May(directory.AdhocParticipants) {
+	if u := c.server.user(c.user); u.May(directory.AdhocParticipants) {
 		return u
 	}
 	return nil
 }
 
-func (s *Server) list(info *mcx.Info, alertID string, u *directory.User) {
-	status, err := s.edge.Hub.Status(domain.AlertID(alertID), u)
+func (s *Server) addParticipants(info *mcx.Info, id domain.AlertID, u *directory.User) {
+	status, err := s.edge.Hub.Status(id, u)
 	if err != nil || status.Progress == nil {
 		return
 	}
@@ -112,6 +133,6 @@ func (s *Server) list(info *mcx.Info, alertID string, u *directory.User) {
 		info.Participants = domain.Strings(status.Participants)
 	}
 	if missing := status.Progress.Unacknowledged; len(missing) <= maxListed {
-		info.Unacknowledged = domain.Strings(slices.DeleteFunc(missing, func(id domain.UserID) bool { return domain.UserID(id) == u.ID }))
+		info.Unacknowledged = domain.Strings(slices.DeleteFunc(missing, func(id domain.UserID) bool { return id == u.ID }))
 	}
 }

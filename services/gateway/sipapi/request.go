@@ -18,7 +18,6 @@ import (
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
@@ -39,7 +38,7 @@ var accept = func() string {
 	return "Accept: " + strings.Join(types, ", ")
 }()
 
-// A request is a SIP request on its way to an answer.
+// A request is a SIP request with its body read and its sender identified.
 type request struct {
 	*sipnet.Request
 	body mcx.Body
@@ -48,14 +47,18 @@ type request struct {
 	// core says that it came from a trusted core.
 	core bool
 
+	// badTarget is the refusal of a press or cancel whose target cannot be made out. The
+	// press still goes to the sender's desks, and the cancel can end what that made.
+	badTarget *sipnet.Response
+
 	// client and caller are set by identify.
 	client *client
 	caller edge.Caller
-	// then holds what must follow the answer.
-	then []func()
+	// followUps run in order, once the response has been sent.
+	followUps []func()
 }
 
-func (r *request) afterwards(f func()) { r.then = append(r.then, f) }
+func (r *request) afterReply(f func()) { r.followUps = append(r.followUps, f) }
 
 // A procedure answers one kind of request.
 type procedure func(context.Context, *request) sipnet.Response
@@ -63,7 +66,7 @@ type procedure func(context.Context, *request) sipnet.Response
 func (s *Server) handle(ctx context.Context, in *sipnet.Request) {
 	r := &request{Request: in, core: sipnet.Within(s.config.Cores, in.Flow.Remote.Addr())}
 	defer func() {
-		for _, f := range r.then {
+		for _, f := range r.followUps {
 			f()
 		}
 	}()
@@ -101,7 +104,7 @@ func answer(response sipnet.Response) procedure {
 }
 
 // procedureOf inspects a request in the order of RFC 3261 8.2, and reads its body.
-// The method that it returns is one of a few, and fit for a label.
+// The method that it returns is one of a fixed few, for use as a metric label.
 func (s *Server) procedureOf(r *request) (method string, run procedure) {
 	switch method = string(r.Method); r.Method {
 	case sip.REGISTER:
@@ -124,16 +127,38 @@ func (s *Server) procedureOf(r *request) (method string, run procedure) {
 	unsupported := slices.DeleteFunc(split(r.Header("Require"), ", \t"), func(tag string) bool { return tag == "pref" })
 	switch encoding := r.Header("Content-Encoding"); {
 	case !s.addressed(r):
-		return method, answer(sipnet.Response{Status: 404, Warning: "the Request-URI is not one of this server's"})
+		if err := r.read(); err == nil || isTargetError(err) {
+			return method, r.refuseTarget(notOurURI, run)
+		}
+		return method, answer(notOurURI)
 	case len(unsupported) > 0:
 		return method, answer(sipnet.Response{Status: 420, Headers: []string{"Unsupported: " + strings.Join(unsupported, ", ")}})
 	case encoding != "" && !strings.EqualFold(encoding, "identity"):
 		return method, answer(sipnet.Response{Status: 415, Headers: []string{"Accept-Encoding: identity"}})
 	}
-	if err := r.read(); err != nil {
+	switch err := r.read(); {
+	case isTargetError(err):
+		return method, r.refuseTarget(unreadable(err), run)
+	case err != nil:
 		return method, answer(unreadable(err))
 	}
 	return method, run
+}
+
+var notOurURI = sipnet.Response{Status: 404, Warning: "the Request-URI is not one of this server's"}
+
+func isTargetError(err error) bool {
+	_, is := errors.AsType[*mcx.TargetError](err)
+	return is
+}
+
+// refuseTarget returns the procedure for a request whose target is wrong: run for a press or its cancel, or else the refusal.
+func (r *request) refuseTarget(refusal sipnet.Response, run procedure) procedure {
+	if r.Method != sip.MESSAGE || cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.Absent {
+		return answer(refusal)
+	}
+	r.badTarget = &refusal
+	return run
 }
 
 // addressed reports whether the Request-URI is one that this server answers for.
@@ -141,17 +166,13 @@ func (s *Server) addressed(r *request) bool {
 	if len(s.own) == 0 || r.Method == sip.REGISTER || r.To().Params.Has("tag") {
 		return true
 	}
-	return slices.Contains(s.own, sipnet.Identity(r.Recipient)) || s.isGroup(sipnet.Identity(r.Recipient))
-}
-
-func (s *Server) isGroup(id string) bool {
-	_, adhoc := events.AdhocInitiator(id)
-	return adhoc || s.edge.Directory.Current().Group(domain.GroupID(id)) != nil
+	return slices.Contains(s.own, sipnet.Identity(r.Recipient)) || s.isGroup(domain.GroupID(sipnet.Identity(r.Recipient)))
 }
 
 func (r *request) read() (err error) {
 	named, _ := mcx.ServiceIn(r.Header("P-Asserted-Service") + r.Header("P-Preferred-Service") + r.Header("Accept-Contact"))
-	if r.body, err = mcx.Decode(r.Header("Content-Type"), r.Body(), named); err == nil && r.body.Info != nil {
+	r.body, err = mcx.Decode(r.Header("Content-Type"), r.Body(), named)
+	if r.body.Info != nil && (err == nil || isTargetError(err)) {
 		r.info = *r.body.Info
 	}
 	return err

@@ -1,8 +1,8 @@
 // Package sipapi is the gateway's SIP transport, for MCPTT, MCVideo and MCData
 // clients (TS 24.379, 24.281, 24.282). docs/sip.md describes it.
 //
-// Requests become calls of the gateway's endpoints, and the hub's notices become
-// MESSAGEs. It decides only who is speaking, and how they are reached.
+// Requests become calls of the edge's endpoints, and the hub's notices become
+// MESSAGEs. It decides only who sent a request, and how a client is reached.
 package sipapi
 
 import (
@@ -18,6 +18,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/gateway"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
@@ -34,15 +35,15 @@ type Server struct {
 	stack    *sipnet.Stack
 	metrics  *metrics
 
-	// own holds the configured addresses, and voices the one that each service speaks as.
-	own    []string
-	voices [len(mcx.Services)]string
+	// own holds the configured addresses, and identities the one that each service sends from.
+	own        []string
+	identities [len(mcx.Services)]string
 	// route is the Route header that leads to the outbound proxy.
 	route string
 
-	duty          *duty
+	assignment    *assignment
 	registry      *registry
-	pump          pump
+	sender        sender
 	subscriptions *subscriptions
 }
 
@@ -58,16 +59,16 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 		s.own = append(s.own, sipnet.Identity(sipnet.Addresses(uri)[0]))
 	}
 	for _, service := range mcx.Services {
-		s.voices[service] = "sip:" + service.String() + "@" + stack.Host()
+		s.identities[service] = "sip:" + service.String() + "@" + stack.Host()
 		if len(s.own) > 0 {
 			named := slices.IndexFunc(s.own, func(uri string) bool { return strings.Contains(uri, service.String()) })
-			s.voices[service] = s.own[max(named, 0)]
+			s.identities[service] = s.own[max(named, 0)]
 		}
 	}
 	host, _ := os.Hostname() // the address alone will do
-	s.duty = newDuty(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
+	s.assignment = newAssignment(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
 	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
-	s.pump.wake = make(chan struct{}, 1)
+	s.sender.wake = make(chan struct{}, 1)
 	return s, nil
 }
 
@@ -83,18 +84,18 @@ func (s *Server) Run(ctx context.Context) error {
 	var loaded sync.WaitGroup
 	loaded.Add(1)
 	for user, bindings := range s.edge.Observe(func(e *events.Event) { loaded.Wait(); s.observe(e) }) {
-		s.registry.update(user, bindings)
+		s.registry.update(domain.UserID(user), bindings)
 	}
 	loaded.Done()
 	defer s.metrics.observe(s)()
 
-	// The stack outlives ctx by the time that it takes to say goodbye to subscribers.
+	// The stack outlives ctx by the time that it takes to end the subscriptions.
 	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return s.stack.Serve(serving, s.handle) })
-	tasks.Go(func() error { return s.duty.run(ctx) })
-	tasks.Go(func() error { s.pump.run(serving); return nil })
-	s.tend(ctx)
+	tasks.Go(func() error { return s.assignment.run(ctx) })
+	tasks.Go(func() error { s.sender.run(serving); return nil })
+	s.maintain(ctx)
 	s.subscriptions.deactivate()
 	stop()
 	return tasks.Wait()
@@ -102,38 +103,41 @@ func (s *Server) Run(ctx context.Context) error {
 
 func (s *Server) observe(e *events.Event) {
 	if d, ok := e.Data.(*events.BindingsChanged); ok {
-		s.registry.update(d.GetUser(), d.GetBindings())
+		s.registry.update(domain.UserOf(d), d.GetBindings())
 	}
-	s.duty.observe(e)
+	s.assignment.observe(e)
 	s.subscriptions.observe(e)
 }
 
 const (
 	sweepEvery = 30 * time.Second
-	// deafLimit is how many seconds the edge may be out of touch before connections are closed.
-	deafLimit = 3
+	// maxStaleSeconds is how many seconds the edge may be stale before connections are closed.
+	maxStaleSeconds = 3
 )
 
-// tend keeps the registry true as time passes and other gateways come and go.
-func (s *Server) tend(ctx context.Context) {
-	swept, deaf := time.Now(), 0
+// maintain does the periodic work: it expires and reassigns clients, tells senders of unheard alerts, and disconnects while stale.
+func (s *Server) maintain(ctx context.Context) {
+	swept, staleSeconds := time.Now(), 0
+	unheard := unheardTold{}
 	second := time.NewTicker(time.Second)
 	defer second.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-s.duty.changed:
-			s.registry.review()
+		case <-s.assignment.changed:
+			s.registry.reconcileAll()
 		case now := <-second.C:
 			if now.Sub(swept) >= sweepEvery {
 				swept = now
-				wake.Signal(s.duty.changed)
+				wake.Signal(s.assignment.changed)
 			}
-			// A handset that stayed would take silence for calm. Closed, it registers with another gateway.
-			if deaf++; s.edge.InTouch() {
-				deaf = 0
-			} else if deaf >= deafLimit {
+			s.tellUnheard(unheard)
+			// Disconnect clients while stale, so that they use another gateway.
+			staleSeconds++
+			if s.edge.InTouch() {
+				staleSeconds = 0
+			} else if staleSeconds >= maxStaleSeconds {
 				s.registry.disconnect()
 			}
 		}

@@ -6,8 +6,8 @@ import (
 	"crypto/rand"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -28,17 +28,19 @@ func (s *Server) subscribe(ctx context.Context, r *request) sipnet.Response {
 	var sub *subscription
 	if dialog.LocalTag != "" {
 		// A core asserts no identity within a dialog. The dialog's random tag vouches for it.
-		if sub = s.subscriptions.find(dialog); sub == nil || !sub.reachedBy(r) {
+		sub = s.subscriptions.find(dialog)
+		if sub == nil || !sub.reachedBy(r) {
 			return sipnet.Response{Status: 481}
 		}
 	} else {
 		var refusal sipnet.Response
 		dialog.LocalTag = rand.Text()
-		if sub, refusal = s.open(ctx, r, dialog); sub == nil {
+		sub, refusal = s.open(ctx, r, dialog)
+		if sub == nil {
 			return refusal
 		}
 	}
-	r.afterwards(func() { s.subscriptions.renew(sub, lifetime) })
+	r.afterReply(func() { s.subscriptions.renew(sub, lifetime) })
 	return sipnet.Response{
 		Status: 200, Tag: dialog.LocalTag,
 		Headers: []string{"Expires: " + inSeconds(lifetime), "Contact: <" + r.Flow.Contact() + ">"},
@@ -68,8 +70,8 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 			Headers: "Event: " + r.Header("Event") + "\r\nContact: <" + r.Flow.Contact() + ">\r\n",
 		},
 	}
-	// First listen for changes, then read what they change: nothing falls between.
-	if last := s.subscriptions.add(sub, replica.PartitionOf(r.client.user, s.edge.Conn.Partitions())); last != nil {
+	// The subscription is added before the state is read, so that no change is missed.
+	if last := s.subscriptions.add(sub, events.PartitionOf(string(r.client.user), s.edge.Conn.Partitions())); last != nil {
 		waiting, cancel := context.WithTimeout(ctx, projectionWait)
 		defer cancel()
 		if err := s.edge.Projection.Reach(waiting, last); err != nil {

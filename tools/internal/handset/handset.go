@@ -60,6 +60,12 @@ func (r Request) With(headers ...string) Request {
 	return r
 }
 
+// Next returns the request with the same Call-ID and the next CSeq, as a refresh has.
+func (r Request) Next() Request {
+	r.Seq++
+	return r
+}
+
 // Text returns the request as it is sent on this connection.
 func (c *Conn) Text(r Request) string {
 	var head strings.Builder

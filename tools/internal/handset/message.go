@@ -154,8 +154,11 @@ const (
 	GroupEmergencyCancelled Kind = "group_emergency_cancelled"
 	Receipt                 Kind = "receipt"
 	Participants            Kind = "participants"
-	Notify                  Kind = "notify"
-	Other                   Kind = "other"
+	CriteriaReplaced        Kind = "criteria_replaced"
+	// Hearing tells a sender that their alert is unheard, or no longer is.
+	Hearing Kind = "hearing"
+	Notify  Kind = "notify"
+	Other   Kind = "other"
 )
 
 // Kind classifies a request.
@@ -165,6 +168,8 @@ func (m Message) Kind() Kind {
 		return Notify
 	case strings.Contains(m.Raw, "-ind-rcvd>"):
 		return Receipt
+	case strings.Contains(m.Raw, "</resp-type>"):
+		return CriteriaReplaced
 	}
 	for _, flag := range []struct {
 		name      string
@@ -183,6 +188,9 @@ func (m Message) Kind() Kind {
 	}
 	if strings.Contains(m.Raw, "<adhoc-alert-participant-") {
 		return Participants
+	}
+	if code, _, _ := strings.Cut(m.Warning(), " "); code == "unheard" || code == "heard" {
+		return Hearing
 	}
 	return Other
 }

@@ -11,7 +11,8 @@ import (
 // Location is a position in degrees.
 type Location struct{ Lat, Lon float64 }
 
-// Register signs on for a time, or with 0 signs off.
+// Register signs on for a time, or with 0 signs off. Each call begins a new registration, as
+// after a restart. To refresh one, send its request's Next.
 func (h *Handset) Register(lifetime time.Duration) Request {
 	r := h.Request("REGISTER", h.Info(wrapped("*-access-token", "String", h.Token), h.clientID()))
 	r.URI, r.To, r.Headers = "sip:mcx.example", h.PublicID, []string{h.contact(), expires(lifetime)}
@@ -63,8 +64,10 @@ type Alert struct {
 	Target string
 	// Criteria, if set, make it an ad hoc alert.
 	Criteria string
-	Alias    string
-	Location *Location
+	// ReplaceCriteria asks that Criteria replace those of the ad hoc group in Target.
+	ReplaceCriteria     bool
+	Alias, Organization string
+	Location            *Location
 }
 
 // Raise is an emergency alert request.
@@ -75,6 +78,12 @@ func (h *Handset) Raise(a Alert) Request {
 			"mcptt": "call-participants-criterias", "mcvideo": "call-participants-criteria", "mcdata": "comn-participants-criteria",
 		}[h.Service]
 		flag, ext = "", ext+plain(name, a.Criteria)+plain("adhoc-alert-ind", "true")
+	}
+	if a.ReplaceCriteria {
+		ext += wrapped("req-type", "String", "ad-hoc-emergency-alert-participant-criteria-modification")
+	}
+	if a.Organization != "" {
+		flag += plain("mc-org", a.Organization)
 	}
 	r := h.Request("MESSAGE", h.Info(wrapped("*-request-uri", "URI", a.Target), flag, h.clientID(), anyExt(ext)))
 	if a.Location != nil {

@@ -35,7 +35,11 @@ func (r *Report) Location() *events.Location {
 }
 
 // AlertHeader returns a header line of Tocsin's own, by which a receiver can tell a repeated MESSAGE from a new one.
+// Revision 0 is left out.
 func AlertHeader(id string, revision int32) string {
+	if revision == 0 {
+		return "Tocsin-Alert: " + id
+	}
 	return "Tocsin-Alert: " + id + ";revision=" + strconv.Itoa(int(revision))
 }
 
