@@ -21,7 +21,7 @@ type Gateway struct {
 
 	Alert    edge.Endpoint[domain.AlertID, delivery.Status]
 	Alerts   edge.Endpoint[AlertQuery, AlertPage]
-	Timeline edge.Endpoint[domain.AlertID, timeline.Timeline]
+	Timeline edge.Endpoint[domain.AlertID, Timeline]
 	History  edge.Endpoint[timeline.Search, AlertPage]
 	Group    edge.Endpoint[domain.GroupID, Group]
 	Groups   edge.Endpoint[edge.None, []Group]

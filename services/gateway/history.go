@@ -18,14 +18,20 @@ import (
 // reportWait is how long a timeline waits for this gateway's latest deliveries to be logged.
 const reportWait = time.Second
 
-func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID) (timeline.Timeline, error) {
+// Timeline is an alert's past, and its present where the hub still has it.
+type Timeline struct {
+	timeline.Timeline
+	Status delivery.Status
+}
+
+func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID) (Timeline, error) {
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
 	admin := u.May(directory.Admin)
 	switch {
 	case !admin && !u.May(directory.Dispatch):
-		return timeline.Timeline{}, edge.Deny(events.NotAuthorized)
+		return Timeline{}, edge.Deny(events.NotAuthorized)
 	case !g.Edge.InTouch():
-		return timeline.Timeline{}, edge.ErrOutOfTouch
+		return Timeline{}, edge.ErrOutOfTouch
 	}
 	g.Edge.Sync(ctx)
 	flushing, cancel := context.WithTimeout(ctx, reportWait)
@@ -34,17 +40,19 @@ func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID
 
 	r, err := g.past.Whole(ctx, u.ID, id)
 	if err != nil {
-		return timeline.Timeline{}, g.pastError(ctx, err)
+		return Timeline{}, g.pastError(ctx, err)
 	}
 	// While the hub has an alert, it knows better who is still a recipient.
-	if _, err := g.Edge.Hub.Status(id, u); errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
-		return timeline.Timeline{}, edge.Deny(events.NotAuthorized)
+	live, err := g.Edge.Hub.Status(id, u)
+	if errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
+		return Timeline{}, edge.Deny(events.NotAuthorized)
 	}
 	s := r.Timeline(dir, g.traceURL)
 	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
 		s.Missed = []timeline.Miss{} // they are participants
 	}
-	return s, nil
+	status := delivery.Status{Alert: s.Alert, Degraded: s.Degraded, Unheard: live.Unheard, CurrentLocation: live.CurrentLocation, LeftOut: live.LeftOut}
+	return Timeline{s, status}, nil
 }
 
 func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search) (AlertPage, error) {

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
 type affiliateCmd struct {
@@ -42,5 +43,5 @@ type locateCmd struct {
 
 func (c *locateCmd) Run(ctx context.Context, out *output) error {
 	return call(ctx, &c.clientFlags, out, http.MethodPut, "/v1/me/location", c.Location,
-		say(out, "Reported "+place((*apiclient.Location)(&c.Location))+"."))
+		say(out, "Reported "+display.Place((*apiclient.Location)(&c.Location))+"."))
 }

@@ -11,14 +11,17 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
 type alertCmd struct {
-	Raise  alertRaiseCmd  `cmd:"" help:"Press the button."`
-	Cancel alertCancelCmd `cmd:"" help:"Cancel an alert."`
-	Take   alertTakeCmd   `cmd:"" help:"Take an alert, as the dispatcher who handles it."`
-	List   alertListCmd   `cmd:"" help:"List the alerts that you may see."`
-	Show   alertShowCmd   `cmd:"" help:"Tell an alert's whole story, with timings and who was missed."`
+	Raise    alertRaiseCmd    `cmd:"" help:"Press the button."`
+	Cancel   alertCancelCmd   `cmd:"" help:"Cancel an alert."`
+	Take     alertTakeCmd     `cmd:"" help:"Take an alert, as the dispatcher who handles it."`
+	Release  alertReleaseCmd  `cmd:"" help:"Give up an alert that you have taken, so that it sounds and escalates again."`
+	Criteria alertCriteriaCmd `cmd:"" help:"Replace an ad hoc alert's criteria, and release those whom only the old ones chose."`
+	List     alertListCmd     `cmd:"" help:"List the alerts that you may see."`
+	Show     alertShowCmd     `cmd:"" help:"Show an alert's timeline, with its desks and who was missed."`
 }
 
 // position is a flag such as 48.1,2.3.
@@ -43,28 +46,52 @@ type alertRaiseCmd struct {
 	Alias       string    `placeholder:"ID" help:"An active functional alias."`
 	Information string    `placeholder:"TEXT" help:"What has happened."`
 
-	Criteria struct {
-		Radius       float64  `json:"radius_m,omitempty" placeholder:"METRES" help:"Alert those within this distance."`
-		Area         []string `json:"areas,omitempty" placeholder:"NAME" help:"Alert those in an area of the directory."`
-		AliasPattern string   `json:"alias_pattern,omitempty" placeholder:"PATTERN" help:"Alert those whose alias matches; * is any text."`
-		Organization string   `json:"organization,omitempty" placeholder:"NAME" help:"Alert those of an organisation."`
-		Users        []string `json:"users,omitempty" placeholder:"ID" help:"Alert these users."`
-	} `embed:"" group:"Ad hoc alert"`
+	Criteria criteriaFlags `embed:"" group:"Ad hoc alert"`
+	Separate bool          `group:"Ad hoc alert" help:"Begin an alert of its own. Otherwise the criteria widen your active one."`
+}
+
+// criteriaFlags choose the participants of an ad hoc alert.
+type criteriaFlags struct {
+	Radius            float64  `json:"radius_m,omitempty" placeholder:"METRES" help:"Alert those within this distance."`
+	Area              []string `json:"areas,omitempty" placeholder:"NAME" help:"Alert those in an area of the directory."`
+	UseInitiatingArea bool     `json:"use_initiating_area,omitempty" help:"Alert those in the areas that the sender's own area addresses."`
+	InitiatingArea    []string `json:"initiating_areas,omitempty" placeholder:"NAME" help:"Alert those in the areas that this area addresses."`
+	AliasPattern      string   `json:"alias_pattern,omitempty" placeholder:"PATTERN" help:"Alert those whose alias matches; * is any text."`
+	Organization      string   `json:"organization,omitempty" placeholder:"NAME" help:"Alert those of an organisation."`
+	Users             []string `json:"users,omitempty" placeholder:"ID" help:"Alert these users."`
 }
 
 func (c *alertRaiseCmd) Run(ctx context.Context, out *output) error {
-	body := map[string]any{"group": c.Group, "to": c.To, "location": c.Location, "functional_alias": c.Alias, "information": c.Information}
+	body := map[string]any{
+		"group": c.Group, "to": c.To, "location": c.Location, "functional_alias": c.Alias, "information": c.Information, "separate": c.Separate,
+	}
 	if criteria, err := json.Marshal(c.Criteria); err != nil {
 		return err
 	} else if string(criteria) != "{}" {
 		body["criteria"] = json.RawMessage(criteria)
 	}
-	return call(ctx, &c.clientFlags, out, http.MethodPost, "/v1/alerts", body, func(a apiclient.Alert) error {
-		for _, warning := range a.Warnings {
-			fmt.Fprintln(out.Stderr, "warning:", warning)
-		}
-		return printAlerts(out.Stdout, a)
-	})
+	err := call(ctx, &c.clientFlags, out, http.MethodPost, "/v1/alerts", body, showAlert(out))
+	if p, ok := errors.AsType[*apiclient.Problem](err); ok {
+		display.Unrouted(out.Stderr, p)
+	}
+	return err
+}
+
+func showAlert(out *output) func(apiclient.Alert) error {
+	return func(a apiclient.Alert) error {
+		display.Warnings(out.Stderr, a.Warnings)
+		return display.Alerts(out.Stdout, a)
+	}
+}
+
+type alertCriteriaCmd struct {
+	ID string `arg:"" help:"The alert."`
+	clientFlags
+	Criteria criteriaFlags `embed:"" group:"Criteria"`
+}
+
+func (c *alertCriteriaCmd) Run(ctx context.Context, out *output) error {
+	return call(ctx, &c.clientFlags, out, http.MethodPut, apiclient.Path("/v1/alerts/%s/criteria", c.ID), c.Criteria, showAlert(out))
 }
 
 // cancelFlags say how an alert ended.
@@ -101,15 +128,7 @@ func (c *alertCancelCmd) Run(ctx context.Context, out *output) error {
 
 // cancel prints the result of each part, whether or not the whole was refused.
 func cancel(ctx context.Context, f *clientFlags, out *output, path string, body any) error {
-	show := func(r apiclient.Results) error {
-		var rows [][]string
-		for i, part := range []*apiclient.Result{r.Alert, r.GroupEmergency} {
-			if part != nil {
-				rows = append(rows, []string{[]string{"alert", "group emergency"}[i], strings.TrimSpace(part.Result + " " + part.Reason + " " + part.Detail)})
-			}
-		}
-		return printTable(out.Stdout, rows...)
-	}
+	show := func(r apiclient.Results) error { return display.Results(out.Stdout, r) }
 	err := call(ctx, f, out, http.MethodPost, path, body, show)
 	var results apiclient.Results
 	if p, ok := errors.AsType[*apiclient.Problem](err); ok && !f.JSON && json.Unmarshal(p.Body, &results) == nil {
@@ -124,8 +143,26 @@ type alertTakeCmd struct {
 }
 
 func (c *alertTakeCmd) Run(ctx context.Context, out *output) error {
-	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/alerts/%s/take", c.ID), nil,
-		func(a apiclient.Alert) error { return printAlerts(out.Stdout, a) })
+	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/alerts/%s/take", c.ID), nil, showAlert(out))
+}
+
+type alertReleaseCmd struct {
+	ID string `arg:"" help:"The alert."`
+	clientFlags
+}
+
+func (c *alertReleaseCmd) Run(ctx context.Context, out *output) error {
+	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/alerts/%s/release", c.ID), nil, showAlert(out))
+}
+
+type alertShowCmd struct {
+	ID string `arg:"" help:"The alert, active or ended."`
+	clientFlags
+}
+
+func (c *alertShowCmd) Run(ctx context.Context, out *output) error {
+	return call(ctx, &c.clientFlags, out, http.MethodGet, apiclient.Path("/v1/alerts/%s/story", c.ID), nil,
+		func(t display.AlertTimeline) error { return display.Timeline(out.Stdout, t) })
 }
 
 type alertListCmd struct {
@@ -137,11 +174,7 @@ type alertListCmd struct {
 
 func (c *alertListCmd) Run(ctx context.Context, out *output) error {
 	query := url.Values{"state": {c.State}, "limit": {strconv.Itoa(c.Limit)}, "cursor": {c.Cursor}}
-	return call(ctx, &c.clientFlags, out, http.MethodGet, "/v1/alerts?"+query.Encode(), nil, func(page struct {
-		Alerts []apiclient.Alert
-		Next   string
-	},
-	) error {
+	return call(ctx, &c.clientFlags, out, http.MethodGet, "/v1/alerts?"+query.Encode(), nil, func(page apiclient.AlertPage) error {
 		if page.Next != "" {
 			defer fmt.Fprintln(out.Stderr, "There may be more: add --cursor", page.Next)
 		}
@@ -149,6 +182,6 @@ func (c *alertListCmd) Run(ctx context.Context, out *output) error {
 			_, err := fmt.Fprintf(out.Stdout, "No %s alerts.\n", c.State)
 			return err
 		}
-		return printAlerts(out.Stdout, page.Alerts...)
+		return display.Alerts(out.Stdout, page.Alerts...)
 	})
 }

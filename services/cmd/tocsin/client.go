@@ -5,15 +5,15 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"net/http"
 	"net/url"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 )
@@ -39,30 +39,13 @@ type clientFlags struct {
 	JSON bool `name:"json" help:"Print the gateway's JSON."`
 }
 
-// devAddress returns where the tocsin dev that uses a data folder listens: http, sip, lmr, kafka or redis.
-// instead names the flag that makes the question needless.
-func devAddress(data, name, instead string) (string, error) {
-	path := filepath.Join(data, addressesFile)
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return "", fmt.Errorf("no tocsin dev runs in %s: give %s, or --data with its folder", data, instead)
-	} else if err != nil {
-		return "", err
-	}
-	var addresses map[string]string
-	if err := json.Unmarshal(text, &addresses); err != nil {
-		return "", fmt.Errorf("%s: %w", path, err)
-	}
-	return addresses[name], nil
-}
-
 func (s serverAddress) client(who credentials) (*apiclient.Client, error) {
 	token, err := who.source(s.Data)
 	if err != nil {
 		return nil, err
 	}
 	if s.Server == "" {
-		if s.Server, err = devAddress(s.Data, "http", "--server URL"); err != nil {
+		if s.Server, err = instance.Address(s.Data, "http", "--server URL"); err != nil {
 			return nil, err
 		}
 	}
@@ -84,7 +67,7 @@ func (c credentials) source(data string) (func() (string, error), error) {
 	switch {
 	case c.As != "":
 		// Not to leave a key in a folder that was named by mistake.
-		if _, err := devAddress(data, "http", "--token"); err != nil {
+		if _, err := instance.Address(data, "http", "--token"); err != nil {
 			return nil, err
 		}
 		issuer, err := auth.OpenDev(data)
@@ -129,13 +112,7 @@ func call[Answer any](ctx context.Context, f *clientFlags, out *output, method, 
 // say returns a show that prints one line, whatever the answer.
 func say(out *output, line string) func(struct{}) error {
 	return func(struct{}) error {
-		_, err := fmt.Fprintln(out.Stdout, plain(line))
+		_, err := fmt.Fprintln(out.Stdout, display.Plain(line))
 		return err
 	}
-}
-
-// devBrokers returns the brokers of the tocsin dev that uses a data folder.
-func devBrokers(data string) ([]string, error) {
-	brokers, err := devAddress(data, "kafka", "--kafka HOST:PORT")
-	return strings.Split(brokers, ","), err
 }

@@ -2,15 +2,13 @@ package main
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/embedded"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
@@ -18,9 +16,6 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
-
-// addressesFile, in the data folder, tells other commands where a running dev listens.
-const addressesFile = "addresses.json"
 
 type devCmd struct {
 	Data        string `default:".tocsin" placeholder:"DIR" help:"Where the log, the snapshots and the token key are kept (default: ${default})."`
@@ -41,10 +36,8 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 		return err
 	}
 	defer release()
-	addresses := filepath.Join(c.Data, addressesFile)
-	forget := func() { _ = os.Remove(addresses) }
-	forget() // what a killed dev left
-	defer forget()
+	instance.Withdraw(c.Data) // what a killed dev left
+	defer instance.Withdraw(c.Data)
 
 	t, err := telemetry.Start(ctx, "dev", version, c.Flags.Telemetry, out.Stderr)
 	if err != nil {
@@ -62,7 +55,7 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	}
 
 	p := &process{
-		serverFlags: &c.Flags, telemetry: t, log: t.Log, role: replica.Solo,
+		serverFlags: &c.Flags, telemetry: t, role: replica.Solo,
 		snapshots: filepath.Join(c.Data, "snapshots"), verifier: tokens, dev: tokens,
 	}
 	if p.kafka, err = p.Kafka.Options(); err != nil {
@@ -80,17 +73,18 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 		}
 		wanted = nil // the feed has its own copy
 	}
-	return p.run(ctx, slices.Sorted(maps.Keys(starters)), 0, func(ctx context.Context) error {
+	return p.run(ctx, slices.Sorted(maps.Keys(starters)), func(ctx context.Context) error {
 		if p.directory.Current().Version() == 0 && wanted != nil {
 			if err := p.putInForce(ctx, wanted); err != nil {
 				return err
 			}
 		}
-		p.addresses["kafka"], p.addresses["redis"] = strings.Join(p.Kafka.Brokers, ","), strings.Join(p.Redis.Addrs, ",")
-		if err := writeJSON(addresses, p.addresses); err != nil {
+		p.Addresses["kafka"], p.Addresses["redis"] = strings.Join(p.Kafka.Brokers, ","), strings.Join(p.Redis.Addrs, ",")
+		if err := instance.Announce(c.Data, p.Addresses); err != nil {
 			return err
 		}
-		c.greet(out, p)
+		secure, _ := p.TLS.Config() // the listeners have loaded it already
+		instance.Greet(out.Stdout, c.Data, p.Addresses, secure != nil, p.directory.Current())
 		return nil
 	})
 }
@@ -129,16 +123,4 @@ func (p *process) putInForce(ctx context.Context, d *directory.Directory) error 
 		return err
 	}
 	return p.directory.Await(ctx, published)
-}
-
-// writeJSON replaces a file whole, so that no reader sees a part of it.
-func writeJSON(path string, value any) error {
-	data, err := json.Marshal(value)
-	if err == nil {
-		err = os.WriteFile(path+".new", data, 0o600)
-	}
-	if err != nil {
-		return fmt.Errorf("write %s: %w", path, err)
-	}
-	return os.Rename(path+".new", path)
 }

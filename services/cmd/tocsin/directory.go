@@ -9,7 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
@@ -39,9 +41,9 @@ func (f directoryFile) read(out *output) (*directory.Directory, error) {
 	printProblems(out, problems)
 	switch {
 	case d == nil:
-		return nil, fmt.Errorf("%s has %s", file.Name, counted(len(problems.Errors()), "error"))
+		return nil, fmt.Errorf("%s has %s", file.Name, display.Counted(len(problems.Errors()), "error"))
 	case f.Strict && len(problems) > 0:
-		return nil, fmt.Errorf("%s has %s, and --strict is set", file.Name, counted(len(problems), "warning"))
+		return nil, fmt.Errorf("%s has %s, and --strict is set", file.Name, display.Counted(len(problems), "warning"))
 	}
 	return d, nil
 }
@@ -72,7 +74,7 @@ func (c *directoryApplyCmd) Run(ctx context.Context, out *output) error {
 		return fmt.Errorf("%w; nothing was applied", err)
 	}
 	if len(c.Brokers) == 0 {
-		if c.Brokers, err = devBrokers(c.Data); err != nil {
+		if c.Brokers, err = instance.Brokers(c.Data); err != nil {
 			return err
 		}
 	}
@@ -120,7 +122,7 @@ func (c *directoryImportCmd) Run(_ context.Context, out *output) error {
 	printProblems(out, warnings)
 	if problems, ok := errors.AsType[dirfile.Problems](err); ok {
 		printProblems(out, problems)
-		return fmt.Errorf("%s; nothing was imported", counted(len(problems), "error"))
+		return fmt.Errorf("%s; nothing was imported", display.Counted(len(problems), "error"))
 	} else if err != nil {
 		return err
 	}
@@ -166,6 +168,6 @@ func printProblems(out *output, problems dirfile.Problems) {
 func describeDirectory(d *directory.Directory) string {
 	size := d.Size()
 	return strings.Join([]string{
-		counted(size.Users, "user"), counted(size.Groups, "group"), counted(size.Systems, "LMR system"), counted(size.Areas, "area"),
+		display.Counted(size.Users, "user"), display.Counted(size.Groups, "group"), display.Counted(size.Systems, "LMR system"), display.Counted(size.Areas, "area"),
 	}, ", ")
 }

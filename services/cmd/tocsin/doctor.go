@@ -4,13 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"slices"
-	"strings"
-	"text/tabwriter"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/doctor"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
@@ -41,23 +38,10 @@ func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	if c.JSON {
 		err = json.NewEncoder(out.Stdout).Encode(map[string]any{"findings": findings})
 	} else {
-		err = printFindings(out.Stdout, findings)
+		err = display.Findings(out.Stdout, findings)
 	}
 	if err == nil && slices.ContainsFunc(findings, func(f doctor.Finding) bool { return f.Status == doctor.Failed }) {
 		return errors.New("some checks failed")
 	}
 	return err
-}
-
-func printFindings(w io.Writer, findings []doctor.Finding) error {
-	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	for i, f := range findings {
-		// A server's error can be a whole web page.
-		fmt.Fprintf(table, "%s\t%s\t%.300s\n", f.Status, f.Check, strings.Join(strings.Fields(f.Detail), " "))
-		// Several topics often want the same fix. It is printed after the last.
-		if f.Fix != "" && (i+1 == len(findings) || findings[i+1].Fix != f.Fix) {
-			fmt.Fprintf(table, "\t\tfix: %s\n", f.Fix)
-		}
-	}
-	return table.Flush()
 }

@@ -3,10 +3,9 @@ package main
 import (
 	"context"
 	"net/http"
-	"strconv"
-	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
 type groupCmd struct {
@@ -21,20 +20,8 @@ type groupShowCmd struct {
 }
 
 func (c *groupShowCmd) Run(ctx context.Context, out *output) error {
-	type group struct {
-		ID, Name            string
-		Emergency, Degraded bool
-		Affiliated          []string
-		Systems             []string `json:"affiliated_systems"`
-	}
-	return call(ctx, &c.clientFlags, out, http.MethodGet, apiclient.Path("/v1/groups/%s", c.Group), nil, func(g group) error {
-		members := "affiliated"
-		if g.Degraded {
-			members = "members (Redis is away)"
-		}
-		return printTable(out.Stdout, []string{"id", g.ID}, []string{"name", g.Name}, []string{"emergency", strconv.FormatBool(g.Emergency)},
-			[]string{members, strings.Join(append(g.Affiliated, g.Systems...), " ")})
-	})
+	return call(ctx, &c.clientFlags, out, http.MethodGet, apiclient.Path("/v1/groups/%s", c.Group), nil,
+		func(g apiclient.Group) error { return display.Group(out.Stdout, g) })
 }
 
 type groupEmergencyCmd struct {

@@ -4,22 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"sync"
-	"sync/atomic"
-	"time"
+	"net/http"
 
 	"github.com/twmb/franz-go/pkg/kgo"
-	"golang.org/x/sync/errgroup"
 
+	"github.com/tocsin-mcx/tocsin/services/gateway/httpapi"
 	"github.com/tocsin-mcx/tocsin/services/gateway/sipapi"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/lifecycle"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/redisstore"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
-	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
@@ -42,13 +39,11 @@ type serverFlags struct {
 	Adhoc      adhocFlags      `embed:""`
 }
 
-// process runs one service, or all of them. It has two layers. The back reads and writes
-// the log. The front faces clients: it starts once the back has caught up, and stops first,
-// so that the requests in progress get their answers.
+// process is what the services of one process are wired from.
 type process struct {
+	lifecycle.Process
 	*serverFlags
 	telemetry *telemetry.Telemetry
-	log       *slog.Logger
 	role      replica.Role
 	snapshots string
 	verifier  auth.Verifier
@@ -58,36 +53,29 @@ type process struct {
 
 	kafka     []kgo.Opt
 	directory *feed.Feed
-	addresses map[string]string
-
-	back     *errgroup.Group
-	backCtx  context.Context
-	caughtUp []<-chan struct{}
-	open     []func(context.Context) error // run before the front, and before readiness
-	front    []func(context.Context) error
-	edges    []*edge.Edge
-	cleanups []func()
-	serving  atomic.Bool
 }
 
-// component is a part of the back.
-type component interface {
-	Run(context.Context) error
-	Ready() <-chan struct{}
+// run runs services until ctx ends, and calls ready once they serve.
+func (p *process) run(ctx context.Context, services []string, ready func(context.Context) error) error {
+	p.Log = p.telemetry.Log
+	return p.Run(ctx, func(ctx context.Context) error {
+		p.directory = feed.New(replica.Tune(p.kafka), p.Log)
+		if err := errors.Join(p.MeasureReadiness(services), p.ServeOps(p.Ops, p.telemetry.Metrics, p.Pprof)); err != nil {
+			return err
+		}
+		for _, service := range services {
+			if err := starters[service](p, ctx); err != nil {
+				return err
+			}
+		}
+		p.Start(p.directory) // last: the services have asked to hear of its changes
+		return nil
+	}, ready)
 }
-
-// start runs a component, and holds the front back until it is ready.
-func (p *process) start(c component) {
-	p.back.Go(func() error { return c.Run(p.backCtx) })
-	p.caughtUp = append(p.caughtUp, c.Ready())
-}
-
-// face adds a part of the front. run returns once ctx has ended and its requests are answered.
-func (p *process) face(run func(ctx context.Context) error) { p.front = append(p.front, run) }
 
 // connect opens the log for a service.
 func (p *process) connect(ctx context.Context, service string) (replica.Config, error) {
-	log := p.log
+	log := p.Log
 	if p.dev != nil {
 		log = log.With("component", service)
 	}
@@ -95,11 +83,8 @@ func (p *process) connect(ctx context.Context, service string) (replica.Config, 
 	if err != nil {
 		return replica.Config{}, err
 	}
-	p.cleanups = append(p.cleanups, conn.Close)
-
-	checked := make(chan struct{})
-	p.caughtUp = append(p.caughtUp, checked)
-	p.back.Go(func() error { conn.KeepTime(p.backCtx, sync.OnceFunc(func() { close(checked) })); return nil })
+	p.OnExit(conn.Close)
+	p.StartFunc(conn.KeepTime)
 	return replica.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log}, nil
 }
 
@@ -111,7 +96,7 @@ func (p *process) projection(cfg replica.Config) (projection.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	p.cleanups = append(p.cleanups, func() { _ = client.Close() })
+	p.OnExit(func() { _ = client.Close() })
 	return redisstore.NewStore(client, cfg.Conn), nil
 }
 
@@ -126,75 +111,24 @@ func (p *process) edge(ctx context.Context, service string) (*edge.Edge, error) 
 		return nil, err
 	}
 	e := edge.New(cfg, store, p.Edge)
-	p.edges = append(p.edges, e)
-	p.start(e)
+	p.ReadyIf(func() error {
+		if !e.InTouch() {
+			return errors.New("cannot read the log")
+		}
+		return nil
+	})
+	p.Start(e)
 	return e, nil
 }
 
-// run runs services until ctx ends. It calls ready once they serve, and then
-// goes on serving for drain after the end, while load balancers take notice.
-func (p *process) run(ctx context.Context, services []string, drain time.Duration, ready func(context.Context) error) (err error) {
-	background, stopBack := context.WithCancel(context.WithoutCancel(ctx))
-	p.back, p.backCtx = errgroup.WithContext(background)
-	// A failure in the back ends the process as a signal does.
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	context.AfterFunc(p.backCtx, stop)
-	defer func() {
-		interrupted := ctx.Err() != nil
-		stopBack()
-		if backErr := p.back.Wait(); backErr != nil && !errors.Is(backErr, context.Canceled) {
-			err = backErr
-		} else if interrupted && errors.Is(err, context.Canceled) {
-			err = nil
-		}
-		var cleaning sync.WaitGroup
-		for _, cleanup := range p.cleanups {
-			cleaning.Go(cleanup)
-		}
-		cleaning.Wait()
-	}()
-
-	if err := p.startBack(ctx, services); err != nil {
+// serveHTTP serves clients on the address of a flag, with TLS if there is a certificate.
+func (p *process) serveHTTP(name, addr string, open func(context.Context) (http.Handler, error)) error {
+	secure, err := p.TLS.Config()
+	if err != nil {
 		return err
 	}
-	foreground, stopFront := context.WithCancel(p.backCtx)
-	defer stopFront()
-	front, frontCtx := errgroup.WithContext(foreground)
-	context.AfterFunc(frontCtx, stop)
-	for _, open := range p.open {
-		if err := open(frontCtx); err != nil {
-			return err
-		}
-	}
-	for _, run := range p.front {
-		front.Go(func() error { return run(frontCtx) })
-	}
-	if err = ready(ctx); err == nil {
-		p.serving.Store(true)
-		<-ctx.Done()
-		p.serving.Store(false)
-		wake.After(frontCtx, drain)
-	}
-	stopFront()
-	return errors.Join(err, front.Wait())
-}
-
-func (p *process) startBack(ctx context.Context, services []string) error {
-	p.addresses, p.directory = map[string]string{}, feed.New(replica.Tune(p.kafka), p.log)
-	if err := errors.Join(p.measureReadiness(services), p.startOps()); err != nil {
-		return err
-	}
-	for _, service := range services {
-		if err := starters[service](p, ctx); err != nil {
-			return err
-		}
-	}
-	p.start(p.directory) // last: the services have asked to hear of its changes
-	for _, caughtUp := range p.caughtUp {
-		if !wake.On(ctx, caughtUp) {
-			return ctx.Err()
-		}
-	}
-	return nil
+	return p.ServeClients(lifecycle.Listener{
+		Name: name, Addr: addr, TLS: secure, Open: open, ShutdownTimeout: edge.AnswerWait + edge.LMRWait,
+		Starting: httpapi.Problem(http.StatusServiceUnavailable, "starting", "This process is catching up with the log."),
+	})
 }

@@ -40,7 +40,7 @@ func (c *serveCmd) Run(ctx context.Context, out *output) error {
 	}
 	defer func() { _ = t.Shutdown(ctx) }()
 
-	p := &process{serverFlags: &c.Flags, telemetry: t, log: t.Log, role: c.Role, snapshots: c.Snapshots, oidc: c.OIDC}
+	p := &process{serverFlags: &c.Flags, telemetry: t, role: c.Role, snapshots: c.Snapshots, oidc: c.OIDC}
 	if c.Service == events.GatewayService || c.Service == events.IWFService {
 		c.OIDC.KeyDir = c.Snapshots
 		if p.verifier, err = c.OIDC.Verifier(context.WithoutCancel(ctx), t.Log); err != nil {
@@ -53,8 +53,9 @@ func (c *serveCmd) Run(ctx context.Context, out *output) error {
 	if p.kafka, err = p.Kafka.Options(); err != nil {
 		return err
 	}
-	return p.run(ctx, []string{c.Service}, c.Drain, func(context.Context) error {
-		t.Log.Info("ready", "version", version, "role", c.Role, "addresses", p.addresses)
+	p.Drain = c.Drain
+	return p.run(ctx, []string{c.Service}, func(context.Context) error {
+		t.Log.Info("ready", "version", version, "role", c.Role, "addresses", p.Addresses)
 		return nil
 	})
 }
@@ -62,7 +63,7 @@ func (c *serveCmd) Run(ctx context.Context, out *output) error {
 func (p *process) startAlert(ctx context.Context) error {
 	cfg, err := p.connect(ctx, events.AlertService)
 	if err == nil {
-		p.start(replica.Decide(cfg, alert.NewRules(), events.Emergency))
+		p.Start(replica.Decide(cfg, alert.NewRules(), events.Emergency))
 	}
 	return err
 }
@@ -74,7 +75,7 @@ func (p *process) startAffiliation(ctx context.Context) error {
 	}
 	store, err := p.projection(cfg)
 	if err == nil {
-		p.start(projector.New(cfg, store))
+		p.Start(projector.New(cfg, store))
 	}
 	return err
 }

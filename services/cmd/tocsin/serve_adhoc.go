@@ -25,7 +25,7 @@ func (p *process) startAdhoc(ctx context.Context) error {
 	}
 	cfg, err := p.connect(ctx, events.AdhocService)
 	if err == nil {
-		p.start(replica.Decide(cfg, adhoc.NewRules(adhoc.Policy(p.Adhoc)), events.Emergency, events.Affiliations, events.Locations))
+		p.Start(replica.Decide(cfg, adhoc.NewRules(adhoc.Policy(p.Adhoc)), events.Emergency, events.Affiliations, events.Locations))
 	}
 	return err
 }

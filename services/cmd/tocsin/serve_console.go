@@ -22,7 +22,7 @@ func (p *process) mountConsole(mux *http.ServeMux) error {
 	if p.dev != nil {
 		dev := console.Dev{Tokens: p.dev, Directory: p.directory.Current, API: mux}
 		if p.TLS.Cert == "" { // the process need not trust its own certificate
-			dev.LMR = p.addresses["lmr"]
+			dev.LMR = p.Addresses["lmr"]
 		}
 		console.MountDev(mux, dev)
 	}

@@ -46,7 +46,7 @@ func (p *process) startGroupState(ctx context.Context) error {
 	}
 	cfg, err := p.connect(ctx, events.GroupStateService)
 	if err == nil {
-		p.start(pcf.NewService(cfg, client))
+		p.Start(pcf.NewService(cfg, client))
 	}
 	return err
 }

@@ -23,7 +23,7 @@ func (p *process) startIWF(ctx context.Context) error {
 		return err
 	}
 	service := iwf.New(e, p.verifier)
-	p.face(service.Run)
+	p.Serve(service.Run)
 	if err := p.startOutsideIWFs(service); err != nil {
 		return err
 	}
@@ -44,8 +44,8 @@ func (p *process) startOutsideIWFs(service *iwf.Service) error {
 	if err != nil {
 		return err
 	}
-	p.cleanups = append(p.cleanups, server.Close)
-	maps.Copy(p.addresses, server.Addresses())
-	p.face(server.Run)
+	p.OnExit(server.Close)
+	maps.Copy(p.Addresses, server.Addresses())
+	p.Serve(server.Run)
 	return nil
 }

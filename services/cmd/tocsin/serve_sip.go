@@ -19,12 +19,12 @@ func (p *process) startSIP(g *gateway.Gateway) error {
 	if err != nil {
 		return err
 	}
-	p.cleanups = append(p.cleanups, server.Close)
+	p.OnExit(server.Close)
 	for name, transport := range map[string]sipnet.Transport{"sip": sipnet.TCP, "sip_tls": sipnet.TLS} {
 		if addr := server.Addr(transport); addr != "" {
-			p.addresses[name] = addr
+			p.Addresses[name] = addr
 		}
 	}
-	p.face(server.Run)
+	p.Serve(server.Run)
 	return nil
 }

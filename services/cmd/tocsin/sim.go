@@ -1,22 +1,15 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"errors"
-	"fmt"
-	"io"
 	"net/http"
 	"os"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/lmrsim"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
-	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 )
 
 type simCmd struct {
@@ -34,75 +27,24 @@ type simLMRCmd struct {
 	Data      string         `default:".tocsin" placeholder:"DIR" group:"Connection" help:"The data folder of a running tocsin dev (default: ${default})."`
 	Token     connect.Secret `placeholder:"TOKEN" group:"Connection" help:"An access token for lmr:SYSTEM. With tocsin dev none is needed."`
 	TokenFile string         `placeholder:"FILE" group:"Connection" help:"A file that holds one. It is read for each connection."`
-
-	printing sync.Mutex
 }
-
-const simHelp = `Each line of standard input is a request, and "quit" ends the simulator:
-  affiliate radio=1234 talkgroup=101
-  alert radio=1234 talkgroup=101 location=48.1,2.3
-  alert_cancel radio=1234 talkgroup=101 cancel_group_emergency=true
-  group_emergency radio=1234 talkgroup=202
-  group_emergency_cancel radio=1234 talkgroup=202`
 
 // Help implements kong.HelpProvider.
-func (*simLMRCmd) Help() string { return simHelp }
+func (*simLMRCmd) Help() string { return lmrsim.Help }
 
-// Run stays connected until it is interrupted, also after the end of its input.
 func (c *simLMRCmd) Run(ctx context.Context, out *output) error {
-	lines := readLines(os.Stdin)
-	for first := true; ; first = false {
-		sim, err := c.connect(ctx, out)
-		refused, ok := errors.AsType[*lmrsim.RefusedError](err)
-		switch {
-		case err == nil:
-			fmt.Fprintf(out.Stderr, "The simulator of %s is connected.\n", c.System)
-			if first {
-				fmt.Fprintln(out.Stderr, simHelp)
-			}
-			err = c.play(ctx, sim, lines, out)
-			if sim.Close(); err == nil || errors.Is(err, lmrsim.ErrDisplaced) {
-				return err
-			}
-			if ctx.Err() == nil {
-				fmt.Fprintln(out.Stderr, "The link is down, and will be tried again:", err)
-			}
-		case first, ok && refused.Status < http.StatusInternalServerError:
-			return err
-		}
-		if !wake.After(ctx, time.Second) {
-			return nil
-		}
+	session := lmrsim.Interactive{
+		Configure: c.configure, System: c.System, Affiliate: c.Affiliate, Cancels: c.Cancels, JSON: c.JSON,
+		Stdin: os.Stdin, Stdout: out.Stdout, Stderr: out.Stderr,
 	}
+	return session.Run(ctx)
 }
 
-func readLines(r io.Reader) <-chan string {
-	lines := make(chan string)
-	go func() {
-		for reader := bufio.NewReader(r); ; {
-			line, err := reader.ReadString('\n')
-			if line = strings.Trim(line, "\uFEFF \t\r\n"); line != "" && line[0] != '#' {
-				lines <- line
-			}
-			if err != nil {
-				return
-			}
-		}
-	}()
-	return lines
-}
-
-func (c *simLMRCmd) connect(ctx context.Context, out *output) (_ *lmrsim.Simulator, err error) {
-	config := lmrsim.Config{Bridge: c.Bridge, System: c.System, Receive: func(f *lmrlink.Frame) *lmrlink.Frame {
-		c.print(out, f)
-		if f.Type != lmrlink.GroupEmergencyCancel {
-			return lmrsim.Accept()
-		}
-		return map[string]*lmrlink.Frame{"accept": lmrsim.Accept(), "deny": lmrsim.Deny("refused by the simulator")}[c.Cancels]
-	}}
+func (c *simLMRCmd) configure() (config lmrsim.Config, err error) {
+	config.Bridge = c.Bridge
 	if c.Bridge == "" {
-		if config.Bridge, err = devAddress(c.Data, "lmr", "--bridge URL"); err != nil {
-			return nil, err
+		if config.Bridge, err = instance.Address(c.Data, "lmr", "--bridge URL"); err != nil {
+			return config, err
 		}
 	}
 	who := credentials{Token: c.Token, TokenFile: c.TokenFile}
@@ -111,59 +53,15 @@ func (c *simLMRCmd) connect(ctx context.Context, out *output) (_ *lmrsim.Simulat
 	}
 	token, err := who.source(c.Data)
 	if err != nil {
-		return nil, err
+		return config, err
 	}
 	if config.Token, err = token(); err != nil {
-		return nil, err
+		return config, err
 	}
 	secure, err := connect.ClientTLS("--bridge", c.BridgeCA, "", "")
 	if err != nil {
-		return nil, err
+		return config, err
 	}
 	config.HTTP = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: secure}, Timeout: 10 * time.Second}
-	return lmrsim.Connect(ctx, config)
-}
-
-// play returns nil at "quit" or an interrupt, or else why the link has ended.
-func (c *simLMRCmd) play(ctx context.Context, sim *lmrsim.Simulator, lines <-chan string, out *output) (err error) {
-	send := func(f lmrlink.Frame) error {
-		answer, err := sim.Send(ctx, f)
-		if err == nil {
-			c.print(out, answer)
-		}
-		return err
-	}
-	for _, talkgroup := range c.Affiliate {
-		if err := send(lmrlink.Frame{Type: lmrlink.Affiliate, Talkgroup: talkgroup}); err != nil {
-			return err
-		}
-	}
-	for err == nil {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-sim.Done():
-			return sim.Err()
-		case line := <-lines:
-			if strings.EqualFold(line, "quit") {
-				return nil
-			}
-			if f, mistake := lmrsim.ParseLine(line); mistake != nil {
-				fmt.Fprintln(out.Stderr, "Not sent:", mistake)
-			} else {
-				err = send(f)
-			}
-		}
-	}
-	return err
-}
-
-func (c *simLMRCmd) print(out *output, f *lmrlink.Frame) {
-	line := time.Now().Format(time.TimeOnly) + "  " + c.System + " <- " + lmrsim.Line(f)
-	if data, err := f.Encode(); c.JSON && err == nil {
-		line = string(data)
-	}
-	c.printing.Lock()
-	defer c.printing.Unlock()
-	fmt.Fprintln(out.Stdout, line)
+	return config, nil
 }

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
@@ -29,8 +29,8 @@ type timelineBody struct {
 	timeline.Timeline
 }
 
-func encodeTimeline(s timeline.Timeline) (reply, error) {
-	return ok(timelineBody{alertOf(delivery.Status{Alert: s.Alert, Degraded: s.Degraded}), s}), nil
+func encodeTimeline(t gateway.Timeline) (reply, error) {
+	return ok(timelineBody{alertOf(t.Status), t.Timeline}), nil
 }
 
 func decodeSearch(r *http.Request) (timeline.Search, error) {

@@ -39,6 +39,9 @@ type Problem struct {
 	Status int    `json:"status"`
 	Code   string `json:"code"`
 	Detail string `json:"detail"`
+	// AlertID is the unrouted alert that a refused press became, and Warnings are that alert's.
+	AlertID  string   `json:"alert_id"`
+	Warnings []string `json:"warnings"`
 	// Body is the whole answer.
 	Body json.RawMessage `json:"-"`
 }
@@ -115,7 +118,8 @@ func (c *Client) do(ctx context.Context, method, path, key string, payload []byt
 	}
 	defer response.Body.Close()
 	p := new(Problem)
-	if p.Body, _ = io.ReadAll(io.LimitReader(response.Body, 1<<20)); json.Unmarshal(p.Body, p) != nil || p.Code == "" {
+	p.Body, _ = io.ReadAll(io.LimitReader(response.Body, 1<<20)) // what was cut short is not JSON
+	if json.Unmarshal(p.Body, p) != nil || p.Code == "" {
 		p = &Problem{Code: "not_tocsin", Detail: "The answer is not from a Tocsin gateway."}
 	}
 	p.Status = response.StatusCode

@@ -21,8 +21,16 @@ const silence = 12 * time.Second
 type Event struct {
 	Name string          `json:"event"`
 	Data json.RawMessage `json:"data"`
-	// Alert is Data, decoded.
-	Alert Alert `json:"-"`
+	// Data is decoded into Synced for the event of that name, and into Alert for any other.
+	Alert  Alert  `json:"-"`
+	Synced Synced `json:"-"`
+}
+
+// Synced ends a stream's opening.
+type Synced struct {
+	Warnings []string `json:"warnings"`
+	// LeftOut are the groups that the user's limit of affiliations keeps them out of.
+	LeftOut []string `json:"left_out"`
 }
 
 // NeedsAck reports whether the event is of a kind that the gateway repeats until it is acknowledged.
@@ -56,7 +64,11 @@ func (c *Client) Stream(ctx context.Context, client string, watch bool, handle f
 		case field == "data":
 			e.Data = json.RawMessage(value)
 		case lines.Text() == "" && e.Name != "":
-			if err := json.Unmarshal(e.Data, &e.Alert); err != nil {
+			var into any = &e.Alert
+			if e.Name == "synced" {
+				into = &e.Synced
+			}
+			if err := json.Unmarshal(e.Data, into); err != nil {
 				return err
 			}
 			if err := handle(e); err != nil {

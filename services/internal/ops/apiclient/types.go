@@ -8,8 +8,11 @@ import (
 
 // Location is a position.
 type Location struct {
-	Lat float64 `json:"lat"`
-	Lon float64 `json:"lon"`
+	Lat  float64   `json:"lat"`
+	Lon  float64   `json:"lon"`
+	Time time.Time `json:"time,omitzero"`
+	// Stale says that the user may be far from there by now.
+	Stale bool `json:"stale,omitempty"`
 }
 
 // Alert holds what the commands show of an alert. A group emergency fits it too.
@@ -25,6 +28,11 @@ type Alert struct {
 	Organization       string    `json:"organization"`
 	FunctionalAlias    string    `json:"functional_alias"`
 	Location           *Location `json:"location"`
+	CurrentLocation    *Location `json:"current_location"`
+	Reason             string    `json:"reason"`
+	Desks              []string  `json:"desks"`
+	Unheard            bool      `json:"unheard"`
+	UnheardAt          time.Time `json:"unheard_at"`
 	Warnings           []string  `json:"warnings"`
 	RaisedAt           time.Time `json:"raised_at"`
 	PressedAt          time.Time `json:"pressed_at"`
@@ -32,15 +40,41 @@ type Alert struct {
 	Degraded           bool      `json:"degraded"`
 	TakenBy            string    `json:"taken_by"`
 	CancelledBy        string    `json:"cancelled_by"`
+	Outcome            string    `json:"outcome"`
+	Note               string    `json:"note"`
+	Redacted           bool      `json:"redacted"`
 	Cause              string    `json:"cause"`
 	InitiatorEmergency bool      `json:"initiator_emergency"`
 	Released           bool      `json:"released"`
 	Participants       []string  `json:"participants"`
+	LeftOut            []LeftOut `json:"left_out"`
 	Delivery           *struct {
 		Recipients   int  `json:"recipients"`
 		Acknowledged int  `json:"acknowledged"`
 		Awaited      bool `json:"awaited"`
 	} `json:"delivery"`
+}
+
+// LeftOut is a user who may be inside an ad hoc alert's area, and does not take part.
+type LeftOut struct {
+	User   string `json:"user"`
+	Reason string `json:"reason"`
+}
+
+// AlertPage is a page of alerts. Next is empty on the last.
+type AlertPage struct {
+	Alerts []Alert `json:"alerts"`
+	Next   string  `json:"next"`
+}
+
+// Group is a group's state.
+type Group struct {
+	ID         string   `json:"id"`
+	Name       string   `json:"name"`
+	Emergency  bool     `json:"emergency"`
+	Degraded   bool     `json:"degraded"`
+	Affiliated []string `json:"affiliated"`
+	Systems    []string `json:"affiliated_systems"`
 }
 
 // Result is the answer to one part of a cancel.

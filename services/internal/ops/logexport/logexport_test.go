@@ -1,4 +1,4 @@
-package main
+package logexport
 
 import (
 	"encoding/csv"
@@ -14,7 +14,7 @@ import (
 func formatted(t *testing.T, format string, e *events.Event) string {
 	t.Helper()
 	var text strings.Builder
-	write, err := logFormats[format](&text)
+	write, err := formats[format](&text)
 	if err == nil {
 		err = write(e)
 	}
@@ -68,28 +68,28 @@ func TestAMomentIsATimeADateOrAnAge(t *testing.T) {
 		"2026-03-01T13:00:00+01:00": noon, "2026-03-01t12:00:00z": noon, "2026-03-01 12:00": noon, "2026-03-01": noon.Add(-12 * time.Hour),
 		"90m": time.Now().Add(-90 * time.Minute), "7d": time.Now().Add(-7 * 24 * time.Hour),
 	} {
-		var m moment
+		var m Moment
 		if err := m.UnmarshalText([]byte(text)); err != nil || m.Sub(want).Abs() > time.Minute {
 			t.Errorf("%s is %v, want %v: %v", text, m, want, err)
 		}
 	}
 	for _, text := range []string{"", "yesterday", "-1h", "1.5d", "01/03/2026", "99999999d"} {
-		if err := new(moment).UnmarshalText([]byte(text)); err == nil {
+		if err := new(Moment).UnmarshalText([]byte(text)); err == nil {
 			t.Errorf("%q was accepted", text)
 		}
 	}
 }
 
 func TestAFilterThatCanMatchNothingIsAnError(t *testing.T) {
-	for flag, f := range map[string]logFilter{
+	for flag, f := range map[string]Filter{
 		"--type": {Type: []string{"alert.rais"}}, "--topic": {Topic: []string{"alerts"}}, "--user": {User: "alice"}, "--group": {Group: "fire"},
 	} {
-		if _, err := f.prepare(); err == nil || !strings.Contains(err.Error(), flag) {
+		if _, err := f.Prepare(); err == nil || !strings.Contains(err.Error(), flag) {
 			t.Errorf("%+v: got %v, want an error that names %s", f, err, flag)
 		}
 	}
-	f := logFilter{Type: []string{"Location"}}
-	if topics, err := f.prepare(); err != nil || !slices.Equal(topics, []string{events.Locations}) {
+	f := Filter{Type: []string{"Location"}}
+	if topics, err := f.Prepare(); err != nil || !slices.Equal(topics, []string{events.Locations}) {
 		t.Errorf("locations are read from %v: %v", topics, err)
 	}
 }

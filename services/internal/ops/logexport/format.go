@@ -1,4 +1,4 @@
-package main
+package logexport
 
 import (
 	"bytes"
@@ -13,10 +13,11 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
-// logFormats each begin an output, and return what writes one event to it.
-var logFormats = map[string]func(io.Writer) (func(*events.Event) error, error){
+// formats each begin an output, and return what writes one event to it.
+var formats = map[string]func(io.Writer) (func(*events.Event) error, error){
 	"jsonl": jsonLines, "csv": csvRows, "text": textLines,
 }
 
@@ -144,7 +145,7 @@ func textLines(w io.Writer) (func(*events.Event) error, error) {
 			return err
 		}
 		line := fmt.Sprintf("%s  %-32s  %s", e.Appended.UTC().Format(logTime), strings.TrimPrefix(e.Type, "tocsin."), body)
-		_, err = fmt.Fprintln(w, plain(line))
+		_, err = fmt.Fprintln(w, display.Plain(line))
 		return err
 	}, nil
 }

@@ -1,42 +1,44 @@
-package main
+package instance
 
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"os"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
-// greet says where dev listens, and what to try.
-func (c *devCmd) greet(out *output, p *process) {
+// Greet says where a tocsin dev listens, and what to try.
+func Greet(w io.Writer, data string, addresses map[string]string, secure bool, dir *directory.Directory) {
 	scheme := "http"
-	if secure, _ := p.TLS.Config(); secure != nil {
+	if secure {
 		scheme = "https"
 	}
-	fmt.Fprint(out.Stdout, "\nTocsin is ready.\n\n")
-	_ = printTable(out.Stdout,
-		[]string{"  Console and API", scheme + "://" + p.addresses["http"] + "/"},
-		[]string{"  SIP", p.addresses["sip"]},
-		[]string{"  LMR adapter link", p.addresses["lmr"]},
-		[]string{"  Kafka", p.addresses["kafka"]},
-		[]string{"  Data", c.Data})
+	fmt.Fprint(w, "\nTocsin is ready.\n\n")
+	_ = display.Table(w,
+		[]string{"  Console and API", scheme + "://" + addresses["http"] + "/"},
+		[]string{"  SIP", addresses["sip"]},
+		[]string{"  LMR adapter link", addresses["lmr"]},
+		[]string{"  Kafka", addresses["kafka"]},
+		[]string{"  Data", data})
 
-	sender, group, receiver := example(p.directory.Current())
+	sender, group, receiver := example(dir)
 	if sender == "" {
 		return
 	}
 	as := func(command, user string) string {
 		command = quoted(os.Args[0]) + " " + command + " --as " + quoted(user)
-		if c.Data != ".tocsin" {
-			command += " --data " + quoted(c.Data)
+		if data != ".tocsin" {
+			command += " --data " + quoted(data)
 		}
 		return command
 	}
-	fmt.Fprintf(out.Stdout, "\nIn another terminal, press the button as one user and see the alert arrive at another:\n\n  %s && %s\n\nThen end it:\n\n  %s\n\n",
+	fmt.Fprintf(w, "\nIn another terminal, press the button as one user and see the alert arrive at another:\n\n  %s && %s\n\nThen end it:\n\n  %s\n\n",
 		as("alert raise --group "+quoted(group)+" --location 48.8584,2.2945", sender), as("watch --count 1", receiver), as("alert cancel", sender))
 }
 

@@ -1,4 +1,4 @@
-package main
+package lifecycle
 
 import (
 	"context"
@@ -15,20 +15,17 @@ import (
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
-
-	"github.com/tocsin-mcx/tocsin/services/gateway/httpapi"
-	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
 // listen binds an address now, so that a taken port is an error before the log is read.
-func (p *process) listen(name, addr string, secure *tls.Config, handler http.Handler) (*http.Server, error) {
+func (p *Process) listen(name, addr string, secure *tls.Config, handler http.Handler) (*http.Server, error) {
 	listener, err := new(net.ListenConfig).Listen(p.backCtx, "tcp", addr)
 	if err != nil {
 		return nil, fmt.Errorf("--%s: %w", name, err)
 	}
-	p.addresses[name] = listener.Addr().String()
+	p.Addresses[name] = listener.Addr().String()
 	server := &http.Server{
-		Handler: handler, TLSConfig: secure, ErrorLog: slog.NewLogLogger(p.log.Handler(), slog.LevelDebug),
+		Handler: handler, TLSConfig: secure, ErrorLog: slog.NewLogLogger(p.Log.Handler(), slog.LevelDebug),
 		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, IdleTimeout: 15 * time.Minute, MaxHeaderBytes: 32 << 10,
 	}
 	context.AfterFunc(p.backCtx, func() { _ = server.Close() })
@@ -46,32 +43,41 @@ func (p *process) listen(name, addr string, secure *tls.Config, handler http.Han
 	return server, nil
 }
 
-// serveHTTP serves clients on the address of a flag, with TLS if there is a certificate. Until the back
-// has caught up it answers 503. Then it serves what open returns, whose context ends with the front.
-func (p *process) serveHTTP(name, addr string, open func(context.Context) (http.Handler, error)) error {
-	secure, err := p.TLS.Config()
-	if err != nil {
-		return err
-	}
+// Listener is an HTTP listener for clients.
+type Listener struct {
+	// Name is the flag that gave Addr.
+	Name, Addr string
+	// TLS is nil for plain HTTP.
+	TLS *tls.Config
+	// Starting answers until the back has caught up.
+	Starting http.Handler
+	// Open then returns the handler. Its context ends with the front.
+	Open func(context.Context) (http.Handler, error)
+	// ShutdownTimeout is how long the requests in progress get when the front stops.
+	ShutdownTimeout time.Duration
+}
+
+// ServeClients adds a listener to the front. It also serves /healthz and /readyz, from now on.
+func (p *Process) ServeClients(l Listener) error {
 	var handler atomic.Pointer[http.Handler]
-	handler.Store(new(httpapi.Problem(http.StatusServiceUnavailable, "starting", "This process is catching up with the log.")))
+	handler.Store(&l.Starting)
 	mux := http.NewServeMux()
 	p.probes(mux)
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { (*handler.Load()).ServeHTTP(w, r) })
-	server, err := p.listen(name, addr, secure, mux)
+	server, err := p.listen(l.Name, l.Addr, l.TLS, mux)
 	if err != nil {
 		return err
 	}
 	p.open = append(p.open, func(ctx context.Context) error {
-		opened, err := open(ctx)
+		opened, err := l.Open(ctx)
 		if err == nil {
 			handler.Store(&opened)
 		}
 		return err
 	})
-	p.face(func(ctx context.Context) error {
+	p.Serve(func(ctx context.Context) error {
 		<-ctx.Done()
-		answering, cancel := context.WithTimeout(p.backCtx, edge.AnswerWait+edge.LMRWait)
+		answering, cancel := context.WithTimeout(p.backCtx, l.ShutdownTimeout)
 		defer cancel()
 		_ = server.Shutdown(answering) // what is left is closed with the back
 		return nil
@@ -79,25 +85,26 @@ func (p *process) serveHTTP(name, addr string, open func(context.Context) (http.
 	return nil
 }
 
-func (p *process) startOps() error {
-	if p.Ops == "" {
+// ServeOps serves /healthz, /readyz and /metrics without TLS, and Go's profiles if asked. With no address it does nothing.
+func (p *Process) ServeOps(addr string, metrics http.Handler, profiles bool) error {
+	if addr == "" {
 		return nil
 	}
 	mux := http.NewServeMux()
 	p.probes(mux)
-	mux.Handle("GET /metrics", p.telemetry.Metrics)
-	if p.Pprof {
+	mux.Handle("GET /metrics", metrics)
+	if profiles {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
 		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
 	}
-	_, err := p.listen("ops", p.Ops, nil, mux)
+	_, err := p.listen("ops", addr, nil, mux)
 	return err
 }
 
 // probes adds liveness, which depends on nothing, and readiness, which means caught up.
-func (p *process) probes(mux *http.ServeMux) {
-	mux.HandleFunc("GET /healthz", alive)
+func (p *Process) probes(mux *http.ServeMux) {
+	mux.HandleFunc("GET /healthz", Alive)
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
 		if err := p.readiness(); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
@@ -107,23 +114,24 @@ func (p *process) probes(mux *http.ServeMux) {
 	})
 }
 
-func alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") }
+// Alive answers a liveness probe.
+func Alive(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "alive") }
 
-func (p *process) readiness() error {
+func (p *Process) readiness() error {
 	if !p.serving.Load() {
 		return errors.New("starting or stopping")
 	}
-	for _, e := range p.edges {
-		if !e.InTouch() {
-			return errors.New("cannot read the log")
+	for _, check := range p.checks {
+		if err := check(); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// measureReadiness tells a replica that waits for Kafka, or replays, from one that is idle.
-func (p *process) measureReadiness(services []string) error {
-	_, err := otel.Meter("github.com/tocsin-mcx/tocsin/services/cmd/tocsin").Int64ObservableGauge("tocsin.ready",
+// MeasureReadiness exports a gauge for each service, which tells a replica that waits for Kafka, or replays, from one that is idle.
+func (p *Process) MeasureReadiness(services []string) error {
+	_, err := otel.Meter("github.com/tocsin-mcx/tocsin/services/internal/platform/lifecycle").Int64ObservableGauge("tocsin.ready",
 		metric.WithDescription("1 while /readyz answers 200."),
 		metric.WithInt64Callback(func(_ context.Context, o metric.Int64Observer) error {
 			var ready int64

@@ -1,4 +1,4 @@
-package main
+package display
 
 import (
 	"testing"
@@ -13,7 +13,7 @@ func TestTheEndOfAGroupEmergencyIsToldWithItsTrueCause(t *testing.T) {
 		"the group's removal": {Cause: "group_removed"},
 	} {
 		end.Group = "sip:fire@x"
-		if got, want := describeEvent(apiclient.Event{Name: "group_emergency_cancelled", Alert: end}), "group emergency in sip:fire@x ended by "+by; got != want {
+		if got, want := Event(apiclient.Event{Name: "group_emergency_cancelled", Alert: end}), "group emergency in sip:fire@x ended by "+by; got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

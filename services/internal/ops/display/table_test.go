@@ -1,4 +1,4 @@
-package main
+package display
 
 import (
 	"strings"
@@ -7,7 +7,7 @@ import (
 
 func TestUsersTextCannotSteerTheTerminal(t *testing.T) {
 	var out strings.Builder
-	if err := printTable(&out, []string{"a\x1b[2J\tb\u202ec\nd", ""}); err != nil {
+	if err := Table(&out, []string{"a\x1b[2J\tb\u202ec\nd", ""}); err != nil {
 		t.Fatal(err)
 	}
 	if want := "a [2J b c d  -\n"; out.String() != want {

@@ -1,4 +1,4 @@
-package main
+package logexport
 
 import (
 	"fmt"
@@ -14,8 +14,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
-// logFilter is the flags that choose events. An event must meet each that is given.
-type logFilter struct {
+// Filter is the flags that choose events. An event must meet each that is given.
+type Filter struct {
 	Topic []string `placeholder:"NAME" group:"Events" help:"emergency, delivery, affiliation, location, directory or heartbeat (default: the first three, or those of --type)."`
 	Type  []string `placeholder:"TYPE" group:"Events" help:"Types, or their beginnings, such as alert.raised or alert."`
 	Group string   `placeholder:"ID" group:"Events" help:"Only events that name this group."`
@@ -25,8 +25,8 @@ type logFilter struct {
 // wholeType matches a type that may be from a later release.
 var wholeType = regexp.MustCompile(`\..*\..*\.v[0-9]+$`)
 
-// prepare checks and normalises the flags, and returns the topics to read.
-func (f *logFilter) prepare() (topics []string, err error) {
+// Prepare checks and normalises the flags, and returns the topics to read.
+func (f *Filter) Prepare() (topics []string, err error) {
 	f.Group, f.User = events.NormalizeID(f.Group), events.NormalizeID(f.User)
 	for flag, id := range map[string]string{"--group": f.Group, "--user": f.User} {
 		if err := events.CheckID(id); id != "" && err != nil {
@@ -72,7 +72,7 @@ func typeNames() (list string) {
 	return list
 }
 
-func (f *logFilter) matches(e *events.Event) bool {
+func (f *Filter) matches(e *events.Event) bool {
 	typed := len(f.Type) == 0 || slices.ContainsFunc(f.Type, func(prefix string) bool { return within(e.Type, prefix) })
 	return typed && mentions(e, f.Group) && mentions(e, f.User)
 }
@@ -86,7 +86,8 @@ func mentions(e *events.Event, id string) (found bool) {
 		return strings.Contains(string(e.Unknown), strconv.Quote(id))
 	}
 	_ = protorange.Range(e.Data.ProtoReflect(), func(path protopath.Values) error { // its only error ends the search
-		if found = path.Index(-1).Value.Interface() == any(id); found {
+		found = path.Index(-1).Value.Interface() == any(id)
+		if found {
 			return protorange.Terminate
 		}
 		return nil
@@ -94,10 +95,11 @@ func mentions(e *events.Event, id string) (found bool) {
 	return found
 }
 
-// moment is a flag that is a time, a date, or an age. Without a zone it is in UTC, as the log is.
-type moment struct{ time.Time }
+// Moment is a flag that is a time, a date, or an age. Without a zone it is in UTC, as the log is.
+type Moment struct{ time.Time }
 
-func (m *moment) UnmarshalText(text []byte) error {
+// UnmarshalText reads the flag.
+func (m *Moment) UnmarshalText(text []byte) error {
 	s := strings.TrimSpace(string(text))
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		if t, err := time.Parse(layout, strings.Replace(strings.ToUpper(s), " ", "T", 1)); err == nil {
