@@ -659,7 +659,7 @@ components:
           items: {type: string}
           description: |
             A code for each optional part that the latest press lost, such as `location_invalid`, and for what the alert
-            may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_desk`.
+            may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_initiating_area`, `no_desk`.
         reason: {type: string, description: "Why an unrouted alert's press was refused, such as `unknown_group`."}
         desks: {type: array, items: {type: string}, description: The desks that it has been sent to.}
         unheard: {type: boolean, description: "Nobody acknowledged it in time, and nobody has since."}

@@ -30,8 +30,8 @@ func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID
 	switch {
 	case !admin && !u.May(directory.Dispatch):
 		return Timeline{}, edge.Deny(events.NotAuthorized)
-	case !g.Edge.InTouch():
-		return Timeline{}, edge.ErrOutOfTouch
+	case !g.Edge.CaughtUp():
+		return Timeline{}, edge.ErrStale
 	}
 	g.Edge.Sync(ctx)
 	flushing, cancel := context.WithTimeout(ctx, reportWait)
@@ -56,8 +56,8 @@ func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID
 }
 
 func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search) (AlertPage, error) {
-	if !g.Edge.InTouch() {
-		return AlertPage{}, edge.ErrOutOfTouch
+	if !g.Edge.CaughtUp() {
+		return AlertPage{}, edge.ErrStale
 	}
 	g.Edge.Sync(ctx)
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
@@ -81,8 +81,8 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 
 // archived reads an alert that has left the hub's memory.
 func (g *Gateway) archived(ctx context.Context, c edge.Caller, id domain.AlertID) (edge.Found, error) {
-	if !g.Edge.InTouch() {
-		return edge.Found{}, edge.ErrOutOfTouch
+	if !g.Edge.CaughtUp() {
+		return edge.Found{}, edge.ErrStale
 	}
 	r, err := g.past.Alert(ctx, c.ID(), id)
 	if err != nil {
@@ -116,5 +116,5 @@ func (g *Gateway) pastError(ctx context.Context, err error) error {
 	case ctx.Err() == nil:
 		g.Edge.Log.WarnContext(ctx, "cannot search the log", "cause", err)
 	}
-	return edge.ErrOutOfTouch
+	return edge.ErrStale
 }

@@ -86,7 +86,7 @@ func gatewayOverAnOldAlert(t *testing.T) (g *gateway.Gateway, id domain.AlertID)
 		<-part.Ready()
 	}
 	id = domain.AlertID(events.NewAlertID(press))
-	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(id) != nil || !e.InTouch(); time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); e.Hub.Alert(id) != nil || !e.CaughtUp(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the hub has not let go of the old alert, or has not caught up")
 		}

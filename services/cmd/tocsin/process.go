@@ -112,7 +112,7 @@ func (p *process) edge(ctx context.Context, service string) (*edge.Edge, error) 
 	}
 	e := edge.New(cfg, store, p.Edge)
 	p.ReadyIf(func() error {
-		if !e.InTouch() {
+		if !e.CaughtUp() {
 			return errors.New("cannot read the log")
 		}
 		return nil

@@ -65,7 +65,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	}
 	// From a view that may be old, the stream could revive an alert that has been cancelled.
 	if err := s.gateway.Edge.CatchUp(ctx); err != nil && !errors.Is(err, replica.ErrPartial) {
-		s.fail(ctx, edge.ErrOutOfTouch, w)
+		s.fail(ctx, edge.ErrStale, w)
 		return
 	}
 

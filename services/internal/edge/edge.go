@@ -57,7 +57,7 @@ type Edge struct {
 	options   Options
 	metrics   metrics
 	limiter   *limiter
-	admission *priority.Door
+	admission *priority.AdmissionQueue
 	// sessions holds the tokens that have opened a stream, a binding or a link here.
 	sessions *lru.Cache[sessionKey, struct{}]
 
@@ -76,8 +76,9 @@ func New(cfg replica.Config, store projection.Store, options Options) *Edge {
 	sessions, _ := lru.New[sessionKey, struct{}](rememberedSessions) // it fails only on a size below 1
 	e := &Edge{
 		Config: cfg, Projection: projection.NewReader(store, cfg.Conn.Partitions(), cfg.Log),
-		options: options, metrics: newMetrics(), limiter: newLimiter(options.RateLimit), admission: priority.NewDoor(cfg.Conn.Way()), sessions: sessions,
-		urgent: make(semaphore, maxUrgent), bulk: make(semaphore, maxBulk),
+		options: options, metrics: newMetrics(), limiter: newLimiter(options.RateLimit), admission: priority.NewAdmissionQueue(cfg.Conn.Preemption()),
+		sessions: sessions,
+		urgent:   make(semaphore, maxUrgent), bulk: make(semaphore, maxBulk),
 		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
 	e.Procedures = e.procedures()
@@ -98,7 +99,7 @@ func New(cfg replica.Config, store projection.Store, options Options) *Edge {
 func (e *Edge) Run(ctx context.Context) error {
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return e.replica.Run(ctx) })
-	tasks.Go(func() error { e.watchTouch(ctx); return nil })
+	tasks.Go(func() error { e.watchStaleness(ctx); return nil })
 	tasks.Go(func() error { e.Projection.Run(ctx); return nil })
 	tasks.Go(func() error {
 		select {
@@ -111,26 +112,26 @@ func (e *Edge) Run(ctx context.Context) error {
 	return tasks.Wait()
 }
 
-// Ready is closed once the edge has caught up, and knows what is owed.
+// Ready is closed once the edge has caught up, and knows what is undelivered.
 func (e *Edge) Ready() <-chan struct{} { return e.ready }
 
-// InTouch reports whether the edge has lately read the log to its end. One that
-// has not must let go of its clients, or they would take silence for calm.
-func (e *Edge) InTouch() bool { return e.replica.InTouch() }
+// CaughtUp reports whether the edge has lately read the log to its end.
+// A transport disconnects its clients while the edge is stale, so that they use another.
+func (e *Edge) CaughtUp() bool { return e.replica.CaughtUp() }
 
-// StandAside says whether this edge has nobody to tell of an alert, and so can let others read it first.
-func (e *Edge) StandAside(aside bool) { e.replica.StandAside(aside) }
+// YieldToOthers says whether this edge has nobody to tell of an alert, and so can let other readers in the process go first.
+func (e *Edge) YieldToOthers(yield bool) { e.replica.YieldToOthers(yield) }
 
-// Lost returns a channel that is closed once the edge is no longer InTouch.
+// Lost returns a channel that is closed once the edge is stale.
 func (e *Edge) Lost() <-chan struct{} {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return e.lost
 }
 
-func (e *Edge) watchTouch(ctx context.Context) {
+func (e *Edge) watchStaleness(ctx context.Context) {
 	for wake.After(ctx, 250*time.Millisecond) {
-		if !e.InTouch() {
+		if !e.CaughtUp() {
 			e.mu.Lock()
 			close(e.lost)
 			e.lost = make(chan struct{})
@@ -147,16 +148,16 @@ const syncWait = 2500 * time.Millisecond
 func (e *Edge) CatchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, syncWait)
 	defer cancel()
-	if !e.InTouch() {
-		return ErrOutOfTouch
+	if !e.CaughtUp() {
+		return ErrStale
 	}
 	err := e.replica.Sync(ctx)
 	e.Hub.AwaitAnnounced(ctx)
 	if err != nil {
-		return fmt.Errorf("%w: %w", ErrOutOfTouch, err)
+		return fmt.Errorf("%w: %w", ErrStale, err)
 	}
 	return nil
 }
 
-// Sync is CatchUp for a read that is worth answering from what was last known.
+// Sync is CatchUp for a read that is still worth answering from a stale view.
 func (e *Edge) Sync(ctx context.Context) { _ = e.CatchUp(ctx) }

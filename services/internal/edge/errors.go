@@ -15,8 +15,8 @@ import (
 // After these errors the request may yet be decided. A retry with the same key is safe.
 var (
 	ErrOutcomeUnknown = errors.New("the outcome is unknown")
-	// ErrOutOfTouch comes from an edge whose view is stale.
-	ErrOutOfTouch = fmt.Errorf("%w: this gateway cannot read the log", ErrOutcomeUnknown)
+	// ErrStale comes from an edge whose view is stale.
+	ErrStale = fmt.Errorf("%w: this gateway cannot read the log", ErrOutcomeUnknown)
 	// ErrBehind is about an alert that is active in the log, and not yet in the hub, which alone knows its recipients.
 	ErrBehind = fmt.Errorf("%w: this gateway is behind the log", ErrOutcomeUnknown)
 )

@@ -89,7 +89,7 @@ func (e *Edge) admit(op operation) endpoint.Middleware {
 		return unchanged
 	}
 	return ratelimit.NewDelayingLimiter(ratelimit.WaiterFunc(func(ctx context.Context) error {
-		if ctx.Value(admittedKey{}) == nil && !e.admission.Pass(ctx) {
+		if ctx.Value(admittedKey{}) == nil && !e.admission.Admit(ctx) {
 			return ErrOverloaded
 		}
 		return nil
@@ -103,7 +103,7 @@ func (e Endpoint[Request, Response]) Admit(ctx context.Context, via string) (con
 		return ctx, nil
 	}
 	began := time.Now()
-	if !e.edge.admission.Pass(ctx) {
+	if !e.edge.admission.Admit(ctx) {
 		e.edge.metrics.record(ctx, began, e.operation, via, resultLabel(nil, ErrOverloaded))
 		return ctx, ErrOverloaded
 	}

@@ -19,9 +19,10 @@ type Snapshot struct {
 	Links map[string]map[string]time.Time `json:"links,omitempty"`
 }
 
+// view folds the log into the hub, the SIP bindings and the links, and hands decisions to those who wait for them.
 type view struct {
 	edge      *Edge
-	bindings  map[string][]*events.Binding // nil in the bridge, which has no use for them
+	bindings  map[string][]*events.Binding // nil in the iwf, which has no use for them
 	links     map[string]map[string]time.Time
 	observers []func(*events.Event)
 }
@@ -30,11 +31,12 @@ func (v *view) Apply(e *events.Event) {
 	v.edge.Hub.Apply(e)
 	switch d := e.Data.(type) {
 	case *events.BindingsChanged:
-		if delete(v.bindings, d.GetUser()); v.bindings != nil && len(d.GetBindings()) > 0 {
+		delete(v.bindings, d.GetUser())
+		if v.bindings != nil && len(d.GetBindings()) > 0 {
 			v.bindings[d.GetUser()] = d.GetBindings()
 		}
 	case *events.LinkReported:
-		// Replaced, so that a snapshot can share it.
+		// The map is replaced and never changed, since a snapshot may share it.
 		connections := map[string]time.Time{}
 		for id, at := range v.links[d.GetLmrSystem()] {
 			if id != d.GetConnection() && e.Appended.Sub(at) < LinkLease {
@@ -68,7 +70,7 @@ func (v *view) Restore(s Snapshot) {
 
 // Observe has f called with each event from now on, before any caller that waits for it
 // is answered. It returns every user's SIP bindings as of that moment, expired ones too.
-// f holds up the fold: it may call the hub, but must not block, nor call the edge.
+// f runs inside the fold: it may call the hub, but must not block, nor call the edge.
 func (e *Edge) Observe(f func(*events.Event)) (bindings map[string][]*events.Binding) {
 	e.replica.Read(func() {
 		e.view.observers, bindings = append(e.view.observers, f), maps.Clone(e.view.bindings)
@@ -76,7 +78,7 @@ func (e *Edge) Observe(f func(*events.Event)) (bindings map[string][]*events.Bin
 	return bindings
 }
 
-// LinkUp reports whether any bridge holds a link to an LMR system.
+// LinkUp reports whether any iwf holds a link to an LMR system.
 func (e *Edge) LinkUp(system string) (up bool) {
 	e.replica.Read(func() {
 		for _, at := range e.view.links[system] {

@@ -77,6 +77,9 @@ func (f *Filter) matches(e *events.Event) bool {
 	return typed && mentions(e, f.Group) && mentions(e, f.User)
 }
 
+// bystanders is the field that names all of a group's dispatchers in each of its alerts, whether they had a part in it or not.
+const bystanders = "tocsin.events.v1.Alert.dispatchers"
+
 // mentions reports whether an id is empty, or is an event's key, or is anywhere in its body.
 func mentions(e *events.Event, id string) (found bool) {
 	if id == "" || id == e.Key {
@@ -86,7 +89,9 @@ func mentions(e *events.Event, id string) (found bool) {
 		return strings.Contains(string(e.Unknown), strconv.Quote(id))
 	}
 	_ = protorange.Range(e.Data.ProtoReflect(), func(path protopath.Values) error { // its only error ends the search
-		found = path.Index(-1).Value.Interface() == any(id)
+		found = path.Index(-1).Value.Interface() == any(id) && !slices.ContainsFunc(path.Path, func(step protopath.Step) bool {
+			return step.Kind() == protopath.FieldAccessStep && step.FieldDescriptor().FullName() == bystanders
+		})
 		if found {
 			return protorange.Terminate
 		}

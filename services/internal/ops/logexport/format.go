@@ -28,7 +28,8 @@ func bodyJSON(e *events.Event) (json.RawMessage, error) {
 	body := e.Unknown
 	if e.Data != nil {
 		var err error
-		if body, err = events.MarshalBody(e.Data); err != nil {
+		body, err = events.MarshalBody(e.Data)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -59,6 +60,8 @@ func jsonLines(w io.Writer) (func(*events.Event) error, error) {
 			RetryKey    string          `json:"retrykey,omitempty"`
 			Directory   int64           `json:"directory,omitempty"`
 			RequestID   string          `json:"requestid,omitempty"`
+			Level       int32           `json:"level,omitempty"`
+			RequestTime time.Time       `json:"requesttime,omitzero"`
 			DecidedBy   string          `json:"decidedby,omitempty"`
 			TraceParent string          `json:"traceparent,omitempty"`
 			TraceState  string          `json:"tracestate,omitempty"`
@@ -69,7 +72,8 @@ func jsonLines(w io.Writer) (func(*events.Event) error, error) {
 			Data        json.RawMessage `json:"data"`
 		}{
 			"1.0", e.Type, "/tocsin/" + e.Source, e.ID, e.Time.UTC(), e.Key, strings.Join(e.For, ","), e.RetryKey, e.Directory,
-			e.RequestID, e.DecidedBy, e.TraceParent, e.TraceState, e.Topic, e.Partition, e.Offset, e.Appended.UTC().Format(logTime), body,
+			e.RequestID, e.Level, e.RequestTime.UTC(), e.DecidedBy, e.TraceParent, e.TraceState,
+			e.Topic, e.Partition, e.Offset, e.Appended.UTC().Format(logTime), body,
 		})
 	}, nil
 }

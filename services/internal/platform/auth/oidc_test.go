@@ -141,6 +141,38 @@ func TestEachDefectOfATokenIsNamed(t *testing.T) {
 	}
 }
 
+func TestOnlyATokenThatIsSoundInAllElseHasMerelyExpired(t *testing.T) {
+	t.Parallel()
+	key := newKey("1")
+	p := startProvider(t, key)
+	v, ended := p.verifier(t), time.Now().Add(-time.Hour).Unix()
+	if auth.ProviderDown(t.Context(), v) {
+		t.Error("the provider is said to be down")
+	}
+	p.keys.Store(nil)
+	if !auth.ProviderDown(t.Context(), v) {
+		t.Error("the provider is said to be up")
+	}
+
+	sound := p.token(key, claims{"exp": ended})
+	for range 2 { // the second verdict is from the cache
+		_, err := v.Verify(t.Context(), sound)
+		if expired, ok := errors.AsType[*auth.ExpiredError](err); !ok || expired.Identity.ID != alice || expired.Identity.Expiry.Unix() != ended {
+			t.Errorf("got %v, want Alice's identity", err)
+		}
+	}
+	for name, token := range map[string]string{
+		"forged":               p.token(newKey("1"), claims{"exp": ended}),
+		"for another audience": p.token(key, claims{"exp": ended, "aud": "billing"}),
+		"without the scope":    p.token(key, claims{"exp": ended, "scope": "openid"}),
+		"never valid":          p.token(key, claims{"exp": ended, "nbf": ended + 1800}),
+	} {
+		if _, err := v.Verify(t.Context(), token); err == nil || errors.Is(err, auth.ErrExpired) {
+			t.Errorf("a token that is also %s got %v", name, err)
+		}
+	}
+}
+
 func TestACachedTokenStillExpires(t *testing.T) {
 	t.Parallel()
 	key := newKey("1")
