@@ -6,7 +6,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
-// presses checks promise 3, that each alert is one press, and promise 4, that only the want of a right blocks one.
+// presses checks promise 3, that each alert is one press, and promise 4, that no defect in an optional part blocks one.
 func (c *check) presses() {
 	for _, a := range c.alerts {
 		press := c.first[a.raise.TraceID()]
@@ -14,7 +14,17 @@ func (c *check) presses() {
 			c.fail(3, a.raise.Appended, "nobody pressed for an alert", "%s", a)
 			continue
 		}
+		if a.unrouted() && press.Target == "" {
+			c.fail(2, a.raise.Appended, "a press that must reach no desk reached one", "%s, by %s", a, press)
+		}
 		if a.before == nil || a.before.cancel == nil {
+			continue
+		}
+		if a.unrouted() && a.before.raise.TraceID() == press.Trace {
+			c.fail(3, a.raise.Appended, "a repeated press raised another alert", "%s", press)
+		}
+		// A refusal that names no unrouted alert was sent before that was decided, which may be after a cancel.
+		if a.unrouted() && press.Raised == "" {
 			continue
 		}
 		if cancel := c.first[a.before.cancel.TraceID()]; cancel != nil && press.Ended.Before(cancel.Sent) {
@@ -23,7 +33,7 @@ func (c *check) presses() {
 	}
 	for _, r := range c.Requests {
 		switch {
-		case r.Op != Press:
+		case r.Op != Press, r.Target == ChangingTarget:
 		case r.Rightful && r.Outcome == Refused:
 			c.fail(4, r.Sent, "a rightful press was refused", "%s, with the defect %q", r, r.Defect)
 		case !r.Rightful && r.Outcome == Accepted:

@@ -11,7 +11,7 @@ import (
 
 // answers checks promise 1: an answer is what the log decided, and a retry changes nothing more.
 func (c *check) answers() {
-	for _, a := range c.asked {
+	for _, a := range c.requests {
 		for _, service := range a.For {
 			if a.decisions[service] == nil && a.Appended.Before(c.Quiet) {
 				c.fail(1, a.Appended, "a request was never decided", "%s at %d/%d, for %s", a.Type, a.Partition, a.Offset, service)
@@ -35,6 +35,8 @@ func (c *check) answer(r *Request) {
 	switch {
 	case r.Outcome == Refused && granted != nil:
 		c.fail(1, r.Sent, "a refused request took effect", "%s", r)
+	case r.Outcome == Refused && r.Target == UnreadableTarget && !c.hadDesks(r.Sent):
+		// The transport refused it by itself.
 	case r.Outcome == Refused && len(refusals) == 0:
 		c.fail(1, r.Sent, "a refusal is not in the log", "%s", r)
 	case r.Outcome != Accepted:
@@ -52,7 +54,8 @@ func (c *check) answer(r *Request) {
 func (c *check) decisionsOn(r *Request) (granted proto.Message, refusals []string) {
 	for _, a := range c.byTrace[r.Trace] {
 		for service, d := range a.decisions {
-			if len(a.For) > 1 && (service == events.GroupStateService) != (r.Op == CancelEmergency) {
+			_, cancel := a.Data.(*events.CancelRequested)
+			if cancel && (service == events.GroupStateService) != (r.Op == CancelEmergency) {
 				continue
 			}
 			_, repeat := d.Data.(*events.Repeated)
@@ -106,7 +109,7 @@ func (r *Request) fulfilledBy(decision proto.Message) bool {
 }
 
 // once checks that no service granted two attempts of one request.
-func (c *check) once(r *Request, attempts []*asking) {
+func (c *check) once(r *Request, attempts []*loggedRequest) {
 	granted := map[string]int{}
 	for _, a := range attempts {
 		// SIP makes a list of aliases in two steps.
@@ -116,7 +119,8 @@ func (c *check) once(r *Request, attempts []*asking) {
 				continue
 			}
 			part := fmt.Sprint(service, a.Type, alias.GetReplace())
-			if granted[part]++; granted[part] != 2 {
+			granted[part]++
+			if granted[part] != 2 {
 				continue
 			}
 			c.fail(1, d.Appended, "a retry took effect again", "%s: %s", r, d.Type)

@@ -1,4 +1,4 @@
-// Package checker judges a run against promises 1 to 6 of docs/architecture.md. It has
+// Package checker judges a run against promises 1 to 6, 9 and 10 of docs/architecture.md. It has
 // only what the clients recorded and the raw log, and folds that log by rules of its own:
 // it shares no code with the services, so that the two cannot agree on a mistake.
 package checker
@@ -27,11 +27,14 @@ type Violation struct {
 type Verdict struct {
 	// Violations are in order of promise, then of time.
 	Violations []Violation
-	// Alerts is how many were raised, and Owed how many deliveries of an alert or of its end were demanded.
-	Alerts, Owed int
-	// Repeats is how many requests in the log were answered from an earlier one. Outrun is
+	// Alerts is how many were raised. Of those, Unrouted were refused presses, and Unheard went to the desks later.
+	Alerts, Unrouted, Unheard int
+	// Demanded is how many deliveries of an alert or of its end the checker required.
+	// Of those, Retold were to a client that had restarted.
+	Demanded, Retold int
+	// Repeats is how many requests in the log were answered from an earlier one. Superseded is
 	// how many decisions lost to another replica's, and Garbage how many records were no event.
-	Repeats, Outrun, Garbage int
+	Repeats, Superseded, Garbage int
 	// Heard holds, by the trace of its press, when the last steady recipient first heard of an alert.
 	Heard map[string]time.Time
 }
@@ -49,54 +52,72 @@ func (v *Verdict) fail(promise int, at time.Time, rule, format string, args ...a
 type check struct {
 	*History
 	*Verdict
-	*ledger
+	*logState
 	// first holds the first request with each trace.
 	first map[string]*Request
+	// inboxes holds, for each recipient, what each of their clients received.
+	inboxes map[string][]*inbox
 }
 
 // Check judges a history.
 func Check(h *History) *Verdict {
 	v := &Verdict{Heard: map[string]time.Time{}}
 	log := decode(h.Log, v)
-	c := &check{History: h, Verdict: v, ledger: fold(log, v), first: map[string]*Request{}}
+	c := &check{History: h, Verdict: v, logState: fold(log, v), first: map[string]*Request{}}
 	for _, r := range h.Requests {
 		if c.first[r.Trace] == nil {
 			c.first[r.Trace] = r
 		}
 	}
+	c.collectInboxes()
 	c.answers()
 	c.deliveries()
 	c.presses()
 	c.cancels()
-	c.views(slices.DeleteFunc(log, func(e *events.Event) bool { return e.Appended.After(h.Quiet) }))
+	for _, view := range h.Views {
+		c.view(view, log)
+	}
+	c.desks()
+	c.beliefs()
 
-	v.Alerts = len(c.alerts)
+	for _, a := range c.alerts {
+		v.Alerts++
+		if a.unrouted() {
+			v.Unrouted++
+		}
+		if a.GetUnheardAt() != nil {
+			v.Unheard++
+		}
+	}
 	slices.SortFunc(v.Violations, func(a, b Violation) int {
 		return cmp.Or(a.Promise-b.Promise, a.At.Compare(b.At), cmp.Compare(a.Detail, b.Detail))
 	})
 	return v
 }
 
-// views checks promise 6: each process, live or rebuilt, has the state that the log gives.
-func (c *check) views(untilQuiet []*events.Event) {
-	want := fold(untilQuiet, new(Verdict)).state()
-	for _, view := range c.Views {
-		for _, fact := range want.less(view.State) {
-			c.fail(6, c.Quiet, "a process lacks what the log says", "%s: %s", view.Name, fact)
-		}
-		for _, fact := range view.less(want) {
-			c.fail(6, c.Quiet, "a process has what the log does not say", "%s: %s", view.Name, fact)
-		}
+// view checks promise 6: a process, live or rebuilt, has the state that the log gives.
+func (c *check) view(view View, log []*events.Event) {
+	before := slices.DeleteFunc(slices.Clone(log), func(e *events.Event) bool { return e.Appended.After(view.At) })
+	want := fold(before, new(Verdict)).state()
+	for _, fact := range want.less(view.State) {
+		c.fail(6, view.At, "a process lacks what the log says", "%s: %s", view.Name, fact)
+	}
+	for _, fact := range view.less(want) {
+		c.fail(6, view.At, "a process has what the log does not say", "%s: %s", view.Name, fact)
 	}
 	// An alert that is gone, and not merely different, has also ended without a cancel.
-	for _, view := range c.Views {
-		for _, a := range c.alerts {
-			if a.activeAt(c.Quiet) && !view.mentions(a.GetId()) {
-				c.fail(5, c.Quiet, "an alert vanished without a cancel", "%s lacks %s", view.Name, a)
-			}
+	for _, a := range c.alerts {
+		if a.activeAt(view.At) && !view.mentions(a.GetId()) {
+			c.fail(5, view.At, "an alert vanished without a cancel", "%s lacks %s", view.Name, a)
 		}
 	}
 }
+
+// hadDesks reports whether promises 9 and 10 were in force at a time.
+func (c *check) hadDesks(at time.Time) bool { return at.After(c.DesksFrom) }
+
+// recipientFor returns the recipient through which a user hears: a radio's is its system.
+func (c *check) recipientFor(user string) string { return cmp.Or(c.ReachedAs[user], user) }
 
 func (s State) note(format string, args ...any) { s[fmt.Sprintf(format, args...)] = true }
 

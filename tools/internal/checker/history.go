@@ -6,22 +6,29 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
-// History is all that is known of a run. Its times are of one clock, which the brokers share.
+// History is all that is known of a run. All its times come from one clock, which the brokers share.
 type History struct {
-	// Began is when the load began. Those affiliated by then were told so.
+	// Began is when the load began. Every affiliation made before then had been confirmed.
 	Began time.Time
 	// CancelsAny holds the users who may cancel another's alert. Anyone may cancel their own.
 	CancelsAny map[string]bool
 	// ReachedAs maps each radio to its system's id.
 	ReachedAs map[string]string
+	// Desks maps each user to the dispatcher who answers for them.
+	Desks map[string]string
+	// ChangingGroups holds the groups that the directory alters or removes during the run.
+	// An affiliation there does not prove that someone was eligible for an alert.
+	ChangingGroups map[string]bool
+	// DesksFrom is when the feature level of promises 9 and 10 was known to be in force
+	// everywhere. They are checked for what began after it. Zero means from the start.
+	DesksFrom time.Time
 
 	Requests    []*Request
 	Connections []*Connection
 	// Log holds the emergency, affiliation and location topics, each partition in its order.
 	Log []*kgo.Record
 
-	// Quiet is a time at which no fault was in force and nothing was on its way.
-	// Each of Views was read while the state was as it stood then.
+	// Quiet is a time at which no fault was in force and no message was in flight.
 	Quiet time.Time
 	Views []View
 }
@@ -55,13 +62,28 @@ const (
 	Unknown  Outcome = "unknown"
 )
 
+// Target says what is wrong with the target of a press by a user who has the right to alert.
+type Target string
+
+// The faults of a target. The zero value is none.
+const (
+	// WrongTarget must be refused by the deciding service.
+	WrongTarget Target = "wrong"
+	// UnreadableTarget must be refused too. Before there were desks, that happened without the log.
+	UnreadableTarget Target = "unreadable"
+	// ChangingTarget is one of History.ChangingGroups, so the press may be accepted or refused.
+	ChangingTarget Target = "changing"
+)
+
 // Request is what a client asked under one retry key, however often it had to send it.
 type Request struct {
 	// Trace is the trace id of every attempt, by which the request is found in the log.
 	// A client that plays an old request again makes a second Request with the same Trace.
 	Trace     string
 	User, Via string
-	Op        Op
+	// Client is which of the user's clients sent it.
+	Client string
+	Op     Op
 	// Group is the group that it is about, if any.
 	Group string
 	// To is the recipient of an individual alert, or those listed for an ad hoc one.
@@ -70,8 +92,10 @@ type Request struct {
 	AlertUser, AlertID string
 	// Both says that a cancel is of an alert and of its group's emergency state.
 	Both bool
-	// Rightful says that the directory allows a press.
+	// Rightful says that the directory allows a press. If it does not and
+	// Target is zero, the user has no right to alert at all.
 	Rightful bool
+	Target   Target
 	// Defect is the warning that a press deserves, for an optional part that was spoilt on purpose.
 	Defect string
 
@@ -87,6 +111,7 @@ type Answer struct {
 	// Text is the status and the reason, for people.
 	Text string
 	// Raised and RaisedIn are the alert of an accepted press, and its group.
+	// A refusal may give the id of an unrouted alert in Raised.
 	Raised, RaisedIn string
 	Warnings         []string
 	// Cancelled says that a cancel was told outright that it ended the alert. SIP does not say.
@@ -95,8 +120,12 @@ type Answer struct {
 
 // Connection is one stream, SIP registration or LMR link, and what came over it.
 type Connection struct {
-	// Recipient is a user or a system. Each has one connection at a time.
+	// Recipient is a user or a system.
 	Recipient, Via string
+	// Client tells a user's clients apart. Each has one connection at a time.
+	Client string
+	// Restarts is how often the client had restarted, and so forgotten every alert, when it connected.
+	Restarts int
 	// Server is the name of the process at the other end.
 	Server string
 	// Opened is when the server confirmed it, if it ever did.
@@ -117,11 +146,15 @@ type Receipt struct {
 	AlertID string
 	// Revision is 0 on an LMR link.
 	Revision int
+	// Address is what a handset or a radio knows the alert by: its sender and its group, as ids or numbers.
+	Address string
 }
 
 // View is the state as one process reports it.
 type View struct {
 	Name string
+	// At is when it was read. Nothing was written to the log meanwhile.
+	At time.Time
 	State
 }
 

@@ -23,7 +23,7 @@ func (s span) overlap(other span) span {
 	return s
 }
 
-// audience holds when each user belonged to it, in order.
+// audience holds, for each user, the spans in which they belonged to it, in order.
 type audience map[string][]span
 
 func (a audience) has(user string) bool {

@@ -9,15 +9,17 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
-// ledger is what the log says, when the first decision on each request wins.
-type ledger struct {
+// logState is what the log says, when the first decision on each request wins.
+type logState struct {
 	verdict *Verdict
 
-	asked   map[string]*asking   // by event id
-	byTrace map[string][]*asking // only those that a client made
-	located map[string]bool      // by trace
+	requests  map[string]*loggedRequest   // by event id
+	byTrace   map[string][]*loggedRequest // only those that a client made
+	referrals map[string][]*loggedRequest // the reactions that send a refused press to the desks, by trace
+	located   map[string]bool             // by trace
 
 	alerts      map[string]*alert
+	alertsOf    map[string][]*alert // by sender
 	newest      map[subject]*alert
 	emergencies map[string]bool
 	groupsOf    map[string][]string
@@ -25,24 +27,34 @@ type ledger struct {
 	members     map[string]audience // by group
 }
 
-// asking is a request in the log, and the winning decision of each service.
-type asking struct {
+// loggedRequest is a request in the log, and the winning decision of each service.
+type loggedRequest struct {
 	*events.Event
 	decisions map[string]*events.Event
 }
 
-// subject is a user's emergency state in a group. An individual alert has no group.
-type subject struct{ group, user string }
+// subject is what has at most one active alert: a user in a group, a user's
+// individual alert (no group), or their unrouted one.
+type subject struct {
+	group, user string
+	unrouted    bool
+}
 
-// alert is the story of one alert.
+// alert is the history of one alert.
 type alert struct {
 	*events.Alert // as last decided
 	raise, cancel *events.Event
 	// before and after are the subject's neighbouring alerts.
 	before, after *alert
-	// named holds those whom the alert itself names: a recipient, participants, escalation targets.
+	// presses are the decisions that raised it or took in a further press.
+	presses []*events.Event
+	// named holds an individual alert's recipients, or an ad hoc alert's participants.
 	named audience
+	// desks holds the desks and escalation targets that it was sent to. They never leave.
+	desks audience
 }
+
+func (a *alert) unrouted() bool { return a.GetKind() == events.KindUnrouted }
 
 func (a *alert) String() string { return "alert " + a.GetId() + " of " + a.GetUser() }
 
@@ -67,16 +79,17 @@ func decode(records []*kgo.Record, v *Verdict) []*events.Event {
 	return log
 }
 
-// fold reads the log. Where a decision does not follow from those before it, whoever
-// made it had a state that the log does not give, and fold adds that to the verdict.
-func fold(log []*events.Event, v *Verdict) *ledger {
-	l := &ledger{
-		verdict: v, asked: map[string]*asking{}, byTrace: map[string][]*asking{}, located: map[string]bool{},
+// fold reads the log. A decision that does not follow from those before it shows that
+// its maker's state differed from the log's, and fold adds that to the verdict.
+func fold(log []*events.Event, v *Verdict) *logState {
+	l := &logState{
+		verdict: v, requests: map[string]*loggedRequest{}, byTrace: map[string][]*loggedRequest{}, located: map[string]bool{},
+		referrals: map[string][]*loggedRequest{}, alertsOf: map[string][]*alert{},
 		alerts: map[string]*alert{}, newest: map[subject]*alert{}, emergencies: map[string]bool{},
 		groupsOf: map[string][]string{}, aliasesOf: map[string][]string{}, members: map[string]audience{},
 	}
 	for _, e := range log {
-		switch request := l.asked[e.RequestID]; {
+		switch request := l.requests[e.RequestID]; {
 		case e.Topic == events.Locations:
 			l.located[e.TraceID()] = true
 		case len(e.For) > 0:
@@ -85,7 +98,7 @@ func fold(log []*events.Event, v *Verdict) *ledger {
 		case request == nil:
 			v.fail(1, e.Appended, "a decision has no request before it", "%s %s", e.Type, e.ID)
 		case request.decisions[e.Source] != nil:
-			v.Outrun++
+			v.Superseded++
 		default:
 			request.decisions[e.Source] = e
 			l.apply(request, e)
@@ -94,12 +107,15 @@ func fold(log []*events.Event, v *Verdict) *ledger {
 	return l
 }
 
-func (l *ledger) ask(e *events.Event) {
-	if l.asked[e.ID] != nil {
+func (l *logState) ask(e *events.Event) {
+	if l.requests[e.ID] != nil {
 		return // a timer or a reaction that two replicas wrote
 	}
-	a := &asking{e, map[string]*events.Event{}}
-	l.asked[e.ID] = a
+	a := &loggedRequest{e, map[string]*events.Event{}}
+	l.requests[e.ID] = a
+	if _, referral := e.Data.(*events.UnroutedAlertDue); referral {
+		l.referrals[e.TraceID()] = append(l.referrals[e.TraceID()], a)
+	}
 	// An LMR system's answer to a forwarded cancel continues that cancel's trace, and is no attempt of it.
 	if _, answer := e.Data.(*events.CancelAnswered); actorOf(e) != nil && !answer {
 		l.byTrace[e.TraceID()] = append(l.byTrace[e.TraceID()], a)
@@ -113,7 +129,7 @@ func actorOf(e *events.Event) *events.Actor {
 	return nil
 }
 
-func (l *ledger) apply(request *asking, e *events.Event) {
+func (l *logState) apply(request *loggedRequest, e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.Repeated:
 		l.verdict.Repeats++
@@ -129,7 +145,7 @@ func (l *ledger) apply(request *asking, e *events.Event) {
 		l.setEmergency(e, d.GetEmergency().GetGroup(), false)
 	case *events.GroupEmergencyContinued:
 		if group := d.GetEmergency().GetGroup(); !l.emergencies[group] {
-			l.astray(e, "%s was not in emergency", group)
+			l.inconsistent(e, "%s was not in emergency", group)
 		}
 	case *events.AffiliationsChanged:
 		l.affiliated(e, d)
@@ -138,73 +154,85 @@ func (l *ledger) apply(request *asking, e *events.Event) {
 	}
 }
 
-func (l *ledger) astray(e *events.Event, format string, args ...any) {
+func (l *logState) inconsistent(e *events.Event, format string, args ...any) {
 	l.verdict.fail(6, e.Appended, "a decision does not follow from the log", "%s by the %s, at %d/%d: "+format,
 		append([]any{e.Type, e.DecidedBy, e.Partition, e.Offset}, args...)...)
 }
 
-func (l *ledger) refused(request *asking, e *events.Event, d *events.Refused) {
+func (l *logState) refused(request *loggedRequest, e *events.Event, d *events.Refused) {
 	cancel, ok := request.Data.(*events.CancelRequested)
 	if !ok || d.GetResult() != events.NotActive || e.Source == events.GroupStateService {
 		return
 	}
-	a := l.newest[subject{cancel.GetGroup(), cancel.GetAlertUser()}]
-	if a == nil || a.cancel != nil || cancel.GetAlertId() != "" && cancel.GetAlertId() != a.GetId() {
+	a := l.newest[subject{group: cancel.GetGroup(), user: cancel.GetAlertUser()}]
+	if id := cancel.GetAlertId(); id != "" {
+		a = l.alerts[id]
+	}
+	if a == nil || a.cancel != nil || a.GetGroup() != cancel.GetGroup() || a.GetUser() != cancel.GetAlertUser() {
 		return
 	}
 	// A cancel that was held up rightly spares an alert that was pressed after it.
 	if !request.Time.Before(a.GetPressedAt().AsTime()) {
-		l.astray(e, "%s was active", a)
+		l.inconsistent(e, "%s was active", a)
 	}
 }
 
-func (l *ledger) raised(e *events.Event, d *events.AlertRaised) {
-	a := &alert{Alert: d.GetAlert(), raise: e, named: audience{}}
-	s := subject{a.GetGroup(), a.GetUser()}
-	if a.before = l.newest[s]; a.before != nil {
-		if a.before.after = a; a.before.cancel == nil {
+func (l *logState) raised(e *events.Event, d *events.AlertRaised) {
+	a := &alert{Alert: d.GetAlert(), raise: e, presses: []*events.Event{e}, named: audience{}, desks: audience{}}
+	s := subject{a.GetGroup(), a.GetUser(), a.unrouted()}
+	a.before = l.newest[s]
+	if a.before != nil {
+		a.before.after = a
+		if a.before.cancel == nil {
 			l.verdict.fail(3, e.Appended, "an alert was doubled", "%s was raised while %s was active", a, a.before)
-			l.astray(e, "%s was active", a.before)
+			l.inconsistent(e, "%s was active", a.before)
 		}
 	}
 	l.alerts[a.GetId()], l.newest[s] = a, a
+	l.alertsOf[a.GetUser()] = append(l.alertsOf[a.GetUser()], a)
 	a.named.join(e.Appended, slices.Concat(a.GetTo(), d.GetParticipants())...)
+	a.desks.join(e.Appended, a.GetDesks()...)
 }
 
-func (l *ledger) changed(e *events.Event, now *events.Alert) {
+func (l *logState) changed(e *events.Event, now *events.Alert) {
 	a := l.alerts[now.GetId()]
 	_, cleared := e.Data.(*events.InitiatorCleared)
 	switch {
 	case a == nil:
-		l.astray(e, "alert %s was never raised", now.GetId())
+		l.inconsistent(e, "alert %s was never raised", now.GetId())
 		return
 	case a.cancel != nil && now.GetState() == events.Active:
 		l.verdict.fail(3, e.Appended, "an alert was revived in the log", "%s, by %s", a, e.Type)
 		return
 	case a.cancel != nil && !cleared:
-		l.astray(e, "%s had been cancelled", a)
+		l.inconsistent(e, "%s had been cancelled", a)
 		return
 	case now.GetRevision() < a.GetRevision():
-		l.astray(e, "%s was at revision %d", a, a.GetRevision())
+		l.inconsistent(e, "%s was at revision %d", a, a.GetRevision())
 	}
-	if a.Alert = now; a.cancel == nil && now.GetState() != events.Active {
+	a.Alert = now
+	if a.cancel == nil && now.GetState() != events.Active {
 		a.cancel = e
 	}
-	a.named.join(e.Appended, slices.Concat(now.GetTo(), now.GetEscalatedTo())...)
-	if d, ok := e.Data.(*events.ParticipantsChanged); ok {
+	a.named.join(e.Appended, now.GetTo()...)
+	a.desks.join(e.Appended, slices.Concat(now.GetDesks(), now.GetEscalatedTo())...)
+	switch d := e.Data.(type) {
+	case *events.AlertUpdated:
+		a.presses = append(a.presses, e)
+	case *events.ParticipantsChanged:
 		a.named.join(e.Appended, d.GetJoined()...)
 		a.named.leave(e.Appended, d.GetLeft()...)
 	}
 }
 
-func (l *ledger) setEmergency(e *events.Event, group string, on bool) {
+func (l *logState) setEmergency(e *events.Event, group string, on bool) {
 	if l.emergencies[group] == on {
-		l.astray(e, "the emergency state of %s was %t already", group, on)
+		l.inconsistent(e, "the emergency state of %s was %t already", group, on)
 	}
 	l.emergencies[group] = on
 }
 
-func (l *ledger) affiliated(e *events.Event, d *events.AffiliationsChanged) {
+func (l *logState) affiliated(e *events.Event, d *events.AffiliationsChanged) {
 	user, before := d.GetUser(), l.groupsOf[d.GetUser()]
 	var after []string
 	for _, a := range d.GetAffiliations() {
@@ -212,7 +240,7 @@ func (l *ledger) affiliated(e *events.Event, d *events.AffiliationsChanged) {
 	}
 	joined, left := without(after, before), without(before, after)
 	if !slices.Equal(joined, without(d.GetJoined(), nil)) || !slices.Equal(left, without(d.GetLeft(), nil)) {
-		l.astray(e, "%s went from %v to %v, and is said to have joined %v and left %v", user, before, after, d.GetJoined(), d.GetLeft())
+		l.inconsistent(e, "%s went from %v to %v, and is said to have joined %v and left %v", user, before, after, d.GetJoined(), d.GetLeft())
 	}
 	l.groupsOf[user] = after
 	for _, group := range joined {
@@ -231,7 +259,7 @@ func without(ids, others []string) []string {
 	return slices.DeleteFunc(slices.Sorted(slices.Values(ids)), func(id string) bool { return slices.Contains(others, id) })
 }
 
-func (l *ledger) state() State {
+func (l *logState) state() State {
 	s := State{}
 	for _, a := range l.alerts {
 		if a.cancel == nil {

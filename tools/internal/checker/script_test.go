@@ -19,18 +19,18 @@ const (
 	fire  = "sip:fire@x"
 )
 
-// story writes a history, a second a step. Left alone, each step does what a sound system would.
-type story struct {
+// script writes a history, one second for each step. Left alone, each step does what a sound system would.
+type script struct {
 	History
 	now time.Time
 	// bob and carol are their current connections.
 	bob, carol *Connection
 }
 
-// newStory begins with bob affiliated on HTTP, and carol on SIP.
-func newStory() *story {
-	s := &story{now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
-	s.CancelsAny = map[string]bool{desk: true}
+// newScript begins with bob affiliated on HTTP, and carol on SIP.
+func newScript() *script {
+	s := &script{now: time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)}
+	s.CancelsAny, s.Desks = map[string]bool{desk: true}, map[string]string{alice: desk}
 	s.bob, s.carol = s.connect(bob, events.ViaHTTP), s.connect(carol, events.ViaSIP)
 	s.affiliate(bob)
 	s.affiliate(carol)
@@ -38,18 +38,18 @@ func newStory() *story {
 	return s
 }
 
-func (s *story) pass(d time.Duration) time.Time {
+func (s *script) pass(d time.Duration) time.Time {
 	s.now = s.now.Add(d)
 	return s.now
 }
 
-func (s *story) connect(user, via string) *Connection {
-	c := &Connection{Recipient: user, Via: via, Opened: s.now}
+func (s *script) connect(user, via string) *Connection {
+	c := &Connection{Recipient: user, Via: via, Client: via, Opened: s.now}
 	s.Connections = append(s.Connections, c)
 	return c
 }
 
-func (s *story) write(e *events.Event, trace string) *events.Event {
+func (s *script) write(e *events.Event, trace string) *events.Event {
 	e.ID, e.Key, e.Time, e.TraceParent = fmt.Sprint("e", len(s.Log)), fire, s.now, "00-"+trace+"-1-00"
 	record, err := e.Record()
 	if err != nil {
@@ -61,7 +61,7 @@ func (s *story) write(e *events.Event, trace string) *events.Event {
 }
 
 // attempt logs one attempt of a request, and its decisions: the first wins.
-func (s *story) attempt(r *Request, body proto.Message, decisions ...proto.Message) {
+func (s *script) attempt(r *Request, body proto.Message, decisions ...proto.Message) {
 	s.pass(time.Second)
 	request := s.write(&events.Event{Source: events.GatewayService, For: []string{events.AlertService}, Data: body}, r.Trace)
 	for _, d := range decisions {
@@ -69,8 +69,9 @@ func (s *story) attempt(r *Request, body proto.Message, decisions ...proto.Messa
 	}
 }
 
-func (s *story) ask(r Request, body proto.Message, decisions ...proto.Message) *Request {
-	r.Trace, r.Via, r.Group, r.Outcome = fmt.Sprint("t", len(s.Requests)), events.ViaHTTP, fire, Accepted
+func (s *script) ask(r Request, body proto.Message, decisions ...proto.Message) *Request {
+	r.Trace, r.Group, r.Outcome = fmt.Sprint("t", len(s.Requests)), fire, Accepted
+	r.Via, r.Client = events.ViaHTTP, events.ViaHTTP
 	r.Sent = s.pass(time.Second)
 	s.attempt(&r, body, decisions...)
 	r.Ended = s.now
@@ -78,7 +79,7 @@ func (s *story) ask(r Request, body proto.Message, decisions ...proto.Message) *
 	return &r
 }
 
-func (s *story) affiliate(user string) {
+func (s *script) affiliate(user string) {
 	s.ask(Request{User: user, Op: Affiliate}, &events.AffiliationRequested{Actor: &events.Actor{User: user}},
 		&events.AffiliationsChanged{User: user, Joined: []string{fire}, Affiliations: []*events.Affiliation{{Group: fire}}})
 }
@@ -100,43 +101,57 @@ func cancelBody(by string) proto.Message {
 }
 
 // press is alice's, which raises an alert that reaches those given.
-func (s *story) press(id string, reaches ...*Connection) *Request {
+func (s *script) press(id string, reaches ...*Connection) *Request {
 	r := s.ask(Request{User: alice, Op: Press, Rightful: true, Answer: Answer{Raised: id}}, pressBody(), raisedBody(id))
 	s.tell(Alerted, id, 1, reaches...)
 	return r
 }
 
-func (s *story) cancel(by, id string, reaches ...*Connection) *Request {
+func (s *script) cancel(by, id string, reaches ...*Connection) *Request {
 	r := s.ask(Request{User: by, Op: Cancel, AlertUser: alice, AlertID: id, Answer: Answer{Cancelled: true}},
 		cancelBody(by), &events.AlertCancelled{Alert: alertOf(id, 2, events.Cancelled)})
 	s.tell(AlertCancelled, id, 2, reaches...)
 	return r
 }
 
-func (s *story) tell(kind, id string, revision int, to ...*Connection) {
+func (s *script) tell(kind, id string, revision int, to ...*Connection) {
 	for _, c := range to {
 		c.Receipts = append(c.Receipts, Receipt{At: s.now, Kind: kind, AlertID: id, Revision: revision})
 	}
 }
 
 // view adds a process that has bob and carol affiliated, and alice's alerts active.
-func (s *story) view(active ...string) State {
+func (s *script) view(active ...string) State {
 	state := State{}
 	state.Affiliated(bob, fire)
 	state.Affiliated(carol, fire)
 	for _, id := range active {
 		state.Alert(id, 1, alice, "")
 	}
-	s.Views = append(s.Views, View{"gateway", state})
+	s.Views = append(s.Views, View{Name: "gateway", At: s.now, State: state})
 	return state
 }
 
-func (s *story) garbage() {
+// restart ends a handset's connection, and returns the one that it makes once it has forgotten everything.
+func (s *script) restart(old *Connection) *Connection {
+	old.Closed = s.pass(time.Second)
+	s.pass(time.Second)
+	c := s.connect(old.Recipient, old.Via)
+	c.Restarts = old.Restarts + 1
+	return c
+}
+
+// react logs a timer or a reaction in a trace, and its decision.
+func (s *script) react(trace string, body, decision proto.Message) {
+	s.attempt(&Request{Trace: trace}, body, decision)
+}
+
+func (s *script) garbage() {
 	s.Log = append(s.Log, &kgo.Record{Topic: events.Emergency, Value: []byte("no event")})
 }
 
-// rules ends the story, and returns each rule that it breaks.
-func (s *story) rules() []string {
+// rules ends the script, and returns each rule that it breaks.
+func (s *script) rules() []string {
 	s.Quiet = s.pass(time.Second)
 	for _, c := range s.Connections {
 		if c.Closed.IsZero() {
