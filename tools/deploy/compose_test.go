@@ -75,7 +75,7 @@ func TestTheImageIsBuiltWithTheModulesGo(t *testing.T) {
 func TestAnAlertPassesThroughTheComposeFile(t *testing.T) {
 	l := newLab(t)
 	containers := l.composeUp(l.startRedis())
-	l.tellTheStory("http", containers["gateway"].addrs[":8080"], containers["iwf"].addrs[":8081"])
+	l.exerciseEveryService("http", containers["gateway"].addrs[":8080"], containers["iwf"].addrs[":8081"])
 }
 
 // composeUp runs Tocsin's containers in the order of their dependencies, and returns them by name.
@@ -98,7 +98,8 @@ func (l *lab) composeUp(redis *stack.Redis) map[string]*container {
 			c.env = append(c.env, variable+"="+*value)
 		}
 		for _, volume := range service.Volumes {
-			if c.mounts[volume.Target] = volume.Source; volume.Type == types.VolumeTypeVolume {
+			c.mounts[volume.Target] = volume.Source
+			if volume.Type == types.VolumeTypeVolume {
 				c.mounts[volume.Target] = filepath.Join(l.dir, volume.Source)
 			}
 		}

@@ -3,7 +3,6 @@ package deploy
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -15,50 +14,18 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/pkg/kmsg"
-	"sigs.k8s.io/yaml"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-// secretMark is in every password, so that one can be looked for in a log.
-const secretMark = "-never-log-this"
-
-// grant is one operation that deploy/strimzi/users.yaml allows.
-type grant struct {
-	user, operation, kind, name string
-	prefix                      bool
+// covers reports whether a grant allows a use.
+func covers(g, use stack.Grant) bool {
+	return g.User == use.User && g.Operation == use.Operation && g.Kind == use.Kind &&
+		(g.Name == use.Name || g.Prefix && strings.HasPrefix(use.Name, g.Name))
 }
 
-func (g grant) covers(use grant) bool {
-	return g.user == use.user && g.operation == use.operation && g.kind == use.kind &&
-		(g.name == use.name || g.prefix && strings.HasPrefix(use.name, g.name))
-}
-
-func grants() (all []grant) {
-	for document := range strings.SplitSeq(read(root, "deploy/strimzi/users.yaml"), "\n---\n") {
-		var user struct {
-			Metadata struct{ Name string }
-			Spec     struct {
-				Authorization struct {
-					ACLs []struct {
-						Resource   struct{ Type, Name, PatternType string }
-						Operations []string
-					}
-				}
-			}
-		}
-		must(0, yaml.Unmarshal([]byte(document), &user))
-		for _, acl := range user.Spec.Authorization.ACLs {
-			for _, operation := range acl.Operations {
-				r := acl.Resource
-				all = append(all, grant{user.Metadata.Name, strings.ToLower(operation), r.Type, r.Name, r.PatternType == "prefix"})
-			}
-		}
-	}
-	return all
-}
+func grants() []stack.Grant { return must(stack.ReadGrants(root)) }
 
 // broker is shared, because it takes long to start. Its PLAINTEXT listener allows
 // everything; SCRAM and MTLS allow only the grants.
@@ -102,23 +69,17 @@ func startBroker(t *testing.T) {
 	broker.dir = must(os.MkdirTemp("", "tocsin-deploy-"))
 	server := issue("kafka", &authority)
 	config := stack.KafkaConfig{
-		Listeners: []stack.Listener{{Name: "SCRAM", Protocol: "SASL_SSL"}, {Name: "MTLS", Protocol: "SSL"}},
+		Listeners: []stack.Listener{{Name: stack.SCRAM, Protocol: "SASL_SSL"}, {Name: "MTLS", Protocol: "SSL"}},
+		Grants:    grants(),
 		Properties: map[string]string{
-			"authorizer.class.name":       "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
-			"super.users":                 "User:ANONYMOUS",
 			"ssl.keystore.type":           "PEM",
 			"ssl.keystore.location":       write(filepath.Join(broker.dir, "broker.pem"), server.key+server.cert),
 			"ssl.truststore.type":         "PEM",
 			"ssl.truststore.location":     write(filepath.Join(broker.dir, "ca.pem"), authority.cert),
 			"ssl.principal.mapping.rules": "RULE:^CN=(.*)$/$1/",
 
-			"listener.name.mtls.ssl.client.auth":                 "required",
-			"listener.name.scram.sasl.enabled.mechanisms":        "SCRAM-SHA-512",
-			"listener.name.scram.scram-sha-512.sasl.jaas.config": "org.apache.kafka.common.security.scram.ScramLoginModule required;",
+			"listener.name.mtls.ssl.client.auth": "required",
 		},
-	}
-	for _, service := range append(allServices, "setup") {
-		config.FormatArgs = append(config.FormatArgs, "--add-scram", fmt.Sprintf("SCRAM-SHA-512=[name=tocsin-%[1]s,password=tocsin-%[1]s%s]", service, secretMark))
 	}
 	t.Setenv("JAVA_TOOL_OPTIONS", "-Dorg.slf4j.simpleLogger.log.kafka.authorizer.logger=debug")
 	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
@@ -126,40 +87,20 @@ func startBroker(t *testing.T) {
 	k, err := stack.StartKafka(ctx, broker.dir, config)
 	check(t, err)
 	broker.Kafka = k
-
-	request := kmsg.NewPtrCreateACLsRequest()
-	for _, g := range grants() {
-		acl := kmsg.CreateACLsRequestCreation{
-			Principal: "User:" + g.user, Host: "*", PermissionType: kmsg.ACLPermissionTypeAllow, Operation: must(kmsg.ParseACLOperation(g.operation)),
-			ResourceType: must(kmsg.ParseACLResourceType(g.kind)), ResourceName: g.name, ResourcePatternType: kmsg.ACLResourcePatternTypeLiteral,
-		}
-		if g.prefix {
-			acl.ResourcePatternType = kmsg.ACLResourcePatternTypePrefixed
-		}
-		request.Creations = append(request.Creations, acl)
-	}
-	c, _ := adminOf(t, k)
-	response, err := request.RequestWith(ctx, c)
-	check(t, err)
-	for i, result := range response.Results {
-		if result.ErrorCode != 0 {
-			t.Fatalf("%+v: error %d", request.Creations[i], result.ErrorCode)
-		}
-	}
 }
 
 var auditLine = regexp.MustCompile(`Principal = User:(tocsin-\w+) is (Allowed|Denied) operation = (\w+) .*? on resource = (\w+):LITERAL:(\S+)`)
 
 // audit reads the authorizer's log from an offset. It returns the operations that
 // were denied, and the grants that nothing used.
-func audit(from int) (denied, unused []grant) {
-	unused, refusals := grants(), map[grant]bool{}
+func audit(from int) (denied, unused []stack.Grant) {
+	unused, refusals := grants(), map[stack.Grant]bool{}
 	for _, m := range auditLine.FindAllStringSubmatch(broker.Brokers[0].Output()[from:], -1) {
-		use := grant{user: m[1], operation: strings.ToLower(strings.ReplaceAll(m[3], "_", "")), kind: strings.ToLower(m[4]), name: m[5]}
+		use := stack.Grant{User: m[1], Operation: strings.ToLower(strings.ReplaceAll(m[3], "_", "")), Kind: strings.ToLower(m[4]), Name: m[5]}
 		if m[2] == "Denied" {
 			refusals[use] = true
 		} else {
-			unused = slices.DeleteFunc(unused, func(g grant) bool { return g.covers(use) })
+			unused = slices.DeleteFunc(unused, func(g stack.Grant) bool { return covers(g, use) })
 		}
 	}
 	return slices.Collect(maps.Keys(refusals)), unused
@@ -170,10 +111,10 @@ func TestTheDocumentedACLsAreTheTestedOnes(t *testing.T) {
 	for _, service := range append(allServices, "setup") {
 		cells := map[string][]string{}
 		for _, g := range all {
-			if g.user == "tocsin-"+service && g.prefix {
-				cells[g.kind+g.operation] = append(cells[g.kind+g.operation], "`"+g.name+"`")
-			} else if g.user == "tocsin-"+service {
-				cells[g.kind+g.operation] = append(cells[g.kind+g.operation], strings.Split(g.name, ".")[1])
+			if g.User == "tocsin-"+service && g.Prefix {
+				cells[g.Kind+g.Operation] = append(cells[g.Kind+g.Operation], "`"+g.Name+"`")
+			} else if g.User == "tocsin-"+service {
+				cells[g.Kind+g.Operation] = append(cells[g.Kind+g.Operation], strings.Split(g.Name, ".")[1])
 			}
 		}
 		row := "| " + service + " |"

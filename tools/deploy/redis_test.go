@@ -14,7 +14,7 @@ import (
 )
 
 // redisAdmin is the password of the default user, and of the Sentinels.
-const redisAdmin = "redis-sentinel" + secretMark
+const redisAdmin = "redis-sentinel" + stack.PasswordMark
 
 // securedRedis is a server or a Sentinel that speaks only TLS.
 type securedRedis struct {
@@ -55,7 +55,7 @@ func (l *lab) startSecured(program string, config ...string) securedRedis {
 func (l *lab) startServer(config ...string) securedRedis {
 	config = append(config, `save ""`, "masterauth "+redisAdmin, "repl-diskless-sync-delay 0")
 	for user := range strings.Lines(read(root, "deploy/redis/users.acl")) {
-		config = append(config, fmt.Sprintf("%s >redis-%s%s", strings.TrimSpace(user), strings.Fields(user)[1], secretMark))
+		config = append(config, fmt.Sprintf("%s >redis-%s%s", strings.TrimSpace(user), strings.Fields(user)[1], stack.PasswordMark))
 	}
 	return l.startSecured("redis-server", config...)
 }
@@ -89,7 +89,7 @@ func (l *lab) startSentinels() (master, replica securedRedis, sentinels []secure
 	return master, replica, sentinels
 }
 
-// startCluster starts three masters that insist on a client certificate.
+// startCluster starts three masters that require a client certificate.
 func (l *lab) startCluster() (nodes []securedRedis) {
 	const slots = 16384
 	for i := range 3 {

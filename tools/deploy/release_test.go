@@ -22,7 +22,7 @@ import (
 func (l *lab) secret(name string) map[string]string {
 	id := issue(name, &authority)
 	return map[string]string{
-		"ca.crt": authority.cert, "password": name + secretMark, "token": l.provider.Token("sip:"+name+"@mcx.example", nil),
+		"ca.crt": authority.cert, "password": name + stack.PasswordMark, "token": l.provider.Token("sip:"+name+"@mcx.example", nil),
 		"tls.crt": id.cert, "tls.key": id.key, "user.crt": id.cert, "user.key": id.key,
 	}
 }
@@ -67,7 +67,8 @@ func (l *lab) kubelet(m manifests, name string, pod corev1.PodSpec, claims []cor
 			c.env = append(c.env, v.Name+"="+v.Value)
 		}
 		for _, mount := range spec.VolumeMounts {
-			if c.mounts[mount.MountPath] = volumes[mount.Name]; volumes[mount.Name] == "" {
+			c.mounts[mount.MountPath] = volumes[mount.Name]
+			if volumes[mount.Name] == "" {
 				l.t.Fatalf("%s has no volume %s", name, mount.Name)
 			}
 		}
@@ -120,7 +121,7 @@ func (l *lab) uninstall() {
 	for _, pod := range slices.Backward(l.running) { // the probe first
 		check(l.t, pod.process.Stop(stacktest.Context(l.t)))
 		for line := range strings.Lines(pod.process.Output()) {
-			if !strings.HasPrefix(line, "{") || strings.Contains(line, secretMark) || strings.Contains(line, "eyJ") || strings.Contains(line, "alice") {
+			if !strings.HasPrefix(line, "{") || strings.Contains(line, stack.PasswordMark) || strings.Contains(line, "eyJ") || strings.Contains(line, "alice") {
 				l.t.Errorf("%s logged a secret, a token, a user id or something other than JSON: %s", pod.name, line)
 			}
 		}
@@ -132,13 +133,13 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 	auditFrom := len(l.kafka.Brokers[0].Output())
 	master, replica, sentinels := l.startSentinels()
 	l.rename("mcx-kafka-bootstrap:9093", l.kafka.Addrs("SCRAM")[0])
-	l.rename("pcf.core:443", stack.FreeAddr()) // No call in the story has a policy session.
+	l.rename("pcf.core:443", stack.FreeAddr()) // No call in the exercise has a policy session.
 	for i, sentinel := range sentinels {
 		l.rename(fmt.Sprintf("sentinel-%d.sentinel:26379", i), sentinel.addr)
 	}
 	pods := l.install("strimzi")
 	gateway, iwf := pods["tocsin-gateway"], pods["tocsin-iwf"]
-	s := l.tellTheStory("https", gateway.addrs[":8080"], iwf.addrs[":8081"])
+	s := l.exerciseEveryService("https", gateway.addrs[":8080"], iwf.addrs[":8081"])
 
 	report := strings.Join(strings.Fields(l.complete(l.exec(gateway, "doctor"))), " ")
 	for _, want := range []string{"ok kafka", "ok directory", "ok services", "ok redis", "ok identity provider", "ok certificate", "ok collector"} {
@@ -215,7 +216,7 @@ func TestTheChartRunsOnMutualTLSAndRedisCluster(t *testing.T) {
 	}
 	pods := l.install("strimzi-mtls")
 	gateway := pods["tocsin-gateway"]
-	l.tellTheStory("http", gateway.addrs[":8080"], pods["tocsin-iwf"].addrs[":8081"])
+	l.exerciseEveryService("http", gateway.addrs[":8080"], pods["tocsin-iwf"].addrs[":8081"])
 	for _, node := range nodes {
 		l.awaitReply(node, "tocsin:", "randomkey")
 	}

@@ -15,7 +15,7 @@ func TestTheRestoreProcedureBringsBackTheBackupsState(t *testing.T) {
 	l := newLab(t)
 	redis := l.startRedis()
 	containers := l.composeUp(redis)
-	s := story{l, "http://" + containers["gateway"].addrs[":8080"]}
+	s := exercise{l, "http://" + containers["gateway"].addrs[":8080"]}
 	kafka, volume, backup := l.kafka.Brokers[0], filepath.Join(broker.dir, "kafka-0"), filepath.Join(l.dir, "backup")
 	raise := func(name string) string {
 		return s.ok(s.user(name).Raise(stacktest.Context(t), client.Press{Group: fire})).Alert().ID

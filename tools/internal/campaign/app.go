@@ -15,22 +15,22 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// streamSilence is how long an app waits for a stream's heartbeat, which is due every 5 s.
-const streamSilence = 7 * time.Second
+// streamTimeout is how long an app waits for a stream's heartbeat, which is due every 5 s.
+const streamTimeout = 7 * time.Second
 
-// watchful gives up a connection that has been silent for too long.
-var watchful = &http.Client{Transport: &http.Transport{
+// streamClient gives up a connection that has been silent for too long.
+var streamClient = &http.Client{Transport: &http.Transport{
 	DisableKeepAlives: true,
 	DialContext: func(ctx context.Context, network, addr string) (net.Conn, error) {
 		conn, err := new(net.Dialer).DialContext(ctx, network, addr)
-		return watchedConn{conn}, err
+		return deadlineConn{conn}, err
 	},
 }}
 
-type watchedConn struct{ net.Conn }
+type deadlineConn struct{ net.Conn }
 
-func (c watchedConn) Read(p []byte) (int, error) {
-	_ = c.SetReadDeadline(time.Now().Add(streamSilence)) // if it is closed, the read says so
+func (c deadlineConn) Read(p []byte) (int, error) {
+	_ = c.SetReadDeadline(time.Now().Add(streamTimeout)) // if it is closed, the read says so
 	return c.Conn.Read(p)
 }
 
@@ -43,8 +43,10 @@ type app struct {
 	at       atomic.Int64
 }
 
+func (*app) via() string { return events.ViaHTTP }
+
 func (a *app) try(ctx context.Context, o *order) checker.Answer {
-	ctx, cancel := context.WithTimeout(ctx, attemptWait)
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	at := a.at.Load()
 	c := a.client.WithURL(a.gateways[at%int64(len(a.gateways))].URL()).WithKey(o.Trace).WithHeader("traceparent", o.traceParent())
@@ -61,6 +63,8 @@ func (a *app) try(ctx context.Context, o *order) checker.Answer {
 	case o.Op == checker.Press && r.OK():
 		alert := r.Alert()
 		answer.Raised, answer.RaisedIn, answer.Warnings = alert.ID, alert.Group, alert.Warnings
+	case o.Op == checker.Press:
+		answer.Raised = r.Problem().AlertID
 	case o.Op == checker.Cancel:
 		answer.Cancelled = r.Results().Alert.Result == events.Accepted
 	}
@@ -99,6 +103,8 @@ func (o *order) overHTTP(ctx context.Context, c client.Client) client.Response {
 func (o *order) httpPress() client.Press {
 	p := client.Press{Group: o.Group, Location: new(o.at), FunctionalAlias: o.alias}
 	switch {
+	case o.area != "":
+		p.Criteria = map[string]any{"areas": []string{o.area}}
 	case o.adhoc && o.To != nil:
 		p.Criteria = map[string]any{"users": o.To}
 	case o.adhoc:
@@ -114,7 +120,7 @@ func (o *order) httpPress() client.Press {
 
 // listen holds one stream until it fails, and acknowledges what comes.
 func (a *app) listen(ctx context.Context, gateway *stack.Node) {
-	l := a.journal.dial(a.user, events.ViaHTTP, gateway.Name)
+	l := a.journal.dial(a.user, events.ViaHTTP, gateway.Name, 0)
 	var acknowledging sync.WaitGroup
 	defer acknowledging.Wait()
 	defer l.closed()
@@ -123,7 +129,7 @@ func (a *app) listen(ctx context.Context, gateway *stack.Node) {
 
 	c := a.client.WithURL(gateway.URL())
 	listener := c
-	listener.HTTP = watchful
+	listener.HTTP = streamClient
 	stream, err := listener.Open(ctx)
 	if err != nil {
 		return

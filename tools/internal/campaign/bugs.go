@@ -10,18 +10,32 @@ type Bug struct {
 	edit
 }
 
-// Bugs has one for each promise.
+// Bugs has one for each promise that the checker judges.
 var Bugs = []Bug{
+	// A cancel is answered as accepted, whatever was decided.
 	{"answer-unheard", 1, []string{"freeze-decider"}, edit{
 		"services/internal/edge/cancel.go", "Result: body.GetResult(),", "Result: events.Accepted,"}},
+	// Without Redis, a group has no members.
 	{"empty-without-redis", 2, []string{"kill-redis", "flush-redis"}, edit{
-		"services/internal/delivery/audience.go", "true, slices.Clone(g.Members)", "true, nil"}},
+		"services/internal/delivery/ledger/roster.go", "slices.Clone(g.Members)", "slices.Clone(g.Members[:0])"}},
+	// A retry is decided as a new request.
 	{"forget-retry-keys", 3, []string{"freeze-gateway"}, edit{
 		"services/internal/machine/propose.go", "first != nil {", "first != nil && false {"}},
+	// A bad position refuses the press.
 	{"location-blocks", 4, []string{"kill-decider"}, edit{
 		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},
+	// The right to cancel one's own alert covers everyone's.
 	{"anyone-cancels", 5, []string{"kill-decider"}, edit{
-		"services/alert/cancel.go", " && by.ID == a.GetUser()", ""}},
+		"services/alert/cancel.go", "mayOwn && by.ID == domain.UserOf(a)", "mayOwn"}},
+	// A gateway that reads the log again passes over individual alerts.
 	{"replay-forgets", 6, []string{"freeze-decider"}, edit{
-		"services/internal/delivery/apply.go", "case it.expired(h.Conn.Now()):", "case it.expired(h.Conn.Now()), n.Alert.GetKind() == events.KindIndividual:"}},
+		"services/internal/delivery/ledger/apply.go", "return l.applyAlert(",
+		"if !l.live && d.GetAlert().GetKind() == events.KindIndividual { return nil }; return l.applyAlert("}},
+	// A press for an unknown group is refused, and no desk hears of it.
+	{"unknown-group-unseen", 9, []string{"kill-decider"}, edit{
+		"services/alert/raise.go", "return alerting.RefusePress(",
+		"if refusal.GetReason() == events.UnknownGroup { return refusal }; return alerting.RefusePress("}},
+	// What a client acknowledged before it restarted still counts.
+	{"restart-forgotten", 10, []string{"drop-link"}, edit{
+		"services/internal/delivery/ledger/undelivered.go", "!since.IsZero() &&", "false &&"}},
 }

@@ -26,48 +26,59 @@ type edit struct{ file, old, new string }
 
 var skewedNow = edit{"src/time/time.go", "sec, nsec, mono := runtimeNow()", "sec, nsec, mono := runtimeNow(); sec += skew.Load()"}
 
-func (e edit) apply(root string) ([]byte, error) {
-	source, err := os.ReadFile(filepath.Join(root, e.file))
+// addTo puts the edited file, which is below root, into sources.
+func (e edit) addTo(sources map[string][]byte, root string) error {
+	path := filepath.Join(root, e.file)
+	source, err := os.ReadFile(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if n := strings.Count(string(source), e.old); n != 1 {
-		return nil, fmt.Errorf("%s has %q %d times, and not once: bring the campaign's edit up to date", e.file, e.old, n)
+		return fmt.Errorf("%s has %q %d times, and not once: bring the campaign's edit up to date", e.file, e.old, n)
 	}
-	return []byte(strings.Replace(string(source), e.old, e.new, 1)), nil
+	sources[path] = []byte(strings.Replace(string(source), e.old, e.new, 1))
+	return nil
 }
 
-// build writes a tocsin whose clock can be skewed into dir, with a bug if one is given. No source file changes.
-func build(ctx context.Context, dir string, bug *Bug) (string, error) {
+// build writes a tocsin into dir, with a clock that can be skewed and with a bug, as asked. No source file changes.
+func build(ctx context.Context, dir string, skews bool, bug *Bug) (string, error) {
 	root, err := stack.Root()
 	if err != nil {
 		return "", err
 	}
-	out, err := exec.CommandContext(ctx, "go", "env", "GOROOT").Output()
-	if err != nil {
-		return "", fmt.Errorf("go env: %w", err)
-	}
-	goroot := strings.TrimSpace(string(out))
-	sources := map[string][]byte{filepath.Join(goroot, "src/time/skew.go"): skewSource}
-	if sources[filepath.Join(goroot, skewedNow.file)], err = skewedNow.apply(goroot); err != nil {
-		return "", err
-	}
-	if bug != nil {
-		if sources[filepath.Join(root, bug.file)], err = bug.apply(root); err != nil {
+	sources := map[string][]byte{}
+	if skews { // which costs a compilation of nearly everything
+		out, err := exec.CommandContext(ctx, "go", "env", "GOROOT").Output()
+		if err != nil {
+			return "", fmt.Errorf("go env: %w", err)
+		}
+		goroot := strings.TrimSpace(string(out))
+		sources[filepath.Join(goroot, "src/time/skew.go")] = skewSource
+		if err := skewedNow.addTo(sources, goroot); err != nil {
 			return "", err
 		}
 	}
-	overlay, err := writeOverlay(dir, sources)
-	if err != nil {
-		return "", err
+	if bug != nil {
+		if err := bug.addTo(sources, root); err != nil {
+			return "", err
+		}
 	}
 	path := filepath.Join(dir, "tocsin")
-	cmd := exec.CommandContext(ctx, "go", "build", "-overlay", overlay, "-o", path, "./services/cmd/tocsin")
+	return path, compile(ctx, root, dir, sources, "-o", path, "./services/cmd/tocsin")
+}
+
+// compile runs go build in root, with some sources replaced. It keeps those in scratch.
+func compile(ctx context.Context, root, scratch string, sources map[string][]byte, args ...string) error {
+	overlay, err := writeOverlay(scratch, sources)
+	if err != nil {
+		return err
+	}
+	cmd := exec.CommandContext(ctx, "go", append([]string{"build", "-overlay", overlay}, args...)...)
 	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("go build: %w\n%s", err, out)
+		return fmt.Errorf("go build: %w\n%s", err, out)
 	}
-	return path, nil
+	return nil
 }
 
 func writeOverlay(dir string, sources map[string][]byte) (string, error) {
@@ -88,8 +99,8 @@ func writeOverlay(dir string, sources map[string][]byte) (string, error) {
 
 func clockFile(n *stack.Node) string { return n.Data + ".clock" }
 
-// fitClock gives a node a clock of its own, from its next start.
-func fitClock(n *stack.Node) error {
+// giveOwnClock gives a node a clock of its own, from its next start.
+func giveOwnClock(n *stack.Node) error {
 	n.Env = append(n.Env, "CLOCK_SKEW_FILE="+clockFile(n))
 	return skewClock(n, 0)
 }

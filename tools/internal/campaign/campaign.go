@@ -10,12 +10,12 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
@@ -27,8 +27,8 @@ const (
 	longRun, warmShare = 50_000, 0.15
 	// rest follows each fault, once all is well again.
 	rest = 500 * time.Millisecond
-	// stillness is how long nothing must happen for the system to count as quiet. No timer is longer.
-	stillness = 5 * time.Second
+	// quietPeriod is how long nothing must happen for the system to count as quiet. It is longer than --unheard-after.
+	quietPeriod = 6 * time.Second
 	// stepLimit bounds each wait for the system, on a very busy machine.
 	stepLimit = 5 * time.Minute
 )
@@ -56,16 +56,28 @@ type campaign struct {
 	stack *stack.Stack
 	kafka *kgo.Client
 	load  *load
-	rand  *rand.Rand
+	// disconnect ends the connections of the load's clients.
+	disconnect context.CancelFunc
+	rand       *rand.Rand
 	// started is what the times in the progress and the report count from.
 	started time.Time
-	report  Report
+	// began and desksFrom are those of checker.History.
+	began, desksFrom time.Time
+	// quietLength is the length of the log when it was last found quiet.
+	quietLength int
+	// findings are failures that the checker cannot see, and that do not stop the run.
+	findings error
+	report   Report
+}
+
+func newCampaign(config Config) *campaign {
+	return &campaign{Config: config, rand: rand.New(rand.NewPCG(config.Seed, math.MaxUint64)), started: time.Now()}
 }
 
 // Run runs a campaign. An error means that it could not be finished: a broken promise is in the report.
 // After either, the processes' logs are kept.
-func Run(ctx context.Context, config Config) (_ *Report, err error) {
-	c := &campaign{Config: config, rand: rand.New(rand.NewPCG(config.Seed, math.MaxUint64)), started: time.Now()}
+func Run(ctx context.Context, config Config) (*Report, error) {
+	c := newCampaign(config)
 	plan, err := schedule(c.rand, c.Faults, c.Only)
 	if err != nil {
 		return nil, err
@@ -76,39 +88,99 @@ func Run(ctx context.Context, config Config) (_ *Report, err error) {
 	}
 	defer os.RemoveAll(dir)
 	c.say("building")
-	binary, err := build(ctx, dir, c.Bug)
+	skews := slices.ContainsFunc(plan, func(k kind) bool { return k.name == skewClockFault })
+	binary, err := build(ctx, dir, skews, c.Bug)
 	if err != nil {
 		return nil, err
 	}
+	kafka := stack.KafkaConfig{Brokers: 3, FullSpeed: c.Requests >= longRun}
+	return c.on(ctx, stack.Config{Binary: binary, Cuttable: true, Kafka: kafka}, func(ctx context.Context) error {
+		if skews {
+			if err := c.restart(ctx, giveOwnClock); err != nil {
+				return err
+			}
+		}
+		if err := c.connect(ctx); err != nil {
+			return err
+		}
+		if err := c.awaitDesks(ctx); err != nil {
+			return err
+		}
+		return c.disturb(ctx, plan)
+	})
+}
 
+// on starts a stack with two replicas of every service, runs play on it, and checks what happened.
+func (c *campaign) on(ctx context.Context, config stack.Config, play func(context.Context) error) (*Report, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	c.say("starting Kafka, Redis and the services")
-	all := newSquads()
-	if err := c.start(ctx, binary, all); err != nil {
+	config.Real, config.Standbys, config.Gateways, config.IWFs = true, true, 2, 2
+	starting, started := context.WithTimeout(ctx, stepLimit)
+	defer started()
+	s, err := stack.Start(starting, config)
+	if err != nil {
 		return nil, err
 	}
-	defer c.stack.Halt()
-	if err := c.play(ctx, all, plan); err != nil {
-		return nil, fmt.Errorf("%w\nthe logs are in %s", err, c.stack.Dir)
+	defer s.Halt()
+	c.stack = s
+	c.kafka, err = kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.MetadataMinAge(100*time.Millisecond))
+	if err != nil {
+		return nil, err
 	}
-	if len(c.report.Violations) > 0 && c.Bug == nil {
-		c.report.Logs = c.stack.Dir
+	defer c.kafka.Close()
+
+	err = play(ctx)
+	if err == nil {
+		err = c.conclude(ctx)
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%w\nthe logs are in %s", err, s.Dir)
+	case c.findings != nil:
+		return &c.report, fmt.Errorf("%w\nthe logs are in %s", c.findings, s.Dir)
+	case len(c.report.Violations) > 0 && c.Bug == nil:
+		c.report.Logs = s.Dir
 		return &c.report, nil
 	}
-	return &c.report, c.stack.Close()
+	return &c.report, s.Close()
 }
 
 func (c *campaign) say(format string, args ...any) {
 	fmt.Fprintf(c.Progress, "%6.1fs  %s\n", time.Since(c.started).Seconds(), fmt.Sprintf(format, args...))
 }
 
-func (c *campaign) start(ctx context.Context, binary string, all []*squad) (err error) {
+// connect signs the load's clients on.
+func (c *campaign) connect(ctx context.Context) (err error) {
+	ctx, c.disconnect = context.WithCancel(ctx)
+	c.load, err = connect(ctx, c.stack, c.Seed)
+	if err != nil {
+		return fmt.Errorf("sign on: %w", err)
+	}
+	c.began = time.Now()
+	return nil
+}
+
+// awaitDesks waits until every process has the highest feature level that it knows in force.
+func (c *campaign) awaitDesks(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, stepLimit)
 	defer cancel()
-	c.stack, err = stack.Start(ctx, stack.Config{
-		Real: true, Binary: binary, Directory: directoryOf(all), Standbys: true, Gateways: 2, Cuttable: true,
-		Kafka: stack.KafkaConfig{Brokers: 3, FullSpeed: c.Requests >= longRun, Listeners: []stack.Listener{{Name: "IWF_2", Cuttable: true}}},
-	})
-	return err
+	for _, n := range c.stack.Nodes {
+		err := stack.Await(ctx, func(ctx context.Context) error {
+			level, err := n.Metric(ctx, "tocsin_feature_level")
+			top, topErr := n.Metric(ctx, "tocsin_feature_level_supported")
+			if err = errors.Join(err, topErr); err == nil && (top == 0 || level < top) {
+				return fmt.Errorf("%s is at feature level %v of %v", n.Name, level, top)
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	c.desksFrom = time.Now()
+	c.load.hasDesks.Store(true)
+	return nil
 }
 
 // restart kills every service and starts it again, after doing something to it.
@@ -126,66 +198,20 @@ func (c *campaign) restart(ctx context.Context, meanwhile func(*stack.Node) erro
 	return errors.Join(c.stack.FlushRedis(ctx), c.stack.Restore(ctx))
 }
 
-func (c *campaign) play(ctx context.Context, all []*squad, plan []kind) (err error) {
-	c.stack.Nodes = append(c.stack.Nodes, c.stack.NewNode("iwf-2", events.IWFService, "primary"))
-	if err := c.restart(ctx, fitClock); err != nil {
-		return err
-	}
-	if c.kafka, err = kgo.NewClient(kgo.SeedBrokers(c.stack.KafkaAddrs...), kgo.MetadataMinAge(100*time.Millisecond)); err != nil {
-		return err
-	}
-	defer c.kafka.Close()
-
-	connected, disconnect := context.WithCancel(ctx)
-	defer disconnect()
-	c.load = connect(connected, c.stack, all, c.Seed)
-	if err := c.load.prepare(ctx); err != nil {
-		return fmt.Errorf("sign on: %w", err)
-	}
-	began := time.Now()
-	if err := c.disturb(ctx, plan); err != nil {
-		return err
-	}
-	quiet, views, err := c.rebuild(ctx)
-	if err != nil {
-		return err
-	}
-	disconnect()
-	c.load.listening.Wait()
-
-	c.say("checking")
-	h := c.load.history()
-	h.Began, h.Quiet, h.Views = began, quiet, views
-	if h.Log, err = readLog(ctx, c.stack.KafkaAddrs); err != nil {
-		return fmt.Errorf("read the log: %w", err)
-	}
-	c.report.complete(c.Config, c.started, h)
-	return nil
-}
-
 // disturb runs the load, and causes the faults.
 func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 	ctx, cancel := context.WithCancel(ctx)
-	var struck atomic.Bool
-	stopped := make(chan struct{})
-	go func() {
-		defer close(stopped)
-		c.load.run(ctx, c.Rate, func() bool { return !struck.Load() || c.load.tally().requests < c.Requests && !c.enough() })
-	}()
+	var faultsDone atomic.Bool
+	stopped := c.load.start(ctx, c.Rate, func() bool { return !faultsDone.Load() || c.load.tally().requests < c.Requests && !c.enough() })
 	defer func() { cancel(); <-stopped }()
 
-	c.say("warming up")
-	sleep(ctx, warmUp)
-	c.awaitShare(ctx, warmShare)
-	calm := Fault{Kind: noFault, Struck: time.Now()}
-	sleep(ctx, baseline)
-	calm.Undone, calm.Over, calm.Load = time.Now(), time.Now(), loadAverage()
-	c.report.Faults = append(c.report.Faults, calm)
+	c.measureBaseline(ctx)
 
-	s := &saboteur{stack: c.stack, load: c.load, kafka: c.kafka, rand: c.rand}
+	s := &injector{stack: c.stack, load: c.load, kafka: c.kafka, rand: c.rand}
 	turns := map[string]int{}
 	for i, k := range plan {
-		if c.awaitShare(ctx, warmShare+(1-warmShare)*float64(i)/float64(len(plan))); c.enough() {
+		c.awaitShare(ctx, warmShare+(1-warmShare)*float64(i)/float64(len(plan)))
+		if c.enough() {
 			break
 		}
 		s.turn = turns[k.name]
@@ -196,11 +222,22 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 		}
 		c.report.Faults = append(c.report.Faults, f)
 		c.say("fault %d of %d: %s of %s, over in %.1fs; %d requests so far",
-			i+1, len(plan), k.name, f.Victim, f.Over.Sub(f.Struck).Seconds(), c.load.tally().requests)
+			i+1, len(plan), k.name, f.Victim, f.Over.Sub(f.Began).Seconds(), c.load.tally().requests)
 	}
-	struck.Store(true)
+	faultsDone.Store(true)
 	<-stopped
 	return ctx.Err()
+}
+
+// measureBaseline lets the load warm up, and then records a stretch of it without a fault.
+func (c *campaign) measureBaseline(ctx context.Context) {
+	c.say("warming up")
+	sleep(ctx, warmUp)
+	c.awaitShare(ctx, warmShare)
+	f := Fault{Kind: noFault, Began: time.Now()}
+	sleep(ctx, baseline)
+	f.Undone, f.Over, f.Load = time.Now(), time.Now(), loadAverage()
+	c.report.Faults = append(c.report.Faults, f)
 }
 
 // awaitShare waits until that share of the requests has been made, which spreads the faults over the whole load.

@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"math/rand/v2"
+	"path"
 	"slices"
 	"testing"
 	"time"
@@ -22,18 +23,24 @@ func TestAShortCampaignBreaksNoPromise(t *testing.T) {
 		t.Errorf("%d violations", len(report.Violations))
 	}
 	if len(report.Ops) != 12 || len(report.Vias) != 3 || report.Outcomes[checker.Refused] == 0 ||
-		report.Owed < report.Alerts || report.Alerts == 0 || report.Repeats == 0 || report.Garbage == 0 {
+		report.Demanded < report.Alerts || report.Alerts == 0 || report.Repeats == 0 || report.Garbage == 0 ||
+		report.Unrouted == 0 || report.Unheard == 0 || report.Retold == 0 || report.Editions == 0 {
 		t.Error("the load was too thin to prove anything")
 	}
 }
 
-func TestEveryBugCanStillBePlanted(t *testing.T) {
+func TestEveryBugCanStillBePlantedAndCompiles(t *testing.T) {
 	root, err := stack.Root()
 	if err != nil {
 		t.Fatal(err)
 	}
 	for _, b := range Bugs {
-		if _, err := b.apply(root); err != nil {
+		sources := map[string][]byte{}
+		err := b.addTo(sources, root)
+		if err == nil {
+			err = compile(t.Context(), root, t.TempDir(), sources, "./"+path.Dir(b.file))
+		}
+		if err != nil {
 			t.Errorf("%s: %v", b.Name, err)
 		}
 		if _, err := schedule(rand.New(rand.NewPCG(1, 1)), 1, b.Faults); err != nil {
@@ -65,26 +72,26 @@ func TestASeedGivesOneScheduleThatBeginsWithEveryKind(t *testing.T) {
 	}
 }
 
-func TestADelayIsLaidOnTheFaultThatItMet(t *testing.T) {
+func TestADelayIsAttributedToTheFaultThatItMet(t *testing.T) {
 	at := func(second int64) time.Time { return time.Unix(second, 0) }
 	r := &Report{
 		Verdict: &checker.Verdict{Heard: map[string]time.Time{"slow": at(29)}},
 		Faults: []Fault{
-			{Kind: noFault, Struck: at(0), Undone: at(10), Over: at(10)},
-			{Struck: at(10), Undone: at(20), Over: at(30)},
-			{Struck: at(40), Undone: at(50), Over: at(60)},
+			{Kind: noFault, Began: at(0), Undone: at(10), Over: at(10)},
+			{Began: at(10), Undone: at(20), Over: at(30)},
+			{Began: at(40), Undone: at(50), Over: at(60)},
 		},
 	}
 	for _, request := range []*checker.Request{
 		{Op: checker.Press, Sent: at(1), Ended: at(2)},
-		{Op: checker.Cancel, Sent: at(9), Ended: at(12)}, // in flight at the strike
+		{Op: checker.Cancel, Sent: at(9), Ended: at(12)}, // in flight when the fault began
 		{Op: checker.Press, Sent: at(19), Ended: at(21), Trace: "slow"},
 		{Op: checker.Press, Sent: at(22), Ended: at(26)},
 		{Op: checker.Locate, Sent: at(31), Ended: at(33)}, // between two faults
 		{Op: checker.Locate, Sent: at(39), Ended: at(44)},
 		{Op: checker.Press, Sent: at(61), Ended: at(99)}, // after the last fault
 	} {
-		r.charge(request)
+		r.attribute(request)
 	}
 	const s = time.Second
 	for i, want := range []Delays{{Answer: s, Other: 2 * s}, {Answer: 3 * s, Delivery: 10 * s, Return: 4 * s}, {Other: 5 * s}} {

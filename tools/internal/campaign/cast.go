@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
 const (
@@ -14,13 +13,21 @@ const (
 	county = "county"
 	// escalation is soon enough that alerts which linger are escalated, and limited groups time out.
 	escalation = "4s"
+
+	closedTalkgroup, unmappedTalkgroup = 99, 98
 )
 
 var (
 	supervisor = id("supervisor")
 	callServer = id("calls")
+	// visitor has no right at all.
+	visitor = id("visitor")
+	// absentee never connects, so an individual alert to them goes unheard.
+	absentee = id("absentee")
 	// closedGroup has no member but the supervisor: whoever else names it is refused.
 	closedGroup = id("closed")
+	// unknownGroup is not in the directory.
+	unknownGroup = id("nowhere")
 )
 
 func id(format string, args ...any) string {
@@ -33,91 +40,64 @@ type squad struct {
 	group     string
 	desk      string
 	members   []*member
-	talkgroup int // 0 without one
+	talkgroup int    // 0 without one
+	annex     *annex // nil without one
 }
+
+// annex is a second group of some of a squad's members, which the directory keeps changing under its alerts.
+type annex struct {
+	group     string
+	talkgroup int
+	guests    []guest
+}
+
+// guest is a member of an annex who only listens.
+type guest struct{ id, via string }
 
 // member is a user who raises alerts.
 type member struct {
-	id, via string
-	squad   *squad
+	id    string
+	squad *squad
+	// vias holds the transport of each of their clients. Only presses and cancels use any but the first.
+	vias []string
 	// roams says that they come and go. The others are affiliated throughout.
 	roams bool
-	// radio is their number on the LMR system, whether or not they are a radio.
+	// inAnnex says that they are a member of their squad's annex too.
+	inAnnex bool
+	// radio is their first number on the LMR system, whether or not they are a radio.
 	radio int
 }
 
 func (m *member) alias() string { return id("role-%d", m.radio) }
 
-// newSquads returns the cast. Each squad has two members on HTTP and two on SIP, and one who roams.
+func (m *member) isRadio() bool { return m.vias[0] == events.ViaLMR }
+
+// newSquads returns the cast. Each squad has two members on HTTP and two on SIP,
+// of whom one each also has a client of the other kind, and one member who roams.
 func newSquads() []*squad {
 	var all []*squad
 	for n := range squads {
 		s := &squad{number: n, group: id("squad-%d", n), desk: id("desk-%d", n/squadsPerDesk)}
-		add := func(name, via string, roams bool) {
-			s.members = append(s.members, &member{id("%s-%d", name, n), via, s, roams, 1000 + 10*n + len(s.members)})
+		add := func(name string, vias ...string) *member {
+			m := &member{id: id("%s-%d", name, n), squad: s, vias: vias, radio: 1000 + 10*n + len(s.members)}
+			s.members = append(s.members, m)
+			return m
 		}
-		add("app-a", events.ViaHTTP, false)
-		add("app-b", events.ViaHTTP, false)
-		add("handset-a", events.ViaSIP, false)
-		add("handset-b", events.ViaSIP, false)
-		add("roamer", []string{events.ViaHTTP, events.ViaSIP}[n/2%2], true)
+		if n%squadsPerDesk == 0 {
+			s.annex = &annex{id("annex-%d", n), 200 + n, []guest{
+				{id("guest-app-%d", n), events.ViaHTTP}, {id("guest-handset-%d", n), events.ViaSIP},
+			}}
+		}
+		add("app-a", events.ViaHTTP, events.ViaSIP)
+		add("app-b", events.ViaHTTP).inAnnex = s.annex != nil
+		add("handset-a", events.ViaSIP, events.ViaHTTP)
+		add("handset-b", events.ViaSIP).inAnnex = s.annex != nil
+		add("roamer", []string{events.ViaHTTP, events.ViaSIP}[n/2%2]).roams = true
 		if n%2 == 0 {
 			s.talkgroup = 100 + n
-			add("radio", events.ViaLMR, true)
+			add("radio", events.ViaLMR).roams = true
 		}
 		all = append(all, s)
 	}
 	return all
-}
-
-func directoryOf(all []*squad) stack.Directory {
-	d := stack.Directory{
-		"lmr_systems": {{"id": county, "link": "adapter", "domain": "county.example", "default_radio_id": 9999}},
-		"groups":      {{"id": closedGroup, "members": []string{supervisor}, "talkgroups": map[string]int{county: closedTalkgroup}}},
-		"users": {
-			{"id": supervisor, "rights": []string{"dispatch", "admin"}},
-			{"id": callServer, "rights": []string{"call_server"}},
-		},
-	}
-	for _, s := range all {
-		if s.number%squadsPerDesk == 0 {
-			d["users"] = append(d["users"], stack.Entry{"id": s.desk, "rights": []string{
-				"dispatch", "cancel_any_alert", "cancel_group_emergency", "cancel_adhoc_alert",
-			}})
-		}
-		ids := []string{s.desk}
-		for _, m := range s.members {
-			d["users"], ids = append(d["users"], m.entry()), append(ids, m.id)
-		}
-		d["groups"] = append(d["groups"], s.entry(ids))
-	}
-	return d
-}
-
-const closedTalkgroup = 99
-
-func (m *member) entry() stack.Entry {
-	user := stack.Entry{
-		"id": m.id, "organization": "Fire", "aliases": []string{m.alias()}, "radio_ids": map[string]int{county: m.radio},
-		"rights": []string{"alert", "cancel_own_alert", "start_group_emergency", "cancel_group_emergency", "adhoc_alert", "cancel_adhoc_alert"},
-	}
-	if m.via == events.ViaLMR {
-		user["home"] = county
-		delete(user, "aliases")
-	}
-	return user
-}
-
-func (s *squad) entry(members []string) stack.Entry {
-	group := stack.Entry{"id": s.group, "members": members, "escalate": map[string]any{"after": escalation, "to": []string{supervisor}}}
-	if s.talkgroup != 0 {
-		group["talkgroups"] = map[string]int{county: s.talkgroup}
-	}
-	switch s.number % 8 {
-	case 0:
-		group["home"] = county // so that cancels of its emergency state are forwarded
-	case 1:
-		group["emergency_time_limit"] = escalation
-	}
-	return group
 }

@@ -14,17 +14,20 @@ import (
 
 // How the clients behave. Their delays after the loss of a gateway follow from these.
 const (
-	// attemptWait is how long a client waits for an answer before it asks again.
-	attemptWait = 2 * time.Second
+	// attemptTimeout is how long a client waits for an answer before it asks again.
+	attemptTimeout = 2 * time.Second
 	// retryPause is the rest between attempts, and between connections.
 	retryPause = 100 * time.Millisecond
-	// insistence is how long it goes on asking: well within the five minutes for which a key is kept.
-	insistence = time.Minute
+	// retryLimit is how long it goes on asking: well within the five minutes for which a key is kept.
+	retryLimit = time.Minute
 )
 
 // order is a request, with all that a device needs to send it.
 type order struct {
 	*checker.Request
+	device device
+	// area makes a press ad hoc, to that area of the directory.
+	area string
 	// adhoc makes a press ad hoc: to those in To or, without any, to those nearby.
 	adhoc bool
 	at    client.Location
@@ -46,6 +49,7 @@ func newTrace() string {
 
 // device is one user's client, on one of the three transports.
 type device interface {
+	via() string
 	// try sends an order once. Every try of an order has the same retry key.
 	try(ctx context.Context, o *order) checker.Answer
 }
@@ -54,9 +58,9 @@ func unknown(why any) checker.Answer {
 	return checker.Answer{Outcome: checker.Unknown, Text: fmt.Sprint(why)}
 }
 
-// insist sends an order until its outcome is known, and records it.
-func (j *journal) insist(ctx context.Context, d device, o *order) {
-	ctx, cancel := context.WithTimeout(ctx, insistence)
+// retry sends an order until its outcome is known, and records it.
+func (j *journal) retry(ctx context.Context, o *order) {
+	ctx, cancel := context.WithTimeout(ctx, retryLimit)
 	defer cancel()
 	if o.Trace == "" {
 		o.Trace = newTrace()
@@ -65,7 +69,8 @@ func (j *journal) insist(ctx context.Context, d device, o *order) {
 	defer func() { j.end(o.Request) }()
 	for {
 		o.Attempts++
-		if o.Answer = d.try(ctx, o); o.Outcome != checker.Unknown || !sleep(ctx, retryPause) {
+		o.Answer = o.device.try(ctx, o)
+		if o.Outcome != checker.Unknown || !sleep(ctx, retryPause) {
 			return
 		}
 	}

@@ -14,6 +14,9 @@ const (
 	gatewayTarget = 10 * time.Second
 )
 
+// skewClockFault is the only kind that needs a special build.
+const skewClockFault = "skew-clock"
+
 // kind is a kind of fault.
 type kind struct {
 	name string
@@ -22,29 +25,29 @@ type kind struct {
 	// hold is how long it stays in force. A process is away for longer than
 	// its target, so that no target is met by the process's coming back.
 	hold, target time.Duration
-	// strike causes the fault, and says to what. undo may be nil.
-	strike func(*saboteur, context.Context) (victim string, undo func(context.Context) error, err error)
+	// inject causes the fault, and says to what. undo may be nil.
+	inject func(*injector, context.Context) (victim string, undo func(context.Context) error, err error)
 }
 
 var kinds = []kind{
-	{"kill-decider", 5, 1500 * time.Millisecond, deciderTarget, on((*saboteur).decider, (*saboteur).kill)},
-	{"freeze-decider", 4, 1500 * time.Millisecond, deciderTarget, on((*saboteur).decider, (*saboteur).freeze)},
-	{"cut-decider", 3, 1500 * time.Millisecond, deciderTarget, on((*saboteur).decider, (*saboteur).cut)},
-	{"kill-gateway", 1, 11 * time.Second, gatewayTarget, on((*saboteur).gateway, (*saboteur).kill)},
-	{"freeze-gateway", 1, 11 * time.Second, gatewayTarget, on((*saboteur).gateway, (*saboteur).freeze)},
-	{"cut-gateway", 1, 11 * time.Second, gatewayTarget, on((*saboteur).gateway, (*saboteur).cut)},
-	{"kill-iwf", 1, 2 * time.Second, 0, on((*saboteur).bridge, (*saboteur).kill)},
-	{"freeze-iwf", 1, 9 * time.Second, 0, on((*saboteur).bridge, (*saboteur).freeze)},
-	{"cut-iwf", 1, 9 * time.Second, 0, on((*saboteur).bridge, (*saboteur).cut)},
-	{"kill-broker", 1, 12 * time.Second, 0, (*saboteur).killLeader},
-	{"move-leaders", 1, 2 * time.Second, 0, (*saboteur).moveLeaders},
-	{"kill-redis", 1, 2 * time.Second, 0, on((*saboteur).redis, (*saboteur).kill)},
-	{"freeze-redis", 1, 3 * time.Second, 0, on((*saboteur).redis, (*saboteur).freeze)},
-	{"flush-redis", 1, time.Second, 0, (*saboteur).flush},
-	{"drop-link", 2, time.Second, 0, (*saboteur).dropLink},
-	{"delete-snapshots", 1, 0, 0, on((*saboteur).anyNode, (*saboteur).wipe)},
-	{"garbage", 2, time.Second, 0, (*saboteur).litter},
-	{"skew-clock", 3, 2 * time.Second, 0, (*saboteur).skew},
+	{"kill-decider", 5, 1500 * time.Millisecond, deciderTarget, on((*injector).decider, (*injector).kill)},
+	{"freeze-decider", 4, 1500 * time.Millisecond, deciderTarget, on((*injector).decider, (*injector).freeze)},
+	{"cut-decider", 3, 1500 * time.Millisecond, deciderTarget, on((*injector).decider, (*injector).cut)},
+	{"kill-gateway", 1, 11 * time.Second, gatewayTarget, on((*injector).gateway, (*injector).kill)},
+	{"freeze-gateway", 1, 11 * time.Second, gatewayTarget, on((*injector).gateway, (*injector).freeze)},
+	{"cut-gateway", 1, 11 * time.Second, gatewayTarget, on((*injector).gateway, (*injector).cut)},
+	{"kill-iwf", 1, 2 * time.Second, 0, on((*injector).iwf, (*injector).kill)},
+	{"freeze-iwf", 1, 9 * time.Second, 0, on((*injector).iwf, (*injector).freeze)},
+	{"cut-iwf", 1, 9 * time.Second, 0, on((*injector).iwf, (*injector).cut)},
+	{"kill-broker", 1, 12 * time.Second, 0, (*injector).killLeader},
+	{"move-leaders", 1, 2 * time.Second, 0, (*injector).moveLeaders},
+	{"kill-redis", 1, 2 * time.Second, 0, on((*injector).redis, (*injector).kill)},
+	{"freeze-redis", 1, 3 * time.Second, 0, on((*injector).redis, (*injector).freeze)},
+	{"flush-redis", 1, time.Second, 0, (*injector).flush},
+	{"drop-link", 2, time.Second, 0, (*injector).dropLink},
+	{"delete-snapshots", 1, 0, 0, on((*injector).anyNode, (*injector).wipe)},
+	{"garbage", 2, time.Second, 0, (*injector).writeGarbage},
+	{skewClockFault, 3, 2 * time.Second, 0, (*injector).skew},
 }
 
 // Kinds returns the names of the kinds of fault.

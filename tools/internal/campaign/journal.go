@@ -35,43 +35,44 @@ func (j *journal) end(r *checker.Request) {
 	delete(j.open, r)
 }
 
-// line is a connection that is being recorded.
-type line struct {
+// recorder writes one connection into the journal.
+type recorder struct {
 	*journal
 	record *checker.Connection
 }
 
-func (j *journal) dial(recipient, via, server string) line {
+func (j *journal) dial(recipient, via, server string, restarts int) recorder {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	c := &checker.Connection{Recipient: recipient, Via: via, Server: server}
+	c := &checker.Connection{Recipient: recipient, Via: via, Client: via, Server: server, Restarts: restarts}
 	j.connections = append(j.connections, c)
-	return line{j, c}
+	return recorder{j, c}
 }
 
-func (l line) opened() {
+func (l recorder) opened() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.record.Opened = time.Now()
 	l.connected++
 }
 
-func (l line) receive(r checker.Receipt) {
+func (l recorder) receive(r checker.Receipt) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.record.Receipts = append(l.record.Receipts, r)
 	l.receipts++
 }
 
-func (l line) closed() {
+func (l recorder) closed() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.record.Closed = time.Now(); !l.record.Opened.IsZero() {
+	l.record.Closed = time.Now()
+	if !l.record.Opened.IsZero() {
 		l.connected--
 	}
 }
 
-// tally is the journal at a glance.
+// tally is a summary of the journal.
 type tally struct {
 	requests, receipts, connected int
 	// oldest is when the oldest request that is still open was sent, or else now.

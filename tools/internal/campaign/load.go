@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -22,61 +23,96 @@ type load struct {
 	stack  *stack.Stack
 	seed   uint64
 	squads []*squad
+	// hasDesks says that the feature level of promises 9 and 10 is in force. Until
+	// then the load does nothing that needs it: see the desks' board, and changeDirectory.
+	hasDesks atomic.Bool
 
-	actors []*actor
-	desks  map[string]*actor
-	county *radioSystem
+	actors  []*actor
+	members []*memberActor
+	desks   map[string]*actor
+	county  *radioSystem
 	// signOn holds the requests that affiliate the steady members.
 	signOn []func(context.Context) *order
+	// editions counts the changes of the directory.
+	editions int
 
 	listeners int
 	listening sync.WaitGroup
 }
 
-// connect starts every client. They stay connected, as well as they can, until ctx ends.
-func connect(ctx context.Context, s *stack.Stack, all []*squad, seed uint64) *load {
-	l := &load{stack: s, seed: seed, squads: all, desks: map[string]*actor{}}
+// connect puts the directory in force, and returns once every client is connected and the
+// steady members are affiliated. The clients stay connected, as well as they can, until ctx ends.
+func connect(ctx context.Context, s *stack.Stack, seed uint64) (*load, error) {
+	l := &load{stack: s, seed: seed, squads: newSquads(), desks: map[string]*actor{}}
+	if err := l.applyEdition(ctx, 0); err != nil {
+		return nil, err
+	}
 	l.county = &radioSystem{token: s.Provider.Token(events.SystemID(county), nil), journal: &l.journal}
 	l.listen(ctx, events.IWFService, l.county.listen)
-	l.listen(ctx, events.GatewayService, l.app(supervisor).listen)
-	l.actor(callServer, events.ViaHTTP, l.app(callServer)).serveCalls(all)
+	l.equip(ctx, supervisor, events.ViaHTTP, nil)
+	l.actor(callServer, l.app(callServer)).serveCalls(l.squads)
+	l.actor(visitor, l.equip(ctx, visitor, events.ViaHTTP, nil)).pressWithoutRight(l.squads)
 
-	boards := make([]board, len(all))
-	for n, squad := range all {
+	boards := make([]board, len(l.squads))
+	for n, squad := range l.squads {
 		if l.desks[squad.desk] == nil {
-			app := l.app(squad.desk)
-			l.listen(ctx, events.GatewayService, app.listen)
-			l.desks[squad.desk] = l.actor(squad.desk, events.ViaHTTP, app)
+			l.desks[squad.desk] = l.actor(squad.desk, l.equip(ctx, squad.desk, events.ViaHTTP, squad))
 			l.desks[squad.desk].dispatch(boards[n : n+squadsPerDesk])
 		}
-		l.affiliate(l.desks[squad.desk], squad)
-		if squad.talkgroup != 0 {
-			whole := &radio{system: l.county, talkgroup: squad.talkgroup}
-			l.affiliate(&actor{user: events.SystemID(county), via: events.ViaLMR, device: whole, journal: &l.journal}, squad)
-		}
-		for _, m := range squad.members {
-			c := &crewman{actor: l.actor(m.id, m.via, l.equip(ctx, m)), member: m, board: &boards[n], own: map[string]raised{}}
-			if c.learnMoves(); !m.roams {
-				l.affiliate(c.actor, squad)
-			}
+		l.addSquad(ctx, squad, &boards[n])
+	}
+
+	if err := l.awaitRecovery(ctx); err != nil {
+		return nil, err
+	}
+	for _, affiliate := range l.signOn {
+		if o := affiliate(ctx); o.Outcome != checker.Accepted {
+			return nil, errors.New(o.String())
 		}
 	}
-	return l
+	return l, nil
 }
 
-func (l *load) equip(ctx context.Context, m *member) device {
-	switch m.via {
-	case events.ViaLMR:
-		return &radio{system: l.county, number: m.radio, talkgroup: m.squad.talkgroup}
-	case events.ViaSIP:
-		service := []string{"mcptt", "mcptt", "mcvideo", "mcdata"}[m.squad.number%4]
-		p := &phone{user: handset.User{ID: m.id, Token: l.stack.Provider.Token(m.id, nil), Service: service}, journal: &l.journal}
-		l.listen(ctx, events.GatewayService, p.listen)
-		return p
+func (l *load) addSquad(ctx context.Context, s *squad, b *board) {
+	l.affiliate(l.desks[s.desk], s.group)
+	if s.talkgroup != 0 {
+		l.affiliateCounty(s.group, s.talkgroup)
 	}
-	app := l.app(m.id)
-	l.listen(ctx, events.GatewayService, app.listen)
-	return app
+	if s.annex != nil {
+		l.affiliateCounty(s.annex.group, s.annex.talkgroup)
+		for _, g := range s.annex.guests {
+			l.affiliate(&actor{user: g.id, devices: []device{l.equip(ctx, g.id, g.via, s)}, journal: &l.journal}, s.annex.group)
+		}
+	}
+	for _, m := range s.members {
+		var devices []device
+		for _, via := range m.vias {
+			if m.isRadio() {
+				devices = append(devices, &radio{system: l.county, number: m.radio, talkgroup: s.talkgroup})
+			} else {
+				devices = append(devices, l.equip(ctx, m.id, via, s))
+			}
+		}
+		a := &memberActor{actor: l.actor(m.id, devices...), member: m, board: b, hasDesks: &l.hasDesks, own: map[string][]knownAlert{}}
+		a.learnMoves()
+		l.members = append(l.members, a)
+		if !m.roams {
+			l.affiliate(a.actor, s.group)
+		}
+	}
+}
+
+// equip starts a user's app or handset. Their squad decides a handset's service.
+func (l *load) equip(ctx context.Context, user, via string, s *squad) device {
+	if via == events.ViaHTTP {
+		app := l.app(user)
+		l.listen(ctx, events.GatewayService, app.listen)
+		return app
+	}
+	service := []string{"mcptt", "mcptt", "mcvideo", "mcdata"}[s.number%4]
+	p := &phone{user: handset.User{ID: user, Token: l.stack.Provider.Token(user, nil), Service: service}, journal: &l.journal}
+	l.listen(ctx, events.GatewayService, p.listen)
+	return p
 }
 
 func (l *load) app(user string) *app {
@@ -94,44 +130,44 @@ func (l *load) listen(ctx context.Context, service string, hold func(context.Con
 	l.listening.Go(func() { keepConnected(ctx, l.stack.Replicas(service), first, hold) })
 }
 
-func (l *load) actor(user, via string, d device) *actor {
-	a := &actor{user: user, via: via, device: d, journal: &l.journal, rand: rand.New(rand.NewPCG(l.seed, uint64(len(l.actors))))}
+func (l *load) actor(user string, devices ...device) *actor {
+	a := &actor{user: user, devices: devices, journal: &l.journal, rand: rand.New(rand.NewPCG(l.seed, uint64(len(l.actors))))}
 	l.actors = append(l.actors, a)
 	return a
 }
 
-func (l *load) affiliate(a *actor, s *squad) {
+func (l *load) affiliate(a *actor, group string) {
 	l.signOn = append(l.signOn, func(ctx context.Context) *order {
-		return a.ask(ctx, checker.Request{Op: checker.Affiliate, Group: s.group})
+		return a.ask(ctx, checker.Request{Op: checker.Affiliate, Group: group})
 	})
 }
 
-// prepare returns once everyone is connected, and the steady members are affiliated.
-func (l *load) prepare(ctx context.Context) error {
-	if err := l.calm(ctx); err != nil {
-		return err
-	}
-	for _, affiliate := range l.signOn {
-		if o := affiliate(ctx); o.Outcome != checker.Accepted {
-			return errors.New(o.String())
-		}
-	}
-	return nil
+// affiliateCounty affiliates the LMR system as a whole.
+func (l *load) affiliateCounty(group string, talkgroup int) {
+	whole := &radio{system: l.county, talkgroup: talkgroup}
+	l.affiliate(&actor{user: events.SystemID(county), devices: []device{whole}, journal: &l.journal}, group)
 }
 
-// run makes about rate requests a second, for as long as more says.
-func (l *load) run(ctx context.Context, rate float64, more func() bool) {
-	pace := time.Duration(float64(len(l.actors)) / rate * float64(time.Second))
-	var acting sync.WaitGroup
+// start makes about rate requests a second, and changes the directory, for as long as more
+// says. The channel is closed once that is over, and every request has ended.
+func (l *load) start(ctx context.Context, rate float64, more func() bool) <-chan struct{} {
+	interval := time.Duration(float64(len(l.actors)) / rate * float64(time.Second))
+	var running sync.WaitGroup
 	for _, a := range l.actors {
-		acting.Go(func() { a.act(ctx, pace, more) })
+		running.Go(func() { a.act(ctx, interval, more) })
 	}
-	acting.Wait()
+	running.Go(func() { l.changeDirectory(ctx, more) })
+	stopped := make(chan struct{})
+	go func() {
+		running.Wait()
+		close(stopped)
+	}()
+	return stopped
 }
 
-// calm waits until every client is connected, and every request that is open now has ended.
-func (l *load) calm(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, 2*insistence)
+// awaitRecovery waits until every client is connected, and every request that is open now has ended.
+func (l *load) awaitRecovery(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*retryLimit)
 	defer cancel()
 	called := time.Now()
 	return stack.Await(ctx, func(context.Context) error {
@@ -150,7 +186,7 @@ func (l *load) clear(ctx context.Context, alerts []client.Alert) {
 	for _, s := range l.squads {
 		for _, a := range alerts {
 			if slices.ContainsFunc(s.members, func(m *member) bool { return m.id == a.User }) {
-				l.desks[s.desk].ask(ctx, raised{a.ID, a.User, a.Group}.request(checker.Cancel))
+				l.desks[s.desk].ask(ctx, knownAlert{a.ID, a.Kind, a.User, a.Group}.request(checker.Cancel))
 			}
 		}
 	}
@@ -158,11 +194,15 @@ func (l *load) clear(ctx context.Context, alerts []client.Alert) {
 
 // history returns what the clients know, once they have stopped.
 func (l *load) history() *checker.History {
-	h := &checker.History{CancelsAny: map[string]bool{}, ReachedAs: map[string]string{}}
+	h := &checker.History{CancelsAny: map[string]bool{}, ReachedAs: map[string]string{}, Desks: map[string]string{}, ChangingGroups: map[string]bool{}}
 	for _, s := range l.squads {
 		h.CancelsAny[s.desk] = true
+		if s.annex != nil {
+			h.ChangingGroups[s.annex.group] = true
+		}
 		for _, m := range s.members {
-			if m.via == events.ViaLMR {
+			h.Desks[m.id] = s.desk
+			if m.isRadio() {
 				h.ReachedAs[m.id] = events.SystemID(county)
 			}
 		}

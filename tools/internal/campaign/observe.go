@@ -3,6 +3,7 @@ package campaign
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -40,20 +41,33 @@ func logLength(ctx context.Context, kafka *kgo.Client, topics ...string) (n int,
 	return n, ends.Error()
 }
 
-// readLog returns every record of the checked topics. Nobody may be writing to them.
-func readLog(ctx context.Context, brokers []string) ([]*kgo.Record, error) {
-	kafka, err := kgo.NewClient(kgo.SeedBrokers(brokers...), kgo.ConsumeTopics(checked...))
+// readLog returns at least every record that some topics hold now, each partition in its order.
+func readLog(ctx context.Context, brokers []string, topics ...string) ([]*kgo.Record, error) {
+	kafka, err := kgo.NewClient(kgo.SeedBrokers(brokers...), kgo.ConsumeTopics(topics...))
 	if err != nil {
 		return nil, err
 	}
 	defer kafka.Close()
 	var log []*kgo.Record
-	length, err := logLength(ctx, kafka, checked...)
-	for err == nil && len(log) < length {
-		fetches := kafka.PollFetches(ctx)
-		log, err = append(log, fetches.Records()...), fetches.Err()
+	ends, err := kadm.NewClient(kafka).ListEndOffsets(ctx, topics...)
+	if err = errors.Join(err, ends.Error()); err != nil {
+		return nil, err
 	}
-	return log, err
+	unread := 0
+	ends.Each(func(end kadm.ListedOffset) { unread += int(end.Offset) })
+	for unread > 0 {
+		fetches := kafka.PollFetches(ctx)
+		if err := fetches.Err(); err != nil {
+			return nil, err
+		}
+		for _, r := range fetches.Records() {
+			log = append(log, r)
+			if end, _ := ends.Lookup(r.Topic, r.Partition); r.Offset < end.Offset {
+				unread--
+			}
+		}
+	}
+	return log, nil
 }
 
 // observer asks one gateway for all of the state.
@@ -82,21 +96,13 @@ func (o *observer) observe(ctx context.Context) error {
 		return err
 	}
 	for _, s := range o.squads {
-		var group struct {
-			client.Group
-			Systems []string `json:"affiliated_systems"`
-		}
-		if err := o.get(ctx, supervisor, client.GroupPath(s.group), &group); err != nil {
+		if err := o.group(ctx, s.group); err != nil {
 			return err
 		}
-		if group.Emergency {
-			o.state.Emergency(s.group)
-		}
-		for _, user := range group.Affiliated {
-			o.state.Affiliated(user, s.group)
-		}
-		for _, system := range group.Systems {
-			o.state.Affiliated(events.SystemID(system), s.group)
+		if s.annex != nil {
+			if err := o.group(ctx, s.annex.group); err != nil {
+				return err
+			}
 		}
 		if err := o.aliases(ctx, s); err != nil {
 			return err
@@ -105,23 +111,41 @@ func (o *observer) observe(ctx context.Context) error {
 	return nil
 }
 
+func (o *observer) group(ctx context.Context, id string) error {
+	var group struct {
+		client.Group
+		Systems []string `json:"affiliated_systems"`
+	}
+	if err := o.get(ctx, supervisor, client.GroupPath(id), &group); err != nil {
+		return err
+	}
+	if group.Emergency {
+		o.state.Emergency(id)
+	}
+	for _, user := range group.Affiliated {
+		o.state.Affiliated(user, id)
+	}
+	for _, system := range group.Systems {
+		o.state.Affiliated(events.SystemID(system), id)
+	}
+	return nil
+}
+
 func (o *observer) alerts(ctx context.Context) error {
 	for cursor := ""; ; {
 		var page struct {
-			Alerts []struct {
-				client.Alert
-				TakenBy string `json:"taken_by"`
-			}
-			Next string
+			Alerts []client.Alert
+			Next   string
 		}
 		if err := o.get(ctx, supervisor, "/v1/alerts?state=active&cursor="+url.QueryEscape(cursor), &page); err != nil {
 			return err
 		}
 		for _, a := range page.Alerts {
 			o.state.Alert(a.ID, a.Revision, a.User, a.TakenBy)
-			o.active = append(o.active, a.Alert)
+			o.active = append(o.active, a)
 		}
-		if cursor = page.Next; cursor == "" {
+		cursor = page.Next
+		if cursor == "" {
 			return nil
 		}
 	}
@@ -129,7 +153,7 @@ func (o *observer) alerts(ctx context.Context) error {
 
 func (o *observer) aliases(ctx context.Context, s *squad) error {
 	for _, m := range s.members {
-		if m.via == events.ViaLMR {
+		if m.isRadio() {
 			continue
 		}
 		var me struct {

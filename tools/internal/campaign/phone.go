@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -19,17 +20,42 @@ const keepAlive = 3 * time.Second
 // phone is a SIP handset on TCP. It registers at the other gateway when its own fails to
 // answer an emergency request or an OPTIONS, and sends the same request again there.
 type phone struct {
-	user    handset.User
-	journal *journal
-	current atomic.Pointer[handset.Handset]
+	user     handset.User
+	journal  *journal
+	current  atomic.Pointer[handset.Handset]
+	restarts atomic.Int64
+}
+
+func (*phone) via() string { return events.ViaSIP }
+
+// restart switches the handset off and on, which makes it forget every alert.
+// It signs off first, or loses power without a word. It returns once it has registered again.
+func (p *phone) restart(ctx context.Context, signOff bool) {
+	old := p.current.Load()
+	if old == nil {
+		return
+	}
+	p.restarts.Add(1)
+	if signOff {
+		_, _ = exchange(ctx, old, old.Register(0)) // it goes off whatever the answer
+	}
+	old.Conn.Close()
+	ctx, cancel := context.WithTimeout(ctx, retryLimit)
+	defer cancel()
+	for sleep(ctx, retryPause) {
+		if h := p.current.Load(); h != nil && h != old {
+			return
+		}
+	}
 }
 
 func (p *phone) listen(ctx context.Context, gateway *stack.Node) {
-	l := p.journal.dial(p.user.ID, events.ViaSIP, gateway.Name)
+	l := p.journal.dial(p.user.ID, events.ViaSIP, gateway.Name, int(p.restarts.Load()))
 	defer l.closed()
 	conn, err := handset.Dial(ctx, "tcp", gateway.SIP, handset.Options{OnRequest: func(m handset.Message) {
 		id, revision := m.AlertID()
-		l.receive(checker.Receipt{At: m.At, Kind: string(m.Kind()), AlertID: id, Revision: revision})
+		address := cmp.Or(m.Value("originated-by"), m.Caller()) + " in " + m.Group()
+		l.receive(checker.Receipt{At: m.At, Kind: string(m.Kind()), AlertID: id, Revision: revision, Address: address})
 	}})
 	if err != nil {
 		return
@@ -57,7 +83,7 @@ func (p *phone) listen(ctx context.Context, gateway *stack.Node) {
 }
 
 func exchange(ctx context.Context, h *handset.Handset, r handset.Request) (handset.Message, error) {
-	ctx, cancel := context.WithTimeout(ctx, attemptWait)
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	return h.Do(ctx, r)
 }
@@ -83,13 +109,12 @@ func (p *phone) try(ctx context.Context, o *order) checker.Answer {
 		}
 		return unknown(fmt.Sprint(text, " ", err))
 	}
+	alertID, _ := m.AlertID()
 	// A list of groups is accepted whatever was left out of it, and the warning says what was.
 	if m.Status() >= 300 || o.Op == checker.Affiliate && m.Warning() != "" {
-		return checker.Answer{Outcome: checker.Refused, Text: text}
+		return checker.Answer{Outcome: checker.Refused, Text: text, Raised: alertID}
 	}
-	answer := checker.Answer{Outcome: checker.Accepted, Text: text, RaisedIn: m.Group(), Warnings: strings.Fields(m.Warning())}
-	answer.Raised, _ = m.AlertID()
-	return answer
+	return checker.Answer{Outcome: checker.Accepted, Text: text, Raised: alertID, RaisedIn: m.Group(), Warnings: strings.Fields(m.Warning())}
 }
 
 func (o *order) overSIP(h *handset.Handset) handset.Request {
@@ -121,6 +146,8 @@ func (o *order) overSIP(h *handset.Handset) handset.Request {
 func (o *order) sipPress(h *handset.Handset) handset.Request {
 	a := handset.Alert{Target: o.Group, Alias: o.alias, Location: new(handset.Location(o.at))}
 	switch {
+	case o.area != "":
+		a.Criteria = "area=" + o.area
 	case o.adhoc && o.To != nil:
 		a.Criteria = strings.Join(o.To, ",")
 	case o.adhoc:

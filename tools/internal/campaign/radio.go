@@ -14,26 +14,32 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// linkSilence is how long the LMR system waits for an answer before it drops the
-// link. A bridge that works answers within 5 s, if only to say that it cannot.
-const linkSilence = 6 * time.Second
+// linkTimeout is how long the LMR system waits for an answer before it drops the
+// link. An iwf that works answers within 5 s, if only to say that it cannot.
+const linkTimeout = 6 * time.Second
 
 // radioSystem is the LMR system's end of the adapter link. It accepts all that it is asked.
 type radioSystem struct {
 	token   string
 	journal *journal
 	current atomic.Pointer[client.Link]
+	// links counts its connections. A radio gateway that connects anew may have forgotten everything.
+	links int
 }
 
 var frameKinds = map[string]string{"alert": checker.Alerted, "alert_cancel": checker.AlertCancelled}
 
-func (s *radioSystem) listen(ctx context.Context, bridge *stack.Node) {
-	l := s.journal.dial(events.SystemID(county), events.ViaLMR, bridge.Name)
+func (s *radioSystem) listen(ctx context.Context, iwf *stack.Node) {
+	l := s.journal.dial(events.SystemID(county), events.ViaLMR, iwf.Name, s.links)
+	s.links++
 	defer l.closed()
-	dialling, cancel := context.WithTimeout(ctx, attemptWait)
+	dialling, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
-	link, err := client.DialLink(dialling, "ws://"+bridge.LMR, county, s.token, func(link *client.Link, f client.Frame) {
-		l.receive(checker.Receipt{At: time.Now(), Kind: cmp.Or(frameKinds[f.Text("type")], f.Text("type")), AlertID: f.Text("alert_id")})
+	link, err := client.DialLink(dialling, "ws://"+iwf.LMR, county, s.token, func(link *client.Link, f client.Frame) {
+		l.receive(checker.Receipt{
+			At: time.Now(), Kind: cmp.Or(frameKinds[f.Text("type")], f.Text("type")), AlertID: f.Text("alert_id"),
+			Address: fmt.Sprint(cmp.Or(f.Number("originated_by"), f.Number("radio")), " in ", f.Number("talkgroup")),
+		})
 		_ = link.Answer(ctx, f, events.Accepted, "") // a broken link brings the frame again
 	})
 	if err != nil {
@@ -65,6 +71,8 @@ type radio struct {
 	sentFor *checker.Request
 }
 
+func (*radio) via() string { return events.ViaLMR }
+
 func (r *radio) try(ctx context.Context, o *order) checker.Answer {
 	link := r.system.current.Load()
 	if link == nil {
@@ -76,7 +84,7 @@ func (r *radio) try(ctx context.Context, o *order) checker.Answer {
 	}
 	r.sentOn, r.sentFor = link, o.Request
 
-	ctx, cancel := context.WithTimeout(ctx, linkSilence)
+	ctx, cancel := context.WithTimeout(ctx, linkTimeout)
 	defer cancel()
 	f, err := link.Send(ctx, r.frame(o))
 	if err != nil {
@@ -84,12 +92,12 @@ func (r *radio) try(ctx context.Context, o *order) checker.Answer {
 		return unknown(err)
 	}
 	result := f.Text("result")
-	answer := checker.Answer{Outcome: checker.Refused, Text: result + " " + f.Text("reason")}
+	answer := checker.Answer{Outcome: checker.Refused, Text: result + " " + f.Text("reason"), Raised: f.Text("alert_id")}
 	switch result {
 	case "unavailable":
 		return unknown(answer.Text)
 	case events.Accepted, events.Pending, events.NotActive:
-		answer.Outcome, answer.Raised = checker.Accepted, f.Text("alert_id")
+		answer.Outcome = checker.Accepted
 		answer.Cancelled = o.Op == checker.Cancel && result == events.Accepted
 	}
 	warnings, _ := f["warnings"].([]any)
@@ -109,8 +117,13 @@ func (r *radio) frame(o *order) client.Frame {
 	if r.number != 0 {
 		f["radio"] = r.number
 	}
-	if o.Group == closedGroup {
+	switch o.Group {
+	case closedGroup:
 		f["talkgroup"] = closedTalkgroup
+	case unknownGroup:
+		f["talkgroup"] = unmappedTalkgroup
+	case "":
+		delete(f, "talkgroup")
 	}
 	switch o.Op {
 	case checker.Press:

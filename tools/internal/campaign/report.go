@@ -15,14 +15,14 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
 )
 
-// noFault is the kind of a stretch before the first fault. The time between faults is laid on it too.
+// noFault is the kind of a stretch before the first fault. The time between faults is attributed to it too.
 const noFault = "none"
 
 // Fault is one fault, and what it cost.
 type Fault struct {
 	Kind, Victim string
-	// It was in force from Struck until Undone. By Over, every process and client was back.
-	Struck, Undone, Over time.Time
+	// It was in force from Began until Undone. By Over, every process and client was back.
+	Began, Undone, Over time.Time
 	// Load is the machine's load average at the end, or 0 if that is not known.
 	Load float64
 	Delays
@@ -54,6 +54,8 @@ type Report struct {
 	Vias              map[string]int
 	Requests, Retried int
 	Receipts, Records int
+	// Editions is how often the directory changed.
+	Editions int
 	// Logs is the folder of the processes' logs, if they were kept.
 	Logs string
 
@@ -71,15 +73,15 @@ func (r *Report) complete(c Config, started time.Time, h *checker.History) {
 		if request.Attempts > 1 {
 			r.Retried++
 		}
-		r.charge(request)
+		r.attribute(request)
 	}
 	for _, conn := range h.Connections {
 		r.Receipts += len(conn.Receipts)
 	}
 }
 
-// charge lays a request's delays on the fault during which it was sent, or on the next if that struck before it was done.
-func (r *Report) charge(request *checker.Request) {
+// attribute assigns a request's delays to the fault during which it was sent, or to the next if that began before it was done.
+func (r *Report) attribute(request *checker.Request) {
 	var d Delays
 	if took := request.Ended.Sub(request.Sent); request.Op == checker.Press || request.Op == checker.Cancel {
 		d.Answer = took
@@ -104,9 +106,9 @@ func (r *Report) charge(request *checker.Request) {
 	}
 }
 
-// faultAt returns the index of the last fault to have struck by a time, or -1.
+// faultAt returns the index of the last fault to have begun by a time, or -1.
 func (r *Report) faultAt(t time.Time) int {
-	return sort.Search(len(r.Faults), func(i int) bool { return r.Faults[i].Struck.After(t) }) - 1
+	return sort.Search(len(r.Faults), func(i int) bool { return r.Faults[i].Began.After(t) }) - 1
 }
 
 func loadAverage() (load float64) {
@@ -125,8 +127,9 @@ func (r *Report) Print(w io.Writer) {
 	fmt.Fprintf(w, "\nSeed %d, %d cores, load average %.1f (at most %.1f).\n", r.Seed, runtime.NumCPU(), load, peak)
 	fmt.Fprintf(w, "%d faults and %d requests, of which %d were sent more than once.\n", len(r.Faults)-1, r.Requests, r.Retried)
 	fmt.Fprintf(w, "  by outcome:   %s\n  by transport: %s\n  by procedure: %s\n", counts(r.Outcomes), counts(r.Vias), counts(r.Ops))
-	fmt.Fprintf(w, "%d alerts. The clients got %d messages, and the checker demanded %d deliveries.\n", r.Alerts, r.Receipts, r.Owed)
-	fmt.Fprintf(w, "%d records: %d repeated requests, %d decisions that lost to another, %d of garbage.\n\n", r.Records, r.Repeats, r.Outrun, r.Garbage)
+	fmt.Fprintf(w, "%d alerts, of which %d were unrouted and %d unheard. The directory changed %d times.\n", r.Alerts, r.Unrouted, r.Unheard, r.Editions)
+	fmt.Fprintf(w, "The clients got %d messages. The checker demanded %d deliveries, %d of them to a client that had restarted.\n", r.Receipts, r.Demanded, r.Retold)
+	fmt.Fprintf(w, "%d records: %d repeated requests, %d decisions that lost to another, %d of garbage.\n\n", r.Records, r.Repeats, r.Superseded, r.Garbage)
 	r.printDelays(w)
 	r.printViolations(w)
 }
@@ -142,7 +145,7 @@ func counts[K ~string](m map[K]int) string {
 func (r *Report) printDelays(w io.Writer) {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "Longest delay, in seconds\tFaults\tAnswer\tDelivery\tOther\tOn return\tTarget")
-	for _, k := range slices.Concat([]kind{{name: noFault}}, kinds) {
+	for _, k := range slices.Concat([]kind{{name: noFault}, replacement}, kinds) {
 		var (
 			worst     Delays
 			n, missed int
@@ -152,7 +155,8 @@ func (r *Report) printDelays(w io.Writer) {
 				continue
 			}
 			n++
-			if worst.widen(f.Delays); max(f.Answer, f.Delivery) >= k.target {
+			worst.widen(f.Delays)
+			if max(f.Answer, f.Delivery) >= k.target {
 				missed++
 			}
 		}
@@ -173,7 +177,7 @@ const examples = 4
 
 func (r *Report) printViolations(w io.Writer) {
 	if len(r.Violations) == 0 {
-		fmt.Fprintln(w, "\nNo violation of promises 1 to 6.")
+		fmt.Fprintln(w, "\nNo violation of promises 1 to 6, 9 and 10.")
 		return
 	}
 	byRule := map[string][]checker.Violation{}
@@ -187,7 +191,7 @@ func (r *Report) printViolations(w io.Writer) {
 		for i := range min(examples, len(all)) {
 			v := all[i*len(all)/min(examples, len(all))]
 			f := r.Faults[max(0, r.faultAt(v.At))]
-			fmt.Fprintf(w, "  at %.1fs, %.1fs after %s %s: %s\n", v.At.Sub(r.started).Seconds(), v.At.Sub(f.Struck).Seconds(), f.Kind, f.Victim, v.Detail)
+			fmt.Fprintf(w, "  at %.1fs, %.1fs after %s %s: %s\n", v.At.Sub(r.started).Seconds(), v.At.Sub(f.Began).Seconds(), f.Kind, f.Victim, v.Detail)
 		}
 	}
 	if r.Logs != "" {

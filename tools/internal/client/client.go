@@ -51,7 +51,8 @@ func (c Client) WithKey(key string) Client { return c.WithHeader("Idempotency-Ke
 
 // WithHeader returns a client that sends one more header.
 func (c Client) WithHeader(name, value string) Client {
-	if c.Header = c.Header.Clone(); c.Header == nil {
+	c.Header = c.Header.Clone()
+	if c.Header == nil {
 		c.Header = http.Header{}
 	}
 	c.Header.Set(name, value)
@@ -80,7 +81,8 @@ func (c Client) send(ctx context.Context, method, path string, body any) (*http.
 	data, raw := body.([]byte)
 	if !raw && body != nil {
 		var err error
-		if data, err = json.Marshal(body); err != nil {
+		data, err = json.Marshal(body)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -139,6 +141,16 @@ func as[T any](body []byte) T {
 
 // Code returns the stable code of a problem.
 func (r Response) Code() string { return as[struct{ Code string }](r.Body).Code }
+
+// Problem is what a refused press adds to its problem.
+type Problem struct {
+	// AlertID is the unrouted alert that the press raised at the desks, if any.
+	AlertID  string   `json:"alert_id"`
+	Warnings []string `json:"warnings"`
+}
+
+// Problem returns the body as a problem.
+func (r Response) Problem() Problem { return as[Problem](r.Body) }
 
 // Alert returns the body as an alert.
 func (r Response) Alert() Alert { return as[Alert](r.Body) }

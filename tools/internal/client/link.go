@@ -59,7 +59,8 @@ func (l *Link) read(receive func(*Link, Frame)) {
 	defer close(l.done)
 	for {
 		var f Frame
-		if l.err = wsjson.Read(context.Background(), l.conn, &f); l.err != nil {
+		l.err = wsjson.Read(context.Background(), l.conn, &f)
+		if l.err != nil {
 			return
 		}
 		if _, isAnswer := f["re"]; !isAnswer {

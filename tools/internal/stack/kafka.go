@@ -27,14 +27,15 @@ type KafkaConfig struct {
 	Listeners []Listener
 	// Properties are added to every broker's, and win over them.
 	Properties map[string]string
-	// FormatArgs are added to `kafka-storage format`: --add-scram, for example.
-	FormatArgs []string
+	// Grants, if any, are all that clients may do on any listener but Plaintext. Their
+	// users sign in with Password on the listener SCRAM, which is added unless it is given.
+	Grants []Grant
 	// FullSpeed runs the JVM as in production. By default it is set to start quickly
 	// on a small machine, which makes it too slow to measure.
 	FullSpeed bool
 }
 
-// Listener is a way into every broker.
+// Listener is a port that every broker opens.
 type Listener struct {
 	Name string
 	// Protocol is PLAINTEXT (the default), SSL, SASL_PLAINTEXT or SASL_SSL.
@@ -56,6 +57,9 @@ type Kafka struct {
 func StartKafka(ctx context.Context, dir string, c KafkaConfig) (*Kafka, error) {
 	c.Brokers = cmp.Or(c.Brokers, 1)
 	c.Listeners = append([]Listener{{Name: Plaintext}}, c.Listeners...)
+	if c.Grants != nil && !slices.ContainsFunc(c.Listeners, func(l Listener) bool { return l.Name == SCRAM }) {
+		c.Listeners = append(c.Listeners, Listener{Name: SCRAM, Protocol: "SASL_PLAINTEXT"})
+	}
 	k := &Kafka{addrs: map[string][]string{}, proxies: map[string][]*Proxy{}}
 	var controllers []string
 	for range c.Brokers {
@@ -67,7 +71,11 @@ func StartKafka(ctx context.Context, dir string, c KafkaConfig) (*Kafka, error) 
 			return nil, err
 		}
 	}
-	if err := together(ctx, k.Brokers); err != nil {
+	err := together(ctx, k.Brokers)
+	if err == nil && c.Grants != nil {
+		err = k.allow(ctx, c.Grants)
+	}
+	if err != nil {
 		k.Close()
 		return nil, err
 	}
@@ -80,6 +88,9 @@ func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node i
 	properties["log.dirs"] = filepath.Join(dir, name)
 	if err := k.addListeners(properties, c.Listeners, controllers[node]); err != nil {
 		return err
+	}
+	if c.Grants != nil {
+		maps.Copy(properties, authorizerProperties)
 	}
 	maps.Copy(properties, c.Properties)
 	var text strings.Builder
@@ -99,7 +110,7 @@ func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node i
 		"-Dorg.slf4j.simpleLogger.defaultLogLevel=warn", "-Dorg.slf4j.simpleLogger.showDateTime=true"}
 	quick := slices.Concat(java, []string{"-Xms256m", "-Xmx768m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"})
 	format := []string{"kafka.tools.StorageTool", "format", "--cluster-id", "dG9jc2luLXRlc3Qta2Fma2", "--config", file}
-	if _, err := execute(ctx, dir, slices.Concat(quick, format, c.FormatArgs)...); err != nil {
+	if _, err := execute(ctx, dir, slices.Concat(quick, format, credentialArgs(c.Grants))...); err != nil {
 		return err
 	}
 	command := quick
@@ -197,7 +208,7 @@ func (k *Kafka) Leader(ctx context.Context, topic string, partition int32) (*Pro
 	return k.Brokers[p.Leader], nil
 }
 
-// Cut parts the clients of a cuttable listener from every broker, until Heal.
+// Cut disconnects the clients of a cuttable listener from every broker, until Heal.
 func (k *Kafka) Cut(listener string) {
 	for _, p := range k.proxies[listener] {
 		p.Cut()

@@ -39,6 +39,11 @@ func (s *Stack) NewNode(name, service, role string) *Node {
 	if brokers == nil {
 		brokers = s.KafkaAddrs
 	}
+	if s.Config.Kafka.Grants != nil {
+		user := "tocsin-" + service
+		brokers = s.Kafka.Addrs(SCRAM)
+		n.Env = append(n.Env, "TOCSIN_KAFKA_USER="+user, "TOCSIN_KAFKA_PASSWORD="+Password(user))
+	}
 	n.Command = []string{s.Config.Binary, "serve", service, "--role", role, "--ops", n.Ops,
 		"--kafka", strings.Join(brokers, ","), "--partitions", s.Config.partitions(), "--redis", s.RedisAddr, "--snapshots", n.Data}
 	oidc := []string{"--oidc-issuer", s.Provider.Issuer, "--oidc-audience", Audience}
@@ -83,7 +88,7 @@ func (s *Stack) GatewayURLs() []string {
 
 func listenerOf(node string) string { return strings.ToUpper(strings.ReplaceAll(node, "-", "_")) }
 
-// Cut parts a node from Kafka until Heal. It panics without Config.Cuttable.
+// Cut disconnects a node from Kafka until Heal. It panics without Config.Cuttable.
 func (s *Stack) Cut(n *Node) {
 	if s.Kafka == nil || s.Kafka.Addrs(listenerOf(n.Name)) == nil {
 		panic(n.Name + " has no cuttable path to Kafka")

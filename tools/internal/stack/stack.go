@@ -42,6 +42,7 @@ type Config struct {
 
 	// The rest is for the real back end.
 
+	// Kafka's Grants, if any, make each node sign in as the user tocsin-SERVICE. They exclude Cuttable.
 	Kafka KafkaConfig
 	// Partitions is events.DefaultPartitions by default.
 	Partitions int
@@ -49,8 +50,8 @@ type Config struct {
 	Services []string
 	// Standbys adds a standby to each of the Deciders.
 	Standbys bool
-	// Gateways is 1 by default.
-	Gateways int
+	// Gateways and IWFs are how many replicas of each to run. The default is 1.
+	Gateways, IWFs int
 	// Cuttable gives each node its own path to Kafka, for Stack.Cut.
 	Cuttable bool
 }
@@ -78,12 +79,14 @@ type Stack struct {
 // Start returns once every node is ready. If it fails, it keeps the logs and says where.
 func Start(ctx context.Context, c Config) (_ *Stack, err error) {
 	if c.Binary == "" {
-		if c.Binary, err = Binary(); err != nil {
+		c.Binary, err = Binary()
+		if err != nil {
 			return nil, err
 		}
 	}
 	s := &Stack{Config: c}
-	if s.Dir, err = os.MkdirTemp("", "tocsin-stack-"); err != nil {
+	s.Dir, err = os.MkdirTemp("", "tocsin-stack-")
+	if err != nil {
 		return nil, err
 	}
 	start := s.startEmbedded
@@ -131,10 +134,12 @@ func (s *Stack) startReal(ctx context.Context) (err error) {
 		}
 	}
 	s.Provider = StartProvider()
-	if s.Redis, err = StartRedis(ctx, s.Dir); err != nil {
+	s.Redis, err = StartRedis(ctx, s.Dir)
+	if err != nil {
 		return err
 	}
-	if s.Kafka, err = StartKafka(ctx, s.Dir, c.Kafka); err != nil {
+	s.Kafka, err = StartKafka(ctx, s.Dir, c.Kafka)
+	if err != nil {
 		return err
 	}
 	s.KafkaAddrs, s.RedisAddr = s.Kafka.Addrs(Plaintext), s.Redis.Addr
@@ -167,13 +172,14 @@ func (c Config) replicas() []replica {
 	if services == nil {
 		services = slices.Concat(Deciders, []string{events.IWFService, events.GatewayService})
 	}
+	count := map[string]int{events.GatewayService: c.Gateways, events.IWFService: c.IWFs}
 	var all []replica
 	for _, service := range services {
 		all = append(all, replica{service, service, "primary"})
 		if c.Standbys && slices.Contains(Deciders, service) {
 			all = append(all, replica{service + "-standby", service, "standby"})
 		}
-		for i := 2; service == events.GatewayService && i <= c.Gateways; i++ {
+		for i := 2; i <= count[service]; i++ {
 			all = append(all, replica{fmt.Sprintf("%s-%d", service, i), service, "primary"})
 		}
 	}
@@ -197,7 +203,8 @@ func (s *Stack) Token(ctx context.Context, id string) (string, error) {
 		return token.(string), nil
 	}
 	token, err := s.Tocsin(ctx, "token", "--data", s.Node(Dev).Data, id)
-	if token = strings.TrimSpace(token); err == nil {
+	token = strings.TrimSpace(token)
+	if err == nil {
 		s.devTokens.Store(id, token)
 	}
 	return token, err

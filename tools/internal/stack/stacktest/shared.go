@@ -67,7 +67,8 @@ func Shared(t testing.TB) *stack.Stack {
 	config := sharedConfig(t)
 	shared.once.Do(func() {
 		var err error
-		if shared.stack, err = start(config); err != nil {
+		shared.stack, err = start(config)
+		if err != nil {
 			t.Error(err)
 		}
 	})

@@ -12,24 +12,24 @@ import (
 
 const fire = "sip:fire@mcx.example"
 
-// story plays the users of the sample directory.
-type story struct {
+// exercise plays the users of the sample directory.
+type exercise struct {
 	*lab
 
 	url string
 }
 
-func (s story) user(name string) client.Client {
+func (s exercise) user(name string) client.Client {
 	return client.Client{URL: s.url, Token: s.provider.Token("sip:"+name+"@mcx.example", nil), HTTP: http.DefaultClient}
 }
 
-func (s story) ok(r client.Response) client.Response {
+func (s exercise) ok(r client.Response) client.Response {
 	s.t.Helper()
 	check(s.t, r.Err())
 	return r
 }
 
-func (s story) listen(name string) *client.Listener {
+func (s exercise) listen(name string) *client.Listener {
 	s.t.Helper()
 	listener, err := s.user(name).Listen(stacktest.Context(s.t), client.Listen{})
 	check(s.t, err)
@@ -37,7 +37,7 @@ func (s story) listen(name string) *client.Listener {
 	return listener
 }
 
-func (s story) receives(listener *client.Listener, event, alertID string) client.Alert {
+func (s exercise) receives(listener *client.Listener, event, alertID string) client.Alert {
 	s.t.Helper()
 	e, err := listener.Await(stacktest.Context(s.t), client.Is(event, alertID))
 	if err != nil {
@@ -47,7 +47,7 @@ func (s story) receives(listener *client.Listener, event, alertID string) client
 }
 
 // awaitAffiliated asks Redis, through the gateway.
-func (s story) awaitAffiliated(name string) {
+func (s exercise) awaitAffiliated(name string) {
 	s.t.Helper()
 	stacktest.Await(s.t, func(ctx context.Context) error {
 		if r := s.user("dispatch").Group(ctx, fire); !slices.Contains(r.Group().Affiliated, "sip:"+name+"@mcx.example") {
@@ -57,10 +57,10 @@ func (s story) awaitAffiliated(name string) {
 	})
 }
 
-// tellTheStory gives every service work: an alert from a handset and one from a
+// exerciseEveryService gives every service work: an alert from a handset and one from a
 // radio, a group emergency, an ad hoc alert, and their cancels.
-func (l *lab) tellTheStory(scheme, gateway, iwf string) story {
-	t, s := l.t, story{l, scheme + "://" + gateway}
+func (l *lab) exerciseEveryService(scheme, gateway, iwf string) exercise {
+	t, s := l.t, exercise{l, scheme + "://" + gateway}
 	ctx := func() context.Context { return stacktest.Context(t) }
 	// A gateway is ready before there is a directory.
 	stacktest.Await(t, func(ctx context.Context) error { return s.user("dispatch").Group(ctx, fire).Err() })
@@ -97,6 +97,7 @@ func (l *lab) tellTheStory(scheme, gateway, iwf string) story {
 	}
 	s.receives(bob, "alert_cancelled", id)
 
+	send(client.Frame{"type": "location", "radio": 1234, "location": client.Location{Lat: 47, Lon: 3}})
 	send(client.Frame{"type": "alert", "radio": 1234, "talkgroup": 101, "location_available": false})
 	send(client.Frame{"type": "alert_cancel", "radio": 1234, "talkgroup": 101})
 

@@ -16,8 +16,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// saboteur causes faults, one at a time.
-type saboteur struct {
+// injector causes faults, one at a time.
+type injector struct {
 	stack *stack.Stack
 	load  *load
 	kafka *kgo.Client
@@ -29,41 +29,41 @@ type saboteur struct {
 type undo = func(context.Context) error
 
 // on makes a fault of a way to choose a victim and a thing to do to it.
-func on(choose func(*saboteur) *stack.Node, harm func(*saboteur, *stack.Node) undo) func(*saboteur, context.Context) (string, undo, error) {
-	return func(s *saboteur, _ context.Context) (string, undo, error) {
+func on(choose func(*injector) *stack.Node, harm func(*injector, *stack.Node) undo) func(*injector, context.Context) (string, undo, error) {
+	return func(s *injector, _ context.Context) (string, undo, error) {
 		n := choose(s)
 		return n.Name, harm(s, n), nil
 	}
 }
 
 // decider returns each service's primary in turn, and after two such rounds each standby.
-func (s *saboteur) decider() *stack.Node {
+func (s *injector) decider() *stack.Node {
 	n := len(stack.Deciders)
 	return s.stack.Replicas(stack.Deciders[s.turn%n])[s.turn/n%3/2]
 }
 
 // gateway returns the one that has more clients, who do not move back by themselves.
-func (s *saboteur) gateway() *stack.Node { return s.busiest(events.GatewayService) }
+func (s *injector) gateway() *stack.Node { return s.busiest(events.GatewayService) }
 
-// bridge returns the one that holds the link.
-func (s *saboteur) bridge() *stack.Node { return s.busiest(events.IWFService) }
+// iwf returns the one that holds the link.
+func (s *injector) iwf() *stack.Node { return s.busiest(events.IWFService) }
 
-func (s *saboteur) busiest(service string) *stack.Node {
+func (s *injector) busiest(service string) *stack.Node {
 	return slices.MaxFunc(s.stack.Replicas(service), func(a, b *stack.Node) int { return s.load.clientsOf(a.Name) - s.load.clientsOf(b.Name) })
 }
 
-func (s *saboteur) anyNode() *stack.Node {
+func (s *injector) anyNode() *stack.Node {
 	return []*stack.Node{s.stack.Node(events.AffiliationService), s.gateway(), s.stack.Node(events.AlertService), pick(s.rand, s.stack.Nodes)}[s.turn%4]
 }
 
-func (s *saboteur) redis() *stack.Node { return &stack.Node{Process: s.stack.Redis.Process} }
+func (s *injector) redis() *stack.Node { return &stack.Node{Process: s.stack.Redis.Process} }
 
-func (s *saboteur) kill(n *stack.Node) undo {
+func (s *injector) kill(n *stack.Node) undo {
 	n.Kill()
 	return n.Start
 }
 
-func (s *saboteur) freeze(n *stack.Node) undo {
+func (s *injector) freeze(n *stack.Node) undo {
 	n.Freeze()
 	return func(ctx context.Context) error {
 		n.Thaw()
@@ -71,7 +71,7 @@ func (s *saboteur) freeze(n *stack.Node) undo {
 	}
 }
 
-func (s *saboteur) cut(n *stack.Node) undo {
+func (s *injector) cut(n *stack.Node) undo {
 	s.stack.Cut(n)
 	return func(ctx context.Context) error {
 		s.stack.Heal(n)
@@ -79,13 +79,13 @@ func (s *saboteur) cut(n *stack.Node) undo {
 	}
 }
 
-func (s *saboteur) wipe(n *stack.Node) undo {
+func (s *injector) wipe(n *stack.Node) undo {
 	n.Kill()
 	return func(ctx context.Context) error { return errors.Join(os.RemoveAll(n.Data), n.Start(ctx)) }
 }
 
 // killLeader kills the broker that leads one of the emergency topic's partitions.
-func (s *saboteur) killLeader(ctx context.Context) (string, undo, error) {
+func (s *injector) killLeader(ctx context.Context) (string, undo, error) {
 	broker, err := s.stack.Kafka.Leader(ctx, events.Emergency, s.rand.Int32N(events.DefaultPartitions))
 	if err != nil {
 		return "", nil, err
@@ -100,7 +100,7 @@ func (s *saboteur) killLeader(ctx context.Context) (string, undo, error) {
 }
 
 // moveLeaders hands every partition to its next replica, as a rolling restart of Kafka or its own rebalancing does.
-func (s *saboteur) moveLeaders(ctx context.Context) (string, undo, error) {
+func (s *injector) moveLeaders(ctx context.Context) (string, undo, error) {
 	admin := kadm.NewClient(s.kafka)
 	topics, err := admin.ListTopics(ctx)
 	if err != nil {
@@ -118,17 +118,17 @@ func (s *saboteur) moveLeaders(ctx context.Context) (string, undo, error) {
 	return "every partition", nil, err
 }
 
-func (s *saboteur) flush(ctx context.Context) (string, undo, error) {
+func (s *injector) flush(ctx context.Context) (string, undo, error) {
 	return "redis", nil, s.stack.FlushRedis(ctx)
 }
 
-func (s *saboteur) dropLink(context.Context) (string, undo, error) {
+func (s *injector) dropLink(context.Context) (string, undo, error) {
 	s.load.county.drop()
 	return county, nil, nil
 }
 
-// litter writes to every topic what is no event, an event with half a body, and a stranger's event.
-func (s *saboteur) litter(ctx context.Context) (string, undo, error) {
+// writeGarbage writes to every topic what is no event, an event with half a body, and a stranger's event.
+func (s *injector) writeGarbage(ctx context.Context) (string, undo, error) {
 	var records []*kgo.Record
 	for _, topic := range events.Topics() {
 		key := pick(s.rand, s.load.squads).group
@@ -151,24 +151,26 @@ func (s *saboteur) litter(ctx context.Context) (string, undo, error) {
 }
 
 // skew steps a clock by more than the five minutes that a request may take, or by less, and back again.
-func (s *saboteur) skew(context.Context) (string, undo, error) {
-	n := []*stack.Node{s.gateway(), s.decider(), s.bridge()}[s.turn%3]
+func (s *injector) skew(context.Context) (string, undo, error) {
+	n := []*stack.Node{s.gateway(), s.decider(), s.iwf()}[s.turn%3]
 	by := []time.Duration{-10 * time.Minute, 10 * time.Minute, -30 * time.Second, 30 * time.Second}[s.turn/3%4]
 	return fmt.Sprint(n.Name, " by ", by), func(context.Context) error { return skewClock(n, 0) }, skewClock(n, by)
 }
 
-// cause takes one fault from its strike until all is well again.
-func (s *saboteur) cause(ctx context.Context, k kind) (f Fault, err error) {
+// cause takes one fault from its start until all is well again.
+func (s *injector) cause(ctx context.Context, k kind) (f Fault, err error) {
 	ctx, cancel := context.WithTimeout(ctx, stepLimit)
 	defer cancel()
-	var mend undo
-	f.Kind, f.Struck = k.name, time.Now()
-	if f.Victim, mend, err = k.strike(s, ctx); err != nil {
+	var repair undo
+	f.Kind, f.Began = k.name, time.Now()
+	f.Victim, repair, err = k.inject(s, ctx)
+	if err != nil {
 		return f, err
 	}
 	sleep(ctx, k.hold)
-	if f.Undone = time.Now(); mend != nil {
-		if err := mend(ctx); err != nil {
+	f.Undone = time.Now()
+	if repair != nil {
+		if err := repair(ctx); err != nil {
 			return f, err
 		}
 	}
@@ -177,7 +179,7 @@ func (s *saboteur) cause(ctx context.Context, k kind) (f Fault, err error) {
 			return f, fmt.Errorf("%s has ended by itself:\n%s", n.Name, n.Tail(30))
 		}
 	}
-	err = s.load.calm(ctx)
+	err = s.load.awaitRecovery(ctx)
 	sleep(ctx, rest)
 	f.Over, f.Load = time.Now(), loadAverage()
 	return f, errors.Join(err, ctx.Err())
