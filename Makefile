@@ -4,6 +4,7 @@
 buf           := github.com/bufbuild/buf/cmd/buf@v1.75.0
 protoc-gen-go := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 golangci-lint := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+gotestsum     := gotest.tools/gotestsum@v1.13.0
 helm          := helm.sh/helm/v4/cmd/helm@v4.3.2
 
 # $(call pinned,TOOL...) names a stamp for each tool, so a new version reinstalls it.
@@ -13,14 +14,24 @@ BASELINE := schemas/baseline.binpb
 CONSOLE  := services/gateway/console
 CHECKSUM := git ls-files -z --cached --others --exclude-standard | xargs -0 cksum 2>/dev/null
 
+FUZZTIME ?= 1m
+
+# The system tests that `make test-race` runs. All of them would take too long for CI.
+RACE_TESTS ?= ^TestScenarios|SIP|MESSAGE|Rolling|HoldsUpNobody
+
+# Both print each failure in full. The first prints a line as each package ends, the second as each test does.
+test-packages := bin/gotestsum --format pkgname --format-hide-empty-pkg --hide-summary skipped --
+test-each     := bin/gotestsum --format testname --hide-summary skipped --
+tool-packages := ./tools/cmd/... ./tools/deploy/... ./tools/internal/...
+
 export PATH := $(CURDIR)/bin:$(PATH)
 
 .DEFAULT_GOAL := help
-.PHONY: help build run demo test test-real faults bench dist generate baseline tools clean \
+.PHONY: help build run demo test test-real test-race test-upgrade fuzz faults bench dist generate baseline tools clean \
 	lint lint-go lint-proto lint-drift lint-console
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: ## Write bin/tocsin
 	go build -o bin/tocsin ./services/cmd/tocsin
@@ -32,12 +43,30 @@ demo: build ## Play every procedure against a fresh `tocsin dev`
 	@bin/tocsin demo $(ARGS)
 
 # The tests in tools/ run the binary, which the test cache cannot see: hence -count=1.
-test: ## Run the unit tests, and the system tests on the embedded Kafka and Redis
-	go test $(ARGS) ./...
-	go test -count=1 $(ARGS) ./tools/...
+test: $(call pinned,gotestsum) ## Run the unit tests, and the system tests on the embedded Kafka and Redis
+	$(test-packages) $(ARGS) ./...
+	$(test-each) -count=1 $(ARGS) ./tools/system
+	$(test-packages) -count=1 $(ARGS) $(tool-packages)
 
-test-real: ## Run the system tests on Apache Kafka and Redis (needs Java 17, Maven, redis-server)
-	TOCSIN_TEST_BACKEND=real go test -count=1 -p 1 -timeout 20m $(ARGS) ./tools/...
+test-real: $(call pinned,gotestsum) ## Run the system tests on Apache Kafka and Redis (needs Java 17, Maven, redis-server)
+	TOCSIN_TEST_BACKEND=real $(test-each) -count=1 -p 1 -timeout 20m $(ARGS) ./tools/system $(tool-packages)
+
+test-race: $(call pinned,gotestsum) ## Run the unit tests and one system run under the race detector (needs a C compiler)
+	$(test-packages) -race $(ARGS) ./...
+	$(test-each) -race -count=1 -parallel 4 -timeout 20m -run '$(RACE_TESTS)' $(ARGS) ./tools/system
+
+test-upgrade: ## Roll the last release to this code under load (needs what test-real does, and git's history)
+	go run ./tools/cmd/upgrade $(ARGS)
+
+# go test fuzzes one target at a time. A failing input is written to the package's testdata/fuzz.
+fuzz: ## Run each fuzz target in the tree for FUZZTIME (default 1m)
+	@targets=$$(grep -rEo --include='*_test.go' '^func Fuzz[[:alnum:]_]*' events services tools | sed 's|/[^/]*:func |:|' | sort); \
+	[ -n "$$targets" ] || { echo "Found no fuzz target." >&2; exit 1; }; \
+	for target in $$targets; do \
+		echo "== $$target"; \
+		go test -run '^$$' -fuzz "^$${target#*:}\$$" -fuzztime $(FUZZTIME) $(ARGS) "./$${target%:*}" || failed="$$failed $$target"; \
+	done; \
+	[ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
 
 faults: ## Run the fault campaign
 	go run ./tools/cmd/faults $(ARGS)
@@ -76,7 +105,7 @@ ifneq ($(wildcard $(CONSOLE)/package.json),)
 	cd $(CONSOLE) && npm ci --no-audit --no-fund && npx --no-install tsc --noEmit
 endif
 
-tools: $(call pinned,buf protoc-gen-go golangci-lint helm) ## Install the pinned tools into bin/
+tools: $(call pinned,buf protoc-gen-go golangci-lint gotestsum helm) ## Install the pinned tools into bin/
 
 bin/.pins/%:
 	GOBIN=$(CURDIR)/bin go install $($(*D))
