@@ -16,7 +16,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-type alertStory struct {
+type alertTimeline struct {
 	Alert   client.Alert
 	TraceID string `json:"trace_id"`
 	Steps   []struct {
@@ -29,21 +29,21 @@ type alertStory struct {
 	Missed   []struct{ User, Reason string }
 }
 
-// awaitStory asks for an alert's story until it is ready.
-func awaitStory(t *testing.T, c client.Client, id string, ready func(alertStory) bool) (s alertStory) {
+// awaitTimeline asks for an alert's timeline until it is ready.
+func awaitTimeline(t *testing.T, c client.Client, id string, ready func(alertTimeline) bool) (s alertTimeline) {
 	t.Helper()
 	stacktest.Await(t, func(ctx context.Context) error {
 		r := c.Do(ctx, http.MethodGet, client.AlertPath(id)+"/story", nil)
-		s = alertStory{}
+		s = alertTimeline{}
 		if json.Unmarshal(r.Body, &s) != nil || !r.OK() || !ready(s) {
-			return fmt.Errorf("the story is not complete: %d %s", r.Status, r.Body)
+			return fmt.Errorf("the timeline is not complete: %d %s", r.Status, r.Body)
 		}
 		return nil
 	})
 	return s
 }
 
-func TestAStoryTellsEachStepAndWhoWasMissed(t *testing.T) {
+func TestATimelineTellsEachStepAndWhoWasMissed(t *testing.T) {
 	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `
 users: [{id: dave, rights: [alert]}, {id: frank, rights: [alert]}]
 groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
@@ -57,11 +57,11 @@ groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
 
 	pressed := w.Want(http.StatusCreated, w.Client("alice").Raise(ctx, client.Press{}))
 	id := pressed.Alert().ID
-	awaitStory(t, dispatch, id, func(s alertStory) bool { return s.Delivery.Sent == 3 && s.Delivery.Acknowledged == 2 })
+	awaitTimeline(t, dispatch, id, func(s alertTimeline) bool { return s.Delivery.Sent == 3 && s.Delivery.Acknowledged == 2 })
 	w.Want(http.StatusForbidden, w.Client("bob").Cancel(ctx, id, client.Cancel{}))
 	w.OK(dispatch.Take(ctx, id))
 	w.OK(dispatch.Cancel(ctx, id, client.Cancel{Outcome: "real"}))
-	s := awaitStory(t, dispatch, id, func(s alertStory) bool { return s.Alert.State == "cancelled" })
+	s := awaitTimeline(t, dispatch, id, func(s alertTimeline) bool { return s.Alert.State == "cancelled" })
 
 	var steps []string
 	elapsed := 0
@@ -85,11 +85,11 @@ groups: [{id: fire, members: [alice, bob, carol, dave, frank, dispatch]}]`)
 		t.Errorf("missed:\n%s", diff)
 	}
 	if s.TraceID == "" || !strings.Contains(pressed.Header.Get("traceparent"), s.TraceID) {
-		t.Errorf("the story's trace is %q, and the press's %q", s.TraceID, pressed.Header.Get("traceparent"))
+		t.Errorf("the timeline's trace is %q, and the press's %q", s.TraceID, pressed.Header.Get("traceparent"))
 	}
 }
 
-func TestAStoryIsOnlyForDispatchersWhoMaySeeTheAlert(t *testing.T) {
+func TestATimelineIsOnlyForDispatchersWhoMaySeeTheAlert(t *testing.T) {
 	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: elsewhere, rights: [dispatch]}]`)
 	ctx, id := stacktest.Context(t), w.Raise("alice", "fire").ID
 	for user, status := range map[string]int{"dispatch": 200, "supervisor": 200, "alice": 403, "eve": 403, "elsewhere": 403} {

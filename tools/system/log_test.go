@@ -77,7 +77,7 @@ func TestATailPrintsEventsAsTheyCome(t *testing.T) {
 	}
 }
 
-func TestAlertShowPrintsTheStory(t *testing.T) {
+func TestAlertShowPrintsTheTimeline(t *testing.T) {
 	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
 	id, dispatch := w.Raise("alice", "fire").ID, w.Client("dispatch")
 	w.OK(dispatch.Cancel(stacktest.Context(t), id, client.Cancel{Outcome: "real", Note: "out\x1b[2J"}))

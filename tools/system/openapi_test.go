@@ -90,9 +90,11 @@ func (in *inspector) RoundTrip(r *http.Request) (*http.Response, error) {
 		RequestValidationInput: request, Status: response.StatusCode, Header: response.Header,
 		Options: &openapi3filter.Options{IncludeResponseStatus: true},
 	}
-	if answer.Options.ExcludeResponseBody = response.Header.Get("Content-Type") == "text/event-stream"; !answer.Options.ExcludeResponseBody {
+	answer.Options.ExcludeResponseBody = response.Header.Get("Content-Type") == "text/event-stream"
+	if !answer.Options.ExcludeResponseBody {
 		body, err := io.ReadAll(response.Body)
-		if _ = response.Body.Close(); err != nil {
+		_ = response.Body.Close()
+		if err != nil {
 			return nil, err
 		}
 		answer.SetBodyBytes(body)

@@ -23,7 +23,8 @@ func outOfStep(document string, scenarios map[string]string) (problems []string)
 	for _, row := range scenarioRow.FindAllStringSubmatch(document, -1) {
 		for _, link := range scenarioLink.FindAllStringSubmatch(row[2], -1) {
 			text, exists := scenarios[link[1]]
-			if listed[link[1]] = true; !exists {
+			listed[link[1]] = true
+			if !exists {
 				problems = append(problems, link[1]+" has a row, but does not exist")
 				continue
 			}

@@ -40,7 +40,7 @@ func TestALateREGISTERFromAnAbandonedConnectionLeavesAHandsetInService(t *testin
 }
 
 // The system has given up on the frame by then, and its id means nothing on the next link.
-func TestABridgeThatThawsDropsItsLinkWithTheFramesThatWaited(t *testing.T) {
+func TestAnIWFThatThawsDropsItsLinkWithTheFramesThatWaited(t *testing.T) {
 	s := stacktest.Disturbed(t)
 	w, ctx := stacktest.NewWorld(t, s), stacktest.Context(t)
 	var link *client.Link
@@ -53,17 +53,17 @@ func TestABridgeThatThawsDropsItsLinkWithTheFramesThatWaited(t *testing.T) {
 		t.Fatal(err)
 	}
 
-	bridge := s.Node(events.IWFService)
-	bridge.Freeze()
+	iwf := s.Node(events.IWFService)
+	iwf.Freeze()
 	stacktest.Await(t, func(ctx context.Context) error {
 		ctx, cancel := context.WithTimeout(ctx, time.Second)
 		defer cancel()
-		if stack.Serving("http://"+bridge.Ops+"/healthz")(ctx) == nil {
-			return errors.New("the bridge still runs")
+		if stack.Serving("http://"+iwf.Ops+"/healthz")(ctx) == nil {
+			return errors.New("the iwf still runs")
 		}
 		return nil
 	})
-	time.AfterFunc(3*time.Second, bridge.Thaw)
+	time.AfterFunc(3*time.Second, iwf.Thaw)
 	if answer, err := link.Send(ctx, client.Frame{"type": "alert", "radio": 1234, "talkgroup": 101}); err == nil {
 		t.Errorf("the old press was answered with %v", answer)
 	}

@@ -13,8 +13,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 )
 
-func (s *site) citizen(i int) client.Client {
-	return client.Client{URL: s.Gateway().URL(), Token: s.Provider.Token(citizenID(i), nil)}
+func (s *deployment) backgroundUser(i int) client.Client {
+	return client.Client{URL: s.Gateway().URL(), Token: s.Provider.Token(backgroundUserID(i), nil)}
 }
 
 // unserved counts the requests that were refused for load, and those that got no clear answer.
@@ -26,7 +26,7 @@ func (u *unserved) String() string {
 
 // arrive has a user affiliate and report a position.
 func (u *unserved) arrive(ctx context.Context, user client.Client, i int) error {
-	for _, r := range []client.Response{user.Affiliate(ctx, wardID(i)), user.Locate(ctx, client.Location{Lat: 45 + float64(i%997)/200, Lon: float64(i%1009) / 200})} {
+	for _, r := range []client.Response{user.Affiliate(ctx, backgroundGroupID(i)), user.Locate(ctx, client.Location{Lat: 45 + float64(i%997)/200, Lon: float64(i%1009) / 200})} {
 		switch {
 		case r.Status == http.StatusServiceUnavailable && r.Code() == "overloaded":
 			u.shed.Add(1)
@@ -39,18 +39,18 @@ func (u *unserved) arrive(ctx context.Context, user client.Client, i int) error 
 	return nil
 }
 
-// rush times a crowd's alerts while some users arrive, each with a token that the gateway has not seen.
-func (s *site) rush(ctx context.Context, c *crowd, alerts *series, missed *unserved, first, users, perSecond int) error {
+// pressDuringArrivals times a crowd's alerts while some users arrive, each with a token that the gateway has not seen.
+func (s *deployment) pressDuringArrivals(ctx context.Context, c *crowd, alerts *series, missed *unserved, first, users, perSecond int) error {
 	// Signing is the identity provider's work, and would take the cores from the server.
-	citizens := make([]client.Client, users)
-	for i := range citizens {
-		citizens[i] = s.citizen(first + i)
+	clients := make([]client.Client, users)
+	for i := range clients {
+		clients[i] = s.backgroundUser(first + i)
 	}
 	step := time.Second / time.Duration(perSecond)
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return c.open(ctx, alerts, users*int(step)/int(quietInterval), quietInterval) })
+	tasks.Go(func() error { return c.pressOnSchedule(ctx, alerts, users*int(step)/int(quietInterval), quietInterval) })
 	tasks.Go(func() error {
-		return paced(ctx, users, step, func(ctx context.Context, i int) error { return missed.arrive(ctx, citizens[i], first+i) })
+		return paced(ctx, users, step, func(ctx context.Context, i int) error { return missed.arrive(ctx, clients[i], first+i) })
 	})
 	return tasks.Wait()
 }
@@ -77,10 +77,10 @@ func (b *bench) busy(ctx context.Context) error {
 		missed        unserved
 	)
 	for round := range rounds {
-		if err := c.open(ctx, &quiet, 200, quietInterval); err != nil {
+		if err := c.pressOnSchedule(ctx, &quiet, 200, quietInterval); err != nil {
 			return err
 		}
-		if err := s.rush(ctx, c, &loaded, &missed, round*users/rounds, users/rounds, b.busyRate); err != nil {
+		if err := s.pressDuringArrivals(ctx, c, &loaded, &missed, round*users/rounds, users/rounds, b.busyRate); err != nil {
 			return err
 		}
 	}
@@ -90,7 +90,7 @@ func (b *bench) busy(ctx context.Context) error {
 
 	// An alert that is refused, or misses a member, fails the measure.
 	loaded, missed = series{}, unserved{}
-	if err := s.rush(ctx, c, &loaded, &missed, users, excess, overloadRate); err != nil {
+	if err := s.pressDuringArrivals(ctx, c, &loaded, &missed, users, excess, overloadRate); err != nil {
 		return err
 	}
 	row(fmt.Sprintf("Alerts while %d users a second arrive", overloadRate), loaded.last.String(), missed.String(), "", "refused, not left waiting", missed.unknown.Load() == 0)

@@ -21,9 +21,9 @@ func groupID(size int) string     { return fmt.Sprintf("sip:of-%d@bench.example"
 func memberID(size, i int) string { return fmt.Sprintf("sip:m%05d.%05d@bench.example", i, size) }
 func senderID(size, i int) string { return fmt.Sprintf("sip:s%05d.%05d@bench.example", i, size) }
 
-// The populace is users in groups of ten, who have no handsets.
-func citizenID(i int) string { return fmt.Sprintf("sip:user%d@bench.example", i) }
-func wardID(i int) string    { return fmt.Sprintf("sip:ward%d@bench.example", i/10) }
+// The background is users in groups of ten, who have no handsets.
+func backgroundUserID(i int) string  { return fmt.Sprintf("sip:user%d@bench.example", i) }
+func backgroundGroupID(i int) string { return fmt.Sprintf("sip:ward%d@bench.example", i/10) }
 
 func groups(sizes ...int) stack.Directory {
 	d := stack.Directory{}
@@ -42,15 +42,16 @@ func groups(sizes ...int) stack.Directory {
 	return d
 }
 
-func populace(users int) stack.Directory {
+func background(users int) stack.Directory {
 	d := stack.Directory{}
 	var members []string
 	for i := range users {
 		d["users"] = append(d["users"], stack.Entry{
-			"id": citizenID(i), "name": fmt.Sprint("Unit ", i), "organization": fmt.Sprint("Agency ", i/1000), "rights": []string{"alert", "cancel_own_alert"},
+			"id": backgroundUserID(i), "name": fmt.Sprint("Unit ", i), "organization": fmt.Sprint("Agency ", i/1000), "rights": []string{"alert", "cancel_own_alert"},
 		})
-		if members = append(members, citizenID(i)); len(members) == 10 {
-			d["groups"], members = append(d["groups"], stack.Entry{"id": wardID(i), "members": members}), nil
+		members = append(members, backgroundUserID(i))
+		if len(members) == 10 {
+			d["groups"], members = append(d["groups"], stack.Entry{"id": backgroundGroupID(i), "members": members}), nil
 		}
 	}
 	return d

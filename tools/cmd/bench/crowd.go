@@ -92,7 +92,8 @@ func (c *crowd) receive(m handset.Message) {
 		return
 	}
 	f.has[member] = true
-	if f.missing--; f.missing == 0 {
+	f.missing--
+	if f.missing == 0 {
 		if key.alert {
 			c.sample = m
 		}
@@ -148,8 +149,8 @@ func (c *crowd) alert(ctx context.Context, hold time.Duration) (timing, error) {
 // series is the timings of many presses.
 type series struct{ answer, last times }
 
-// open adds n presses on a fixed schedule. The cancels fall half way between them.
-func (c *crowd) open(ctx context.Context, s *series, n int, interval time.Duration) error {
+// pressOnSchedule adds n presses on a fixed schedule. The cancels fall half way between them.
+func (c *crowd) pressOnSchedule(ctx context.Context, s *series, n int, interval time.Duration) error {
 	var mu sync.Mutex
 	return paced(ctx, n, interval, func(ctx context.Context, _ int) error {
 		t, err := c.alert(ctx, interval/2)
@@ -160,8 +161,8 @@ func (c *crowd) open(ctx context.Context, s *series, n int, interval time.Durati
 	})
 }
 
-// flat has some senders press as fast as the server goes, and returns how many MESSAGEs a second the members answered.
-func (c *crowd) flat(ctx context.Context, atOnce int, d time.Duration) (perSecond float64, err error) {
+// saturate has some senders press as fast as the server goes, and returns how many MESSAGEs a second the members answered.
+func (c *crowd) saturate(ctx context.Context, atOnce int, d time.Duration) (perSecond float64, err error) {
 	var rounds atomic.Int64
 	began := time.Now()
 	err = each(ctx, atOnce, atOnce, func(ctx context.Context, _ int) error {

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// rounds is how often Tocsin and its peer take turns, so that a drift of the machine falls on both.
+// rounds is how often Tocsin and its baseline alternate, so that a change in the machine's speed affects both.
 const rounds = 4
 
 // pair returns a group's crowd, warmed, and one like it on Kamailio.
@@ -16,17 +16,18 @@ func (b *bench) pair(ctx context.Context, size int) (ours, theirs *crowd, stop f
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	if ours, err = s.crowd(ctx, size); err != nil {
+	ours, err = s.crowd(ctx, size)
+	if err != nil {
 		return nil, nil, nil, err
 	}
-	if _, err := ours.flat(ctx, 1, 2*time.Second); err != nil {
+	if _, err := ours.saturate(ctx, 1, 2*time.Second); err != nil {
 		return nil, nil, nil, err
 	}
 	theirs, stop, err = startKamailio(ctx, s.Dir, ours)
 	return ours, theirs, stop, err
 }
 
-func (b *bench) versus(ctx context.Context, size, presses int, interval time.Duration, limit float64) (ours series, err error) {
+func (b *bench) compare(ctx context.Context, size, presses int, interval time.Duration, limit float64) (ours series, err error) {
 	tocsin, kamailio, stop, err := b.pair(ctx, size)
 	if err != nil {
 		return ours, err
@@ -34,10 +35,10 @@ func (b *bench) versus(ctx context.Context, size, presses int, interval time.Dur
 	defer stop()
 	var theirs series
 	for range rounds {
-		if err := tocsin.open(ctx, &ours, presses/rounds, interval); err != nil {
+		if err := tocsin.pressOnSchedule(ctx, &ours, presses/rounds, interval); err != nil {
 			return ours, err
 		}
-		if err := kamailio.open(ctx, &theirs, presses/rounds, interval); err != nil {
+		if err := kamailio.pressOnSchedule(ctx, &theirs, presses/rounds, interval); err != nil {
 			return ours, fmt.Errorf("kamailio: %w", err)
 		}
 	}
@@ -49,19 +50,19 @@ func (b *bench) versus(ctx context.Context, size, presses int, interval time.Dur
 
 // fanOut measures from the press to the last member's receipt.
 func (b *bench) fanOut(ctx context.Context) error {
-	if _, err := b.versus(ctx, small, 400, 50*time.Millisecond, 2); err != nil {
+	if _, err := b.compare(ctx, small, 400, 50*time.Millisecond, 2); err != nil {
 		return err
 	}
-	thousand, err := b.versus(ctx, medium, 100, 200*time.Millisecond, 1)
+	thousand, err := b.compare(ctx, medium, 100, 200*time.Millisecond, 1)
 	if err != nil {
 		return err
 	}
-	c, err := b.site.crowd(ctx, large)
+	c, err := b.deployment.crowd(ctx, large)
 	if err != nil {
 		return err
 	}
 	var ours series
-	if err := c.open(ctx, &ours, 20, time.Second); err != nil {
+	if err := c.pressOnSchedule(ctx, &ours, 20, time.Second); err != nil {
 		return err
 	}
 	atMost(fmt.Sprintf("SIP, %d members, p50", large), ours.last.at(50), fmt.Sprint(medium, " members"), thousand.last.at(50), 12)
@@ -76,7 +77,7 @@ func (b *bench) throughput(ctx context.Context) error {
 		return err
 	}
 	defer stop()
-	gateway := b.site.Gateway()
+	gateway := b.deployment.Gateway()
 	acknowledged := func() (float64, error) {
 		return gateway.Metric(ctx, "tocsin_deliveries_total", `status="acknowledged"`)
 	}
@@ -85,7 +86,7 @@ func (b *bench) throughput(ctx context.Context) error {
 		return err
 	}
 	go b.profile(ctx, gateway, "throughput", "profile?seconds=15")
-	ours, err := tocsin.flat(ctx, senders, lasts)
+	ours, err := tocsin.saturate(ctx, senders, lasts)
 	if err != nil {
 		return err
 	}
@@ -96,7 +97,7 @@ func (b *bench) throughput(ctx context.Context) error {
 	log.Printf("the members answered %.0f a second, and the gateway counted %.0f", ours, (after-before)/lasts.Seconds())
 	ours = min(ours, (after-before)/lasts.Seconds())
 
-	theirs, err := kamailio.flat(ctx, senders, lasts)
+	theirs, err := kamailio.saturate(ctx, senders, lasts)
 	if err != nil {
 		return fmt.Errorf("kamailio: %w", err)
 	}
@@ -115,7 +116,7 @@ func (b *bench) idle(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := c.flat(ctx, 1, 2*time.Second); err != nil {
+	if _, err := c.saturate(ctx, 1, 2*time.Second); err != nil {
 		return err
 	}
 	log.Println("idle for ten minutes")
@@ -125,7 +126,7 @@ func (b *bench) idle(ctx context.Context) error {
 		return err
 	}
 	var warm series
-	if err = c.open(ctx, &warm, 200, quietInterval); err == nil {
+	if err = c.pressOnSchedule(ctx, &warm, 200, quietInterval); err == nil {
 		atMost("First alert after 10 idle minutes", times{first.last}.at(50), "warm p50", warm.last.at(50), 3)
 	}
 	return err

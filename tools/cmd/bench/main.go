@@ -23,8 +23,8 @@ type bench struct {
 	profiles string
 	busyRate int
 	soakTime time.Duration
-	// site is shared by the measures that can follow one another on one stack.
-	site *site
+	// deployment is shared by the measures that can follow one another on one stack.
+	deployment *deployment
 }
 
 // measures are in the order in which they run.
@@ -75,19 +75,19 @@ func main() {
 func (b *bench) run(wanted []string) (err error) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	defer func() { b.leave(err != nil) }()
+	defer func() { b.closeDeployment(err != nil) }()
 
 	load, _ := os.ReadFile("/proc/loadavg")
-	fmt.Printf("%d cores, %s, load average %.14s\n\n| Measure | Tocsin | Beside | Ratio | Reach | |\n| --- | --- | --- | --- | --- | --- |\n", runtime.NumCPU(), runtime.Version(), load)
+	fmt.Printf("%d cores, %s, load average %.14s\n\n| Measure | Tocsin | Baseline | Ratio | Target | |\n| --- | --- | --- | --- | --- | --- |\n", runtime.NumCPU(), runtime.Version(), load)
 	for _, m := range measures {
 		if slices.Contains(wanted, m.name) && ctx.Err() == nil {
 			log.Println("measuring", m.name)
-			began, before := time.Now(), stolen()
+			began, before := time.Now(), stealTime()
 			failure := m.run(b, ctx)
-			log.Printf("the hypervisor kept the cores for %.1f%% of that time", 100*(stolen()-before).Seconds()/time.Since(began).Seconds()/float64(runtime.NumCPU()))
+			log.Printf("the hypervisor kept the cores for %.1f%% of that time", 100*(stealTime()-before).Seconds()/time.Since(began).Seconds()/float64(runtime.NumCPU()))
 			if failure != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", m.name, failure))
-				b.leave(true)
+				b.closeDeployment(true)
 			}
 		}
 	}

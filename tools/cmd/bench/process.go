@@ -61,8 +61,8 @@ func (b *bench) profile(ctx context.Context, n *stack.Node, name, path string) {
 	}
 }
 
-// stolen returns how long a hypervisor has kept this machine's cores waiting, in all. A noisy neighbour shows in every p99.
-func stolen() time.Duration {
+// stealTime returns how long a hypervisor has kept this machine's cores waiting, in all. A noisy neighbour shows in every p99.
+func stealTime() time.Duration {
 	stat, _ := os.ReadFile("/proc/stat")
 	var ticks int
 	if fields := strings.Fields(string(stat)); len(fields) > 8 {

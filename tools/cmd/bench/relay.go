@@ -13,7 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// relay sets a press's answer beside the least that two hops through the broker can take.
+// relay compares a press's answer with the least that two hops through the broker can take.
 func (b *bench) relay(ctx context.Context) error {
 	s, err := b.shared(ctx)
 	if err != nil {
@@ -28,18 +28,18 @@ func (b *bench) relay(ctx context.Context) error {
 		return err
 	}
 	defer r.close()
-	if err := r.versus(ctx, c, "Press to answer, p50"); err != nil {
+	if err := r.compare(ctx, c, "Press to answer, p50"); err != nil {
 		return err
 	}
 
 	// These read both of a press's records, and have no part in its answer. In production they have cores of their own.
-	onlookers := slices.DeleteFunc(slices.Clone(s.Nodes), func(n *stack.Node) bool {
+	otherReaders := slices.DeleteFunc(slices.Clone(s.Nodes), func(n *stack.Node) bool {
 		return n.Name == events.GatewayService || n.Name == events.AlertService
 	})
-	if err := stopAll(ctx, onlookers); err != nil {
+	if err := stopAll(ctx, otherReaders); err != nil {
 		return err
 	}
-	return errors.Join(r.versus(ctx, c, "The same, with only the gateway and alert running"), startAll(ctx, onlookers))
+	return errors.Join(r.compare(ctx, c, "The same, with only the gateway and alert running"), startAll(ctx, otherReaders))
 }
 
 // bareRelay is two Kafka clients. One writes a record, the other reads it and writes another, and the first reads that.
@@ -98,8 +98,8 @@ func (r *bareRelay) trips(ctx context.Context, t *times, n int, gap time.Duratio
 	return nil
 }
 
-// versus has presses and trips take turns. They are far enough apart that neither waits behind the one before.
-func (r *bareRelay) versus(ctx context.Context, c *crowd, measure string) error {
+// compare alternates presses and round trips. They are far enough apart that neither waits behind the one before.
+func (r *bareRelay) compare(ctx context.Context, c *crowd, measure string) error {
 	const presses, interval = 200, 100 * time.Millisecond
 	var (
 		ours series
@@ -107,7 +107,7 @@ func (r *bareRelay) versus(ctx context.Context, c *crowd, measure string) error 
 	)
 	for range rounds {
 		// Between a cancel and the next press lies half an interval.
-		if err := errors.Join(c.open(ctx, &ours, presses/rounds, interval), r.trips(ctx, &bare, presses/rounds, interval/2)); err != nil {
+		if err := errors.Join(c.pressOnSchedule(ctx, &ours, presses/rounds, interval), r.trips(ctx, &bare, presses/rounds, interval/2)); err != nil {
 			return err
 		}
 	}

@@ -20,12 +20,12 @@ func (t times) String() string {
 	return fmt.Sprintf("%d times, p50 %.1f, p90 %.1f, p99 %.1f, longest %.1f ms", len(t), t.at(50), t.at(90), t.at(99), t.at(100))
 }
 
-func row(measure, ours, theirs, ratio, reach string, met bool) {
+func row(measure, ours, theirs, ratio, target string, met bool) {
 	verdict := "MISSED"
 	if met {
 		verdict = "met"
 	}
-	fmt.Printf("| %s | %s | %s | %s | %s | %s |\n", measure, ours, theirs, ratio, reach, verdict)
+	fmt.Printf("| %s | %s | %s | %s | %s | %s |\n", measure, ours, theirs, ratio, target, verdict)
 }
 
 // atMost reports a time in milliseconds that should be at most limit times a peer's.

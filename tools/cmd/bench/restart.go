@@ -13,17 +13,17 @@ import (
 // restart measures from start to ready, with a hundred active alerts and a short past or a long one.
 func (b *bench) restart(ctx context.Context) error {
 	const active, users = 100, 1000
-	s, err := b.open(ctx, populace(users), events.AlertService, events.GatewayService)
+	s, err := b.deploy(ctx, background(users), events.AlertService, events.GatewayService)
 	if err != nil {
 		return err
 	}
-	defer b.leave(false)
+	defer b.closeDeployment(false)
 	took, written, from := map[string][]times{}, 0, time.Now().Add(-30*24*time.Hour)
 	for _, total := range []int{10_000, 1_000_000} {
 		if err := stopAll(ctx, s.Nodes); err != nil {
 			return err
 		}
-		err := backdate(ctx, s, events.Emergency, from, func(p *past) {
+		err := backdate(ctx, s, events.Emergency, from, func(p *backfill) {
 			for i := 0; written == 0 && i < active; i++ {
 				p.alert(ctx, i, true)
 			}

@@ -13,17 +13,17 @@ import (
 
 const million = 1_000_000
 
-// enlarge gives a site a million users who are all affiliated, which every process reads with no snapshot.
-func (s *site) enlarge(ctx context.Context) error {
+// enlarge gives a deployment a million users who are all affiliated, which every process reads with no snapshot.
+func (s *deployment) enlarge(ctx context.Context) error {
 	log.Println("writing a million users and their affiliations")
 	if err := errors.Join(stopAll(ctx, s.Nodes), s.populate(ctx, million)); err != nil {
 		return err
 	}
-	err := backdate(ctx, s, events.Affiliations, time.Now().Add(-30*24*time.Hour), func(p *past) {
+	err := backdate(ctx, s, events.Affiliations, time.Now().Add(-30*24*time.Hour), func(p *backfill) {
 		for i := range million {
-			user, joined := citizenID(i), []string{wardID(i)}
+			user, joined := backgroundUserID(i), []string{backgroundGroupID(i)}
 			p.decided(ctx, events.AffiliationService, user, &events.AffiliationRequested{Actor: &events.Actor{User: user, Via: events.ViaHTTP}, Join: joined},
-				&events.AffiliationsChanged{User: user, Affiliations: []*events.Affiliation{{Group: wardID(i), Kind: events.Explicit}}, Joined: joined})
+				&events.AffiliationsChanged{User: user, Affiliations: []*events.Affiliation{{Group: backgroundGroupID(i), Kind: events.Explicit}}, Joined: joined})
 		}
 	})
 	if err != nil {
@@ -34,37 +34,37 @@ func (s *site) enlarge(ctx context.Context) error {
 		return err
 	}
 	log.Printf("all were ready after %s", time.Since(began).Round(time.Second))
-	if g := s.citizen(million-1).Group(ctx, wardID(million-1)); len(g.Group().Affiliated) != 10 || strings.Contains(string(g.Body), "degraded") {
+	if g := s.backgroundUser(million-1).Group(ctx, backgroundGroupID(million-1)); len(g.Group().Affiliated) != 10 || strings.Contains(string(g.Body), "degraded") {
 		return fmt.Errorf("the last group is %s", g)
 	}
 	return nil
 }
 
-// scale measures alerts on two stacks that take turns: one with a thousand users, and one with a million.
+// scale measures alerts on two stacks that alternate: one with a thousand users, and one with a million.
 func (b *bench) scale(ctx context.Context) error {
-	s, err := b.open(ctx, groups(tiny, small))
+	s, err := b.deploy(ctx, groups(tiny, small))
 	if err != nil {
 		return err
 	}
-	defer b.leave(false)
+	defer b.closeDeployment(false)
 	if err := s.enlarge(ctx); err != nil {
 		return err
 	}
-	beside := &bench{standbys: b.standbys}
-	lesser, err := beside.open(ctx, groups(tiny, small))
+	baseline := &bench{standbys: b.standbys}
+	smaller, err := baseline.deploy(ctx, groups(tiny, small))
 	if err != nil {
 		return err
 	}
-	defer beside.leave(false)
+	defer baseline.closeDeployment(false)
 	// Meanwhile each process writes a snapshot, which counts towards its peak.
-	if err := errors.Join(lesser.populate(ctx, 900), s.warm(ctx), lesser.warm(ctx)); err != nil {
+	if err := errors.Join(smaller.populate(ctx, 900), s.warm(ctx), smaller.warm(ctx)); err != nil {
 		return err
 	}
 	var alerts [2]series
 	for turn := range 8 * rounds {
-		c, err := []*site{s, lesser}[turn%2].crowd(ctx, small)
+		c, err := []*deployment{s, smaller}[turn%2].crowd(ctx, small)
 		if err == nil {
-			err = c.open(ctx, &alerts[turn%2], 20, quietInterval)
+			err = c.pressOnSchedule(ctx, &alerts[turn%2], 20, quietInterval)
 		}
 		if err != nil {
 			return err

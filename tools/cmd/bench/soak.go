@@ -22,26 +22,26 @@ func (b *bench) soak(ctx context.Context) error {
 		samples  = 40
 	)
 	d := groups(small)
-	for section, entries := range populace(users) {
+	for section, entries := range background(users) {
 		d[section] = append(d[section], entries...)
 	}
-	s, err := b.open(ctx, d)
+	s, err := b.deploy(ctx, d)
 	if err != nil {
 		return err
 	}
-	defer b.leave(false)
+	defer b.closeDeployment(false)
 	c, err := s.crowd(ctx, small)
 	if err != nil {
 		return err
 	}
 	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error { return c.open(ctx, new(series), int(b.soakTime/interval), interval) })
+	tasks.Go(func() error { return c.pressOnSchedule(ctx, new(series), int(b.soakTime/interval), interval) })
 	tasks.Go(func() error {
 		return paced(ctx, int(4*b.soakTime/interval), interval/4, func(ctx context.Context, i int) error {
-			if stream, err := s.citizen(i % users).Open(ctx); err == nil {
+			if stream, err := s.backgroundUser(i % users).Open(ctx); err == nil {
 				defer stream.Close()
 			}
-			return new(unserved).arrive(ctx, s.citizen(i%users), i%users)
+			return new(unserved).arrive(ctx, s.backgroundUser(i%users), i%users)
 		})
 	})
 	gauges := []string{"go_memstats_next_gc_bytes", "go_goroutines"} // the first is twice the live heap

@@ -9,11 +9,11 @@ import (
 // streams measures a new gateway's resident memory before and after streams are opened to it.
 func (b *bench) streams(ctx context.Context) error {
 	const count = 10_000
-	s, err := b.open(ctx, populace(count))
+	s, err := b.deploy(ctx, background(count))
 	if err != nil {
 		return err
 	}
-	defer b.leave(false)
+	defer b.closeDeployment(false)
 	before, err := memory(s.Gateway(), "VmRSS")
 	if err != nil {
 		return err
@@ -21,7 +21,7 @@ func (b *bench) streams(ctx context.Context) error {
 	open, closeAll := context.WithCancel(ctx)
 	defer closeAll()
 	err = each(ctx, count, 64, func(_ context.Context, i int) error {
-		stream, err := s.citizen(i).Open(open)
+		stream, err := s.backgroundUser(i).Open(open)
 		if err == nil {
 			_, err = stream.Next() // synced
 		}

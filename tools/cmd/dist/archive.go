@@ -31,10 +31,12 @@ func (r release) archive(ctx context.Context, platform string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if files["THIRD_PARTY_NOTICES"], err = r.notices(ctx, env); err != nil {
+	files["THIRD_PARTY_NOTICES"], err = r.notices(ctx, env)
+	if err != nil {
 		return "", err
 	}
-	if files[binary], err = r.build(ctx, env); err != nil {
+	files[binary], err = r.build(ctx, env)
+	if err != nil {
 		return "", err
 	}
 	folder := fmt.Sprintf("tocsin_%s_%s_%s", r.version, goos, goarch)
@@ -71,7 +73,8 @@ func (r release) tracked(ctx context.Context, patterns ...string) (map[string][]
 	}
 	files := map[string][]byte{}
 	for name := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == 0 }) {
-		if files[name], err = os.ReadFile(filepath.Join(r.root, name)); err != nil {
+		files[name], err = os.ReadFile(filepath.Join(r.root, name))
+		if err != nil {
 			return nil, err
 		}
 	}

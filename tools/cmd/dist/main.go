@@ -68,7 +68,8 @@ func run() error {
 var semver = regexp.MustCompile(`^\d+\.\d+\.\d+(-[0-9A-Za-z.-]+)?$`)
 
 func describe(ctx context.Context, version, out string) (r release, err error) {
-	if r.root, err = r.output(ctx, nil, "git", "rev-parse", "--show-toplevel"); err != nil {
+	r.root, err = r.output(ctx, nil, "git", "rev-parse", "--show-toplevel")
+	if err != nil {
 		return r, err
 	}
 	seconds, err := r.output(ctx, nil, "git", "show", "--no-patch", "--format=%ct")
@@ -80,7 +81,8 @@ func describe(ctx context.Context, version, out string) (r release, err error) {
 		return r, err
 	}
 	if version == "" {
-		if version, err = r.versionOfHead(ctx); err != nil {
+		version, err = r.versionOfHead(ctx)
+		if err != nil {
 			return r, err
 		}
 	}
@@ -88,7 +90,8 @@ func describe(ctx context.Context, version, out string) (r release, err error) {
 	if !semver.MatchString(r.version) {
 		return r, fmt.Errorf("%q is not a version such as v1.2.3 or v1.2.3-rc.1", version)
 	}
-	if r.out, err = filepath.Abs(out); err != nil {
+	r.out, err = filepath.Abs(out)
+	if err != nil {
 		return r, err
 	}
 	return r, os.MkdirAll(r.out, 0o755)

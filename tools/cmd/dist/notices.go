@@ -45,7 +45,8 @@ func (r release) notices(ctx context.Context, env []string) ([]byte, error) {
 	}
 	for line := range strings.Lines(list) {
 		if module, dir, ok := strings.Cut(strings.TrimSpace(line), " "); ok && works[module] == nil {
-			if works[module], err = licenceIn(dir); err != nil {
+			works[module], err = licenceIn(dir)
+			if err != nil {
 				return nil, fmt.Errorf("%s: %w", module, err)
 			}
 		}

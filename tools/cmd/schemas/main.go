@@ -58,11 +58,13 @@ func generate(root string) (map[string][]byte, error) {
 	}
 	files := map[string][]byte{}
 	for _, t := range events.Types() {
-		if files["schemas/"+schemaPath(t)], err = src.jsonSchema(t); err != nil {
+		files["schemas/"+schemaPath(t)], err = src.jsonSchema(t)
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", t.Name, err)
 		}
 	}
-	if files["schemas/asyncapi.yaml"], err = src.asyncAPI(); err != nil {
+	files["schemas/asyncapi.yaml"], err = src.asyncAPI()
+	if err != nil {
 		return nil, err
 	}
 	const page = "docs/events.md"

@@ -60,7 +60,8 @@ func TestGoldenEventsMeetTheirSchemasWhichNameEveryField(t *testing.T) {
 			}
 			// Each field, in turn, as what none is.
 			for field, sound := range value {
-				if value[field] = []any{[]any{}}; described.Validate(value) == nil {
+				value[field] = []any{[]any{}}
+				if described.Validate(value) == nil {
 					t.Errorf("%s: anything passes for %s", path, field)
 				}
 				value[field] = sound

@@ -25,7 +25,8 @@ func LoadAPI(file string) (*API, error) {
 	if err := yaml.Unmarshal(text, &tree); err != nil {
 		return nil, err
 	}
-	if text, err = json.Marshal(closed(tree)); err != nil {
+	text, err = json.Marshal(closed(tree))
+	if err != nil {
 		return nil, err
 	}
 	doc, err := openapi3.NewLoader().LoadFromData(text)

@@ -43,7 +43,8 @@ func Start(secure bool) *PCF {
 	p := &PCF{}
 	p.Answer(http.StatusNoContent)
 	p.server = httptest.NewUnstartedServer(http.HandlerFunc(p.serve))
-	if p.server.EnableHTTP2 = secure; secure {
+	p.server.EnableHTTP2 = secure
+	if secure {
 		p.server.StartTLS()
 		return p
 	}
@@ -79,7 +80,8 @@ func (p *PCF) serve(w http.ResponseWriter, r *http.Request) {
 		patch struct{ AscReqData struct{ ResPrio string } }
 		err   error
 	)
-	if got.Body, err = io.ReadAll(r.Body); err == nil {
+	got.Body, err = io.ReadAll(r.Body)
+	if err == nil {
 		err = json.Unmarshal(got.Body, &patch)
 	}
 	switch got.Priority = patch.AscReqData.ResPrio; {

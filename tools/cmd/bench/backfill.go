@@ -15,9 +15,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
-// past writes requests and their decisions straight to the log, as a month of use
+// backfill writes requests and their decisions straight to the log, as a month of use
 // would have left them. Through the services, a million would take too long.
-type past struct {
+type backfill struct {
 	client *kgo.Client
 	topic  string
 	now    time.Time
@@ -28,7 +28,7 @@ type past struct {
 }
 
 // backdate lets a topic's records bear the times that write gives them, which are a second apart.
-func backdate(ctx context.Context, s *site, topic string, from time.Time, write func(*past)) error {
+func backdate(ctx context.Context, s *deployment, topic string, from time.Time, write func(*backfill)) error {
 	client, err := kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...))
 	if err != nil {
 		return err
@@ -42,13 +42,13 @@ func backdate(ctx context.Context, s *site, topic string, from time.Time, write 
 	if err := stampedBy("CreateTime"); err != nil {
 		return err
 	}
-	p := &past{client: client, topic: topic, now: from}
+	p := &backfill{client: client, topic: topic, now: from}
 	write(p)
 	flushed := client.Flush(ctx)
 	return errors.Join(flushed, p.err, stampedBy("LogAppendTime"))
 }
 
-func (p *past) fail(err error) {
+func (p *backfill) fail(err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.err == nil {
@@ -57,7 +57,7 @@ func (p *past) fail(err error) {
 }
 
 // decided writes two events.
-func (p *past) decided(ctx context.Context, service, key string, request, decision proto.Message) {
+func (p *backfill) decided(ctx context.Context, service, key string, request, decision proto.Message) {
 	p.now, p.count = p.now.Add(time.Second), p.count+2
 	id := fmt.Sprint(p.topic, p.now.UnixNano())
 	for _, e := range []*events.Event{
@@ -76,8 +76,8 @@ func (p *past) decided(ctx context.Context, service, key string, request, decisi
 }
 
 // alert writes a press and, unless it is to stay, its cancel.
-func (p *past) alert(ctx context.Context, citizen int, stays bool) {
-	actor, group := &events.Actor{User: citizenID(citizen), Via: events.ViaHTTP}, wardID(citizen)
+func (p *backfill) alert(ctx context.Context, user int, stays bool) {
+	actor, group := &events.Actor{User: backgroundUserID(user), Via: events.ViaHTTP}, backgroundGroupID(user)
 	a := &events.Alert{
 		Id: events.NewAlertID(&events.Event{ID: actor.GetUser(), Appended: p.now}), Revision: 1, Kind: events.KindGroup, State: events.Active,
 		User: actor.GetUser(), Group: group, Location: events.NewLocation(48.1, 2.3), RaisedAt: timestamppb.New(p.now), PressedAt: timestamppb.New(p.now),

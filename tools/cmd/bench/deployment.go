@@ -12,16 +12,16 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// site is a running Tocsin, and the handsets that have signed on to it.
-type site struct {
+// deployment is a running Tocsin, and the handsets that have signed on to it.
+type deployment struct {
 	*stack.Stack
 	collector *httptest.Server
 	crowds    map[int]*crowd
 }
 
-// open starts a stack in place of any other. Traces are exported, to a collector that throws them away.
-func (b *bench) open(ctx context.Context, d stack.Directory, services ...string) (*site, error) {
-	b.leave(false)
+// deploy starts a stack in place of any other. Traces are exported, to a collector that throws them away.
+func (b *bench) deploy(ctx context.Context, d stack.Directory, services ...string) (*deployment, error) {
+	b.closeDeployment(false)
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) }))
 	starting, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
@@ -33,31 +33,32 @@ func (b *bench) open(ctx context.Context, d stack.Directory, services ...string)
 		collector.Close()
 		return nil, err
 	}
-	b.site = &site{s, collector, map[int]*crowd{}}
-	return b.site, nil
+	b.deployment = &deployment{s, collector, map[int]*crowd{}}
+	return b.deployment, nil
 }
 
 // shared returns the stack that has groups of every size.
-func (b *bench) shared(ctx context.Context) (*site, error) {
-	if b.site != nil {
-		return b.site, nil
+func (b *bench) shared(ctx context.Context) (*deployment, error) {
+	if b.deployment != nil {
+		return b.deployment, nil
 	}
-	s, err := b.open(ctx, groups(tiny, small, medium, large))
+	s, err := b.deploy(ctx, groups(tiny, small, medium, large))
 	if err != nil {
 		return nil, err
 	}
 	return s, s.warm(ctx)
 }
 
-func (b *bench) leave(keepLogs bool) {
-	s := b.site
+func (b *bench) closeDeployment(keepLogs bool) {
+	s := b.deployment
 	if s == nil {
 		return
 	}
 	for _, c := range s.crowds {
 		c.close()
 	}
-	if b.site = nil; keepLogs {
+	b.deployment = nil
+	if keepLogs {
 		s.Halt()
 		log.Println("the logs are in", s.Dir)
 	} else if err := s.Close(); err != nil {
@@ -66,25 +67,25 @@ func (b *bench) leave(keepLogs bool) {
 	s.collector.Close()
 }
 
-// populate adds a populace to the directory in force. This process does not keep it:
+// populate adds a background to the directory in force. This process does not keep it:
 // its own garbage collector would walk it, and keep the handsets from their sockets.
-func (s *site) populate(ctx context.Context, users int) error {
+func (s *deployment) populate(ctx context.Context, users int) error {
 	defer debug.FreeOSMemory()
-	defer s.DropDirectory("populace")
-	return s.SetDirectory(ctx, "populace", populace(users))
+	defer s.DropDirectory("background")
+	return s.SetDirectory(ctx, "background", background(users))
 }
 
 // warm has the broker's JVM compile its hot paths, as one in production has long since.
-func (s *site) warm(ctx context.Context) error {
+func (s *deployment) warm(ctx context.Context) error {
 	c, err := s.crowd(ctx, tiny)
 	if err == nil {
-		_, err = c.flat(ctx, 2, 75*time.Second)
+		_, err = c.saturate(ctx, 2, 75*time.Second)
 	}
 	return err
 }
 
 // crowd signs a group's handsets on, once.
-func (s *site) crowd(ctx context.Context, size int) (*crowd, error) {
+func (s *deployment) crowd(ctx context.Context, size int) (*crowd, error) {
 	if c := s.crowds[size]; c != nil {
 		return c, nil
 	}
