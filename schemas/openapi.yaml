@@ -6,7 +6,9 @@ info:
     The HTTP API of Tocsin, the emergency alert server for 3GPP mission-critical networks.
 
     Ids in paths are percent-encoded. Errors are RFC 9457 problems with a stable `code`. Kinds, states, reasons and
-    codes are open vocabularies, and members may be added to any object: pass over what you do not know.
+    codes are open vocabularies, and members may be added to any object: ignore what you do not know.
+
+    With `--expired-token-grace`, a token that has lately expired may still press, acknowledge and keep its stream.
   license: {name: Apache-2.0}
 servers:
   - url: /
@@ -461,7 +463,7 @@ paths:
           schema: {type: string, maxLength: 128}
         - name: watch
           in: query
-          description: Also send all that the user may see without being its recipient, and `alert_status`.
+          description: Also send all that the user may see without being its recipient, and `alert_status` about others' alerts too.
           schema: {type: boolean, default: false}
       x-events:
         alert: {$ref: "#/components/schemas/Alert"}
@@ -662,14 +664,14 @@ components:
             may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_initiating_area`, `no_desk`.
         reason: {type: string, description: "Why an unrouted alert's press was refused, such as `unknown_group`."}
         desks: {type: array, items: {type: string}, description: The desks that it has been sent to.}
-        unheard: {type: boolean, description: "Nobody acknowledged it in time, and nobody has since."}
+        unheard: {type: boolean, description: "Nobody acknowledged it in time, and nobody has acknowledged or taken it since."}
         unheard_at: {type: string, format: date-time, description: When it was found to be unheard.}
         raised_at: {type: string, format: date-time, description: The first press.}
         pressed_at: {type: string, format: date-time, description: The latest press.}
         lmr_system: {type: string, description: The LMR system that it came from.}
         unlisted: {type: boolean, description: The user is a radio that the directory does not list.}
         test: {type: boolean, description: A probe's alert.}
-        degraded: {type: boolean, description: "Affiliations were not to be had, so every member was addressed."}
+        degraded: {type: boolean, description: "Affiliations were unavailable, so every member was addressed."}
         taken_by: {type: string}
         taken_at: {type: string, format: date-time}
         escalate_at: {type: string, format: date-time, description: "When it will be escalated, unless it is taken."}
@@ -847,7 +849,7 @@ components:
         group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
         affiliated: {type: array, items: {type: string}}
         affiliated_systems: {type: array, items: {type: string}, description: LMR systems that affiliated as a whole.}
-        degraded: {type: boolean, description: "Affiliations are not to be had, and these are all the members."}
+        degraded: {type: boolean, description: "Affiliations are unavailable, and these are all the members."}
 
     GroupList:
       type: object

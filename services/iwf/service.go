@@ -75,7 +75,7 @@ func (s *Service) Run(ctx context.Context) error {
 	defer s.metrics.observe(s.Edge)()
 	for wake.After(ctx, checkEvery) {
 		links := s.openLinks()
-		s.Edge.StandAside(len(links) == 0)
+		s.Edge.YieldToOthers(len(links) == 0)
 		for _, l := range links {
 			if err := s.check(l); err != nil {
 				l.End(err)
@@ -101,7 +101,7 @@ func (s *Service) check(l *Link) error {
 		return ErrRemoved
 	case !expiry.IsZero() && !time.Now().Before(s.Edge.SessionEnd(expiry)):
 		return ErrExpired
-	case !s.Edge.InTouch():
+	case !s.Edge.CaughtUp():
 		return ErrStale // on an open link, the system would assume that there are no alerts
 	}
 	return nil

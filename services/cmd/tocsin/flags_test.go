@@ -73,7 +73,8 @@ func reference(root *kong.Node) string {
 			if listed[f.Name] {
 				continue
 			}
-			if listed[f.Name] = true; rows[section] == "" {
+			listed[f.Name] = true
+			if rows[section] == "" {
 				sections = append(sections, section)
 			}
 			help := f.Help

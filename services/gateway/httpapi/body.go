@@ -26,7 +26,7 @@ const (
 )
 
 // readBody reads a JSON object, in UTF-8 or with a byte-order mark. No body is
-// an empty object, and members that are not known are passed over.
+// an empty object, and members that are not known are ignored.
 func readBody(r *http.Request, into any) error {
 	tooLarge := newProblem(http.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("A body has at most %d bytes.", maxBody))
 	if r.ContentLength > maxBody {

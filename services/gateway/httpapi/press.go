@@ -106,7 +106,7 @@ func decodeNewCriteria(r *http.Request) (edge.NewCriteria, error) {
 	return n, nil
 }
 
-// readCriteria refuses a criterion that it does not know: to pass over one would alert the wrong people.
+// readCriteria refuses a criterion that it does not know: to ignore one would alert the wrong people.
 func readCriteria(raw json.RawMessage) (*events.Criteria, *edge.InvalidError) {
 	var c criteria
 	decoder := json.NewDecoder(bytes.NewReader(raw))

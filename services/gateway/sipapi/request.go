@@ -179,7 +179,7 @@ func (r *request) read() (err error) {
 }
 
 func (s *Server) options(context.Context, *request) sipnet.Response {
-	if !s.edge.InTouch() {
+	if !s.edge.CaughtUp() {
 		return sipnet.Response{Status: 503, Warning: "cannot read the log"}
 	}
 	return sipnet.Response{Status: 200, Headers: []string{allow, accept, allowEvents}}

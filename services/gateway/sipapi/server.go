@@ -135,7 +135,7 @@ func (s *Server) maintain(ctx context.Context) {
 			s.tellUnheard(unheard)
 			// Disconnect clients while stale, so that they use another gateway.
 			staleSeconds++
-			if s.edge.InTouch() {
+			if s.edge.CaughtUp() {
 				staleSeconds = 0
 			} else if staleSeconds >= maxStaleSeconds {
 				s.registry.disconnect()

@@ -44,7 +44,7 @@ func Handler(s *iwf.Service, problem Problem) http.Handler {
 			refusal = problem(http.StatusNotFound, "unknown_system", "The directory has no such LMR system.")
 		case system.Link != directory.LinkAdapter:
 			refusal = problem(http.StatusForbidden, events.NotSupported, "The directory links this system by SIP.")
-		case !s.Edge.InTouch():
+		case !s.Edge.CaughtUp():
 			refusal = problem(http.StatusServiceUnavailable, "out_of_touch", "This iwf replica cannot read the log.")
 		}
 		if refusal != nil {

@@ -54,7 +54,7 @@ func (s *Server) handle(ctx context.Context, received *sipnet.Request) {
 	}
 
 	switch refusal, reason := r.defect(unreadable); {
-	case r.Method == "OPTIONS" && !s.edge.InTouch():
+	case r.Method == "OPTIONS" && !s.edge.CaughtUp():
 		r.Reply(sipnet.Response{Status: 503, Warning: iwf.ErrStale.Error()})
 	case r.Method == "OPTIONS":
 		r.Reply(sipnet.Response{Status: 200, Headers: []string{allow}})

@@ -28,8 +28,8 @@ const connectEvery = time.Second
 
 // Server is one replica's SIP endpoint for outside IWFs.
 type Server struct {
-	service *iwf.Service
-	edge *edge.Edge
+	service  *iwf.Service
+	edge     *edge.Edge
 	config   Config
 	stack    *sipnet.Stack
 	receipts receipts
@@ -113,7 +113,7 @@ func (s *Server) connect(system *directory.System, from *origin) {
 	if p, ok := s.peers.Load(system.ID); ok && from != nil {
 		p.(*peer).renew(from)
 	}
-	if !s.service.Unlinked(system.ID) || !s.edge.InTouch() {
+	if !s.service.Unlinked(system.ID) || !s.edge.CaughtUp() {
 		return
 	}
 	route, err := s.routeTo(system, from)
@@ -122,9 +122,9 @@ func (s *Server) connect(system *directory.System, from *origin) {
 		return
 	}
 	p := newPeer(s, route)
-if system.Address == "" {
-p.flow = from.flow
-}
+	if system.Address == "" {
+		p.flow = from.flow
+	}
 	if _, busy := s.peers.LoadOrStore(system.ID, p); busy {
 		return
 	}

@@ -20,6 +20,8 @@ const Help = `Each line of standard input is a request, and "quit" ends the simu
   affiliate radio=1234 talkgroup=101
   alert radio=1234 talkgroup=101 location=48.1,2.3
   alert_cancel radio=1234 talkgroup=101 cancel_group_emergency=true
+  alert_cancel originated_by=1234 talkgroup=101
+  location radio=1234 location=48.1,2.3
   group_emergency radio=1234 talkgroup=202
   group_emergency_cancel radio=1234 talkgroup=202`
 

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"context"
 	"errors"
 	"strings"
 )
@@ -17,13 +16,4 @@ func BearerToken(header string) (string, error) {
 		return "", ErrNoToken
 	}
 	return token, nil
-}
-
-// Bearer verifies the token in an Authorization header.
-func Bearer(ctx context.Context, v Verifier, header string) (Identity, error) {
-	token, err := BearerToken(header)
-	if err != nil {
-		return Identity{}, err
-	}
-	return v.Verify(ctx, token)
 }

@@ -23,13 +23,13 @@ var (
 	errBadSignature = errors.New("its signature is wrong")
 )
 
-// keySet is one edition of the provider's public keys (RFC 7517). It never changes.
+// keySet is one version of the provider's public keys (RFC 7517). It never changes.
 type keySet struct {
 	raw  []byte
 	keys []jose.JSONWebKey
 }
 
-// parseKeySet passes over keys that cannot verify a signature: one of a type
+// parseKeySet skips keys that cannot verify a signature: one of a type
 // that is unknown here must not spoil the rest.
 func parseKeySet(raw []byte) (*keySet, error) {
 	var document struct {

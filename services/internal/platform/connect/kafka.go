@@ -1,4 +1,4 @@
-// Package connect turns flags into secured connections: to Kafka, to Redis, and
+// Package connect turns flags into secured connections: to Kafka, to other servers, and
 // from the clients of a listener. Certificates and password files are read
 // again for each new connection, so rotating them needs no restart.
 package connect
@@ -92,7 +92,8 @@ func (k Kafka) mechanism() (sasl.Mechanism, error) {
 func NonBlank(list []string) []string {
 	var kept []string
 	for _, item := range list {
-		if item = strings.TrimSpace(item); item != "" {
+		item = strings.TrimSpace(item)
+		if item != "" {
 			kept = append(kept, item)
 		}
 	}
