@@ -1,6 +1,7 @@
 package machine_test
 
 import (
+	"os"
 	"testing"
 	"time"
 
@@ -8,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
@@ -220,5 +222,26 @@ func TestARequestOfAKindThatTheServiceLacksIsRefusedAndHoldsNothingUp(t *testing
 	w.append(e)
 	if got := w.node(machine.Primary).drain(); reason(got) != events.NotSupported {
 		t.Errorf("got %v", got)
+	}
+}
+
+// Release bd46e01 wrote the file after it had decided Alice's press, with key "k", and while Bob's was pending.
+func TestASnapshotOfTheFirstReleaseIsRestoredWhole(t *testing.T) {
+	saved, err := os.ReadFile("testdata/first-release-snapshot.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	w := newWorld(t)
+	w.level = directory.LevelFirst
+	first := w.press(alice, "k")
+	w.append(first)
+	w.node(machine.Primary).drain()
+	w.append(w.press(bob, ""))
+
+	n := w.node(machine.Primary).restarted(saved)
+	w.append(first, w.press(alice, "k"))
+	n.drain()
+	if got := n.counter; got.Presses[alice] != 1 || got.Presses[bob] != 1 || len(got.Applied) != 2 {
+		t.Errorf("presses are %v after %d decisions; want Bob's decided, the retry repeated and the copy dropped", got.Presses, len(got.Applied))
 	}
 }
