@@ -18,6 +18,7 @@ import (
 
 // Spans are made for live work only, never for a replay, and hold no keys: a key is a user's id.
 
+// scope is a label of every metric and span. It is released, and so keeps the package's former name.
 const scope = "github.com/tocsin-mcx/tocsin/services/internal/eventlog"
 
 var tracer = otel.Tracer(scope)
