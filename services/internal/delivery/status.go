@@ -2,7 +2,8 @@ package delivery
 
 import (
 	"errors"
-"time"
+	"strings"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -52,4 +53,14 @@ type Status struct {
 	Participants []domain.UserID
 	// LeftOut is for the alert's desks, and those who may see participants. Transports show this, and never Alert.LeftOut.
 	LeftOut []*events.LeftOut
+}
+
+// Made reports whether this client is the one that made a request. A request
+// that names no client is taken to come from the client that has no name.
+func (a Address) Made(by *events.Actor) bool {
+	client := a.Client
+	if a.Via == events.ViaSIP {
+		_, client, _ = strings.Cut(client, "/")
+	}
+	return a.User == domain.UserOf(by) && a.Via == by.GetVia() && client == by.GetClient()
 }

@@ -1,18 +1,20 @@
-// Package dispatch works out what is owed to whom, and offers it to their sessions.
+// Package dispatch offers each connected client what the ledger says that it lacks.
 //
-// What is owed is derived from state: the active alerts and group emergencies, times
-// their recipients, less what those have acknowledged. That one rule gives fan-out,
-// retry, late entry, reconnection and takeover. Each gateway and each bridge runs a
-// Hub, folds the whole log into it, and serves the sessions whose connections it holds.
+// Each gateway and each IWF runs a Hub. It folds the whole log into a ledger, and serves the clients whose
+// connections it holds. All that needs a connection, a clock or Redis is here: sessions, retries, the
+// look-up of rosters, reports to the log, metrics and traces. Who is told what is package ledger's.
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/machine"
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -20,12 +22,12 @@ import (
 )
 
 const (
-	// MaxLag is how far the projection may be behind before every configured member is alerted.
-	MaxLag = 5 * time.Second
-	// endedKept is how long an ended alert that is owed to nobody stays in memory.
-	endedKept = 5 * time.Minute
-	// tick is the precision of retries, and the pace of a watcher's status notices.
+	// tick is the precision of retries and timers, and the pace of status notices.
 	tick = 200 * time.Millisecond
+	// expireEvery is how many ticks pass between two sweeps of the ledger.
+	expireEvery = 25
+
+	defaultTakeLapseAfter = 30 * time.Second
 )
 
 // Config is what a hub works with.
@@ -34,158 +36,122 @@ type Config struct {
 	Directory  *feed.Feed
 	Projection *projection.Reader
 	Log        *slog.Logger
-	// SystemsOnly makes a hub that knows of no recipients but LMR systems.
+	// SystemsOnly makes a hub that knows of no recipients but LMR systems. It cannot
+	// tell that an alert is unheard or a console lost, and leaves those to the gateways.
 	SystemsOnly bool
-	// UnheardAfter is how long an alert may go unacknowledged.
+	// UnheardAfter is how long an alert may go unacknowledged before it goes to its sender's desks. Zero means never.
 	UnheardAfter time.Duration
-	// TakeLapseAfter is how long a take outlasts its holder's console.
+	// TakeLapseAfter is how long a take outlasts its holder's console. Zero means 30 s. Every gateway needs the same.
 	TakeLapseAfter time.Duration
 }
+
+// Snapshot is a hub's state, which is its ledger's. Sessions end with the process.
+type Snapshot = ledger.Snapshot
 
 // Hub is safe for concurrent use.
 type Hub struct {
 	Config
-	reports *reporter
 	metrics *metrics
+	// taken wakes the timers when a take is folded, so that its console is reported before this gateway can die with it.
+	taken chan struct{}
 
-	mu sync.Mutex
-	// ctx is nil until Run, which is when the log has been caught up with.
-	ctx   context.Context
-	items map[string]*item
-	// active holds the items that have not ended, by group; newest, each subject's last item.
-	active map[string]set[*item]
-	newest map[string]*item
-	// concerning holds the items that a user is, or was, a recipient of.
-	concerning map[string]set[*item]
-	sessions   map[string][]*Session
-	watchers   set[*Session]
-	// retrying holds the items that await an acknowledgement here; stale, those that watchers are behind on.
-	retrying, stale set[*item]
-	asked           map[string]*request
-	lanes           map[string]*lane
-	recent          overlay
+	// mu guards the rest, and every Session. Nothing waits for I/O while it holds mu.
+	mu     sync.Mutex
+	ledger *ledger.Ledger
+	// ctx is nil until Run, and the ledger returns no steps before then.
+	ctx      context.Context
+	sessions map[domain.UserID][]*Session
+	// watchers are the sessions that are also shown what their users are not recipients of.
+	watchers set[*Session]
+	// queues holds the steps that await their announcement, by Kafka key; refreshing, the items with a refresh among them.
+	queues     map[string]*stepQueue
+	refreshing set[*ledger.Item]
+	// announcements counts the steps announced, and so names the one in hand.
+	announcements uint64
+	retries       map[*ledger.Item]*retries
+	// unheard holds the alerts whose senders' streams were last told that nobody has heard them.
+	unheard set[*ledger.Item]
+	reports *reporter
 }
 
 type set[T comparable] map[T]struct{}
 
-func addTo[T comparable](sets map[string]set[T], key string, member T) {
-	if sets[key] == nil {
-		sets[key] = set[T]{}
-	}
-	sets[key][member] = struct{}{}
+func (s set[T]) has(member T) bool {
+	_, ok := s[member]
+	return ok
 }
 
-func removeFrom[T comparable](sets map[string]set[T], key string, member T) {
-	if delete(sets[key], member); len(sets[key]) == 0 {
-		delete(sets, key)
-	}
-}
-
-// NewHub returns a hub that folds quietly until Run.
+// NewHub returns a hub that offers nothing until Run.
 func NewHub(cfg Config) *Hub {
 	h := &Hub{
-		Config: cfg, metrics: newMetrics(cfg.Conn.Service()),
-		items: map[string]*item{}, active: map[string]set[*item]{}, newest: map[string]*item{},
-		concerning: map[string]set[*item]{}, sessions: map[string][]*Session{}, watchers: set[*Session]{},
-		retrying: set[*item]{}, stale: set[*item]{}, asked: map[string]*request{}, lanes: map[string]*lane{},
-		recent: newOverlay(cfg.Conn.Partitions()),
+		Config: cfg, metrics: newMetrics(cfg.Conn.Service(), cfg.SystemsOnly), taken: make(chan struct{}, 1),
+		ledger: ledger.New(ledger.Config{
+			Partitions: cfg.Conn.Partitions(), SystemsOnly: cfg.SystemsOnly, TakeLapseAfter: cmp.Or(cfg.TakeLapseAfter, defaultTakeLapseAfter),
+		}),
+		sessions: map[domain.UserID][]*Session{}, watchers: set[*Session]{}, queues: map[string]*stepQueue{},
+		refreshing: set[*ledger.Item]{}, retries: map[*ledger.Item]*retries{}, unheard: set[*ledger.Item]{},
 	}
 	h.reports = newReporter(h)
 	cfg.Directory.OnChange(func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		for group := range h.active {
-			h.refreshGroup(group)
-		}
+		h.enqueue(h.ledger.DirectoryChanged())
 	})
 	return h
 }
 
-// Run delivers until ctx ends. It calls started once it knows the recipients of all that was folded.
+// Apply folds an event of the emergency, delivery, affiliation or heartbeat topic.
+func (h *Hub) Apply(e *events.Event) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.enqueue(h.ledger.Apply(e, h.Directory.Current(), h.Conn.Now()))
+	if q := h.queues[e.Key]; q != nil && e.RequestID != "" {
+		wake.Signal(q.decided) // it may be holding the other half of a cancel
+	}
+	if _, ok := e.Data.(*events.AlertTaken); ok {
+		wake.Signal(h.taken)
+	}
+}
+
+// Run delivers until ctx ends. Call it once the log has been caught up
+// with. It calls started when it knows the recipients of all that was folded.
 func (h *Hub) Run(ctx context.Context, started func()) {
 	h.mu.Lock()
 	h.ctx = ctx
-	for _, it := range h.items {
-		// An ended item is owed to those whom the log names, if it names any.
-		if it.Latest != nil && (!it.Latest.Ended() || !it.Addressed) {
-			h.refresh(it)
-		}
-	}
+	h.enqueue(h.ledger.Start(h.Directory.Current(), h.Conn.Now()))
 	h.mu.Unlock()
 	h.AwaitAnnounced(ctx)
 	defer h.metrics.observe(h)()
 	started()
 
-	var reporting sync.WaitGroup
-	defer reporting.Wait()
-	reporting.Go(func() { h.reports.run(ctx) })
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() { h.reports.run(ctx) })
+	if !h.SystemsOnly {
+		tasks.Go(func() { h.runTimers(ctx) })
+		tasks.Go(func() { h.followSenders(ctx) })
+	}
 	for n := 0; wake.After(ctx, tick); n++ {
 		h.mu.Lock()
 		h.retry(time.Now())
-		h.updateWatchers()
-		if n%25 == 0 {
-			h.expire(h.Conn.Now())
+		h.sendStatuses()
+		if n%expireEvery == 0 {
+			h.ledger.Expire(h.Conn.Now())
 		}
 		h.mu.Unlock()
 	}
-}
-
-func (h *Hub) live() bool { return h.ctx != nil }
-
-func (h *Hub) expire(now time.Time) {
-	for _, it := range h.items {
-		if it.expired(now) {
-			h.drop(it)
-		}
-	}
-	for id, r := range h.asked {
-		if now.Sub(r.made) > machine.Window {
-			delete(h.asked, id)
-		}
-	}
-	h.recent.forget(now)
-}
-
-func (h *Hub) drop(it *item) {
-	h.settle(it)
-	delete(h.items, it.id)
-	delete(h.stale, it)
-	if it.Latest != nil && h.newest[it.Latest.Subject()] == it {
-		delete(h.newest, it.Latest.Subject())
-	}
-}
-
-// Snapshot is a hub's state.
-type Snapshot struct {
-	Items []Item `json:"items"`
-	// Affiliations is, for each partition, the offset that the projection must have reached.
-	Affiliations []int64 `json:"affiliations"`
 }
 
 // Snapshot returns a copy of the state.
 func (h *Hub) Snapshot() Snapshot {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	s := Snapshot{Affiliations: h.recent.marks()}
-	for _, it := range h.items {
-		if it.Latest != nil {
-			s.Items = append(s.Items, it.clone())
-		}
-	}
-	return s
+	return h.ledger.Snapshot()
 }
 
 // Restore takes over a snapshot, before the first Apply.
 func (h *Hub) Restore(s Snapshot) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	copy(h.recent.floor, s.Affiliations)
-	for _, stored := range s.Items {
-		it := &item{Item: stored, id: string(stored.Latest.ID), announced: stored.Latest}
-		h.items[it.id] = it
-		h.index(it)
-		for user := range it.Recipients {
-			addTo(h.concerning, user, it)
-		}
-	}
+	h.ledger.Restore(s, h.Conn.Now())
 }

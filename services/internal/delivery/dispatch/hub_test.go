@@ -167,24 +167,3 @@ func TestARetryThatIsQueuedWhenTheCancelComesIsNotSent(t *testing.T) {
 	f.decide("a", events.Cancelled)
 	f.expect(s, "alert_cancelled a")
 }
-
-func TestAnEndedAlertIsLetGoOnceEveryoneHasItsCancelOrItsTimeIsUp(t *testing.T) {
-	f := newFixture(t, 2)
-	first, second := f.attach(member(0), events.ViaSIP), f.attach(member(1), events.ViaSIP)
-	for _, id := range []string{"heard", "missed"} {
-		f.decide(id, events.Active)
-		f.decide(id, events.Cancelled)
-		first.Acknowledged(f.expect(first, "alert "+id, "alert_cancelled "+id)...)
-		if notices := f.expect(second, "alert "+id, "alert_cancelled "+id); id == "heard" {
-			second.Acknowledged(notices...)
-		}
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.expire(f.Conn.Now().Add(2 * endedKept)); f.items["heard"] != nil || f.items["missed"] == nil {
-		t.Errorf("after %s these are kept: %v", 2*endedKept, f.items)
-	}
-	if f.expire(f.Conn.Now().Add(2 * delivery.CancelRetention)); len(f.items)+len(f.newest)+len(f.concerning)+len(f.active) != 0 {
-		t.Errorf("in the end these are kept: %v %v %v %v", f.items, f.newest, f.concerning, f.active)
-	}
-}

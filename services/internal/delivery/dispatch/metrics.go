@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/otel"
@@ -10,11 +11,9 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 )
-
-// grace is how long an alert may have reached nobody before it counts as undelivered.
-const grace = 2 * time.Second
 
 type metrics struct {
 	meter      metric.Meter
@@ -22,12 +21,14 @@ type metrics struct {
 	latency    metric.Float64Histogram
 	deliveries metric.Int64Counter
 	degraded   metric.Int64Counter
+	// These are nil in an IWF, which leaves them to the gateways.
+	unroutedPresses, desklessPresses metric.Int64Counter
 	// labels are built once, by status and transport: a fan-out uses them for each recipient.
 	labels map[[2]string]metric.MeasurementOption
 }
 
 // The meter fails only on a malformed name, and then still returns an instrument.
-func newMetrics(service string) *metrics {
+func newMetrics(service string, systemsOnly bool) *metrics {
 	name := attribute.String("service", service)
 	m := &metrics{meter: otel.Meter(scope), service: metric.WithAttributes(name), labels: map[[2]string]metric.MeasurementOption{}}
 	m.latency, _ = m.meter.Float64Histogram("tocsin.delivery_latency", metric.WithUnit("s"),
@@ -36,8 +37,16 @@ func newMetrics(service string) *metrics {
 	m.deliveries, _ = m.meter.Int64Counter("tocsin.deliveries",
 		metric.WithDescription("Notices sent to, acknowledged by or failed for a client, retries aside."))
 	m.degraded, _ = m.meter.Int64Counter("tocsin.degraded_deliveries",
-		metric.WithDescription("Alerts and group emergencies sent to every configured member, for want of the projection."))
+		metric.WithDescription("Alerts and group emergencies sent to every configured member, because the projection was unavailable."))
 	m.degraded.Add(context.Background(), 0, m.service)
+	if !systemsOnly {
+		m.unroutedPresses, _ = m.meter.Int64Counter("tocsin.unrouted_presses",
+			metric.WithDescription("Presses that were refused for their target, and became or renewed an unrouted alert."))
+		m.desklessPresses, _ = m.meter.Int64Counter("tocsin.deskless_presses",
+			metric.WithDescription("Presses that needed a desk, by a user who has none."))
+		m.unroutedPresses.Add(context.Background(), 0, m.service)
+		m.desklessPresses.Add(context.Background(), 0, m.service)
+	}
 	for _, via := range []string{events.ViaHTTP, events.ViaSIP, events.ViaLMR} {
 		m.labels[[2]string{"", via}] = metric.WithAttributeSet(attribute.NewSet(name, attribute.String("via", via)))
 		for _, status := range []string{events.Sent, events.Acknowledged, events.Failed} {
@@ -53,22 +62,50 @@ func (m *metrics) count(status, via string) {
 	m.deliveries.Add(context.Background(), 1, m.labels[[2]string{status, via}])
 }
 
-func (m *metrics) report(it *item, n *delivery.Notice, s *Session, status string, now time.Time) {
+// reported counts a session's report. The latency counts only clients that were connected and eligible at the press.
+func (m *metrics) reported(it *ledger.Item, n *delivery.Notice, s *Session, status string, now time.Time) {
 	m.count(status, s.Via)
-	if r := it.Recipients[string(s.User)]; status == events.Sent && n.Type == delivery.Alert && r != nil && r.prompt == n && s.attached.Before(n.Requested) {
+	if status == events.Sent && n.Type == delivery.Alert && s.attached.Before(n.Requested) && it.OnTime(s.User, n) {
 		m.latency.Record(context.Background(), now.Sub(n.Requested).Seconds(), m.labels[[2]string{"", s.Via}])
+	}
+}
+
+func (m *metrics) announced(s ledger.Step, a ledger.Announcement) {
+	ctx := context.Background()
+	if a.Degraded {
+		m.degraded.Add(ctx, 1, m.service)
+	}
+	if s.Decision == nil || m.desklessPresses == nil {
+		return
+	}
+	switch s.Decision.Data.(type) {
+	case *events.AlertRaised, *events.AlertUpdated:
+		if s.Notice.Alert.GetKind() == events.KindUnrouted {
+			m.unroutedPresses.Add(ctx, 1, m.service)
+		}
+	case *events.AlertUnheard:
+	default:
+		return
+	}
+	if slices.Contains(s.Notice.Alert.GetWarnings(), events.NoDesk) {
+		m.desklessPresses.Add(ctx, 1, m.service)
 	}
 }
 
 // observe reports the hub's state at each scrape, until the function that it returns is called.
 func (m *metrics) observe(h *Hub) (stop func()) {
+	var gauges []metric.Observable
 	gauge := func(name, unit, description string) metric.Float64ObservableGauge {
 		g, _ := m.meter.Float64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(description))
+		gauges = append(gauges, g)
 		return g
 	}
 	var (
 		active      = gauge("tocsin.active_alerts", "", "Alerts that nobody has cancelled, tests aside.")
 		undelivered = gauge("tocsin.undelivered_alerts", "", "Active alerts that have reached nobody.")
+		unheard     = gauge("tocsin.unheard_alerts", "", "Active alerts that went to the desks as unheard, and that nobody has acknowledged since.")
+		unrouted    = gauge("tocsin.unrouted_alerts", "", "Active alerts whose press was refused for its target.")
+		deskless    = gauge("tocsin.deskless_alerts", "", "Active alerts that needed a desk, and found none.")
 		untaken     = gauge("tocsin.untaken_alerts", "", "Active alerts that no dispatcher has taken.")
 		oldest      = gauge("tocsin.oldest_untaken_alert", "s", "Age of the oldest of those.")
 		sessions    = gauge("tocsin.sessions", "", "Clients that this process can reach.")
@@ -78,16 +115,19 @@ func (m *metrics) observe(h *Hub) (stop func()) {
 	registration, err := m.meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
 		c := h.census()
 		if !h.SystemsOnly {
-			o.ObserveFloat64(active, c.active, m.service)
-			o.ObserveFloat64(undelivered, c.undelivered, m.service)
-			o.ObserveFloat64(untaken, c.untaken, m.service)
-			o.ObserveFloat64(oldest, c.oldestUntaken.Seconds(), m.service)
+			o.ObserveFloat64(active, float64(c.Active), m.service)
+			o.ObserveFloat64(undelivered, float64(c.Undelivered), m.service)
+			o.ObserveFloat64(unheard, float64(c.Unheard), m.service)
+			o.ObserveFloat64(unrouted, float64(c.Unrouted), m.service)
+			o.ObserveFloat64(deskless, float64(c.Deskless), m.service)
+			o.ObserveFloat64(untaken, float64(c.Untaken), m.service)
+			o.ObserveFloat64(oldest, c.OldestUntaken.Seconds(), m.service)
 		}
-		o.ObserveFloat64(sessions, c.sessions, m.service)
+		o.ObserveFloat64(sessions, float64(c.sessions), m.service)
 		o.ObserveFloat64(lag, c.lag.Seconds(), m.service)
 		o.ObserveFloat64(up, c.projectionUp, m.service)
 		return nil
-	}, active, undelivered, untaken, oldest, sessions, lag, up)
+	}, gauges...)
 	if err != nil {
 		return func() {}
 	}
@@ -95,48 +135,26 @@ func (m *metrics) observe(h *Hub) (stop func()) {
 }
 
 type census struct {
-	active, undelivered, untaken, sessions, projectionUp float64
-	oldestUntaken, lag                                   time.Duration
+	ledger.Census
+	sessions     int
+	projectionUp float64
+	lag          time.Duration
 }
 
 func (h *Hub) census() census {
 	c, now := census{projectionUp: 1}, h.Conn.Now()
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	for _, items := range h.active {
-		for it := range items {
-			a := it.Latest.Alert
-			if a == nil || a.GetTest() {
-				continue
-			}
-			c.active++
-			age := now.Sub(a.GetRaisedAt().AsTime())
-			if a.GetTakenBy() == "" {
-				c.untaken, c.oldestUntaken = c.untaken+1, max(c.oldestUntaken, age)
-			}
-			if age > grace && !it.reachedAnyone() {
-				c.undelivered++
-			}
-		}
-	}
-	for _, sessions := range h.sessions {
-		c.sessions += float64(len(sessions))
-	}
 	offsets := make([]int64, h.Conn.Partitions())
 	for p := range offsets {
-		if offsets[p] = h.Projection.Offset(projection.Shard{Topic: events.Affiliations, Partition: int32(p)}); offsets[p] == projection.Missing {
+		offsets[p] = h.Projection.Offset(projection.Shard{Topic: events.Affiliations, Partition: int32(p)})
+		if offsets[p] == projection.Missing {
 			c.projectionUp = 0
 		}
 	}
-	c.lag = h.recent.lag(offsets, now)
-	return c
-}
-
-func (it *item) reachedAnyone() bool {
-	for _, r := range it.Recipients {
-		if r.best(func(c Client) int32 { return c.Has }) > 0 {
-			return true
-		}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	c.Census, c.lag = h.ledger.Census(h.Directory.Current(), now), h.ledger.ProjectionLag(offsets, now)
+	for _, sessions := range h.sessions {
+		c.sessions += len(sessions)
 	}
-	return false
+	return c
 }

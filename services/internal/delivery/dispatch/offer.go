@@ -3,82 +3,100 @@ package dispatch
 import (
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // A notice that is not acknowledged is offered again after firstRetry, and then
-// at twice the interval each time, up to lastRetry, for as long as it is owed.
+// at twice the interval each time, up to lastRetry, for as long as the client lacks it.
 const (
 	firstRetry = 2 * time.Second
 	lastRetry  = 30 * time.Second
 )
 
-// attempt is a session that has been offered an item, and has yet to acknowledge it.
+// retries holds the sessions that have been offered an item, and have yet to acknowledge it.
+type retries struct {
+	attempts map[*Session]*attempt
+	// next is no later than any attempt's, so that a tick can pass over the whole item.
+	next time.Time
+}
+
 type attempt struct {
 	next     time.Time
 	interval time.Duration
-	queued   bool
+	// queued says that the session has yet to take the last retry, and needs no other.
+	queued bool
 }
 
-// offerAll offers what is owed to each of a recipient's sessions.
-func (h *Hub) offerAll(it *item, user string, r *Recipient, now time.Time) {
-	sessions := h.sessions[user]
-	if len(sessions) == 0 {
-		return
+// announce is the fan-out: it offers a step's notice to each session that lacks it, and shows it to those that only watch.
+func (h *Hub) announce(s ledger.Step, roster *Roster, dir *directory.Directory) {
+	it, now := s.Item, time.Now()
+	a := h.ledger.Announce(s, roster, dir)
+	h.announcements++
+	if a.News {
+		delete(h.retries, it)
 	}
-	n, revision := it.owed(user, r)
-	for _, s := range sessions {
-		if c := r.find(s.Client); n != nil && (c == nil || c.Has < revision) {
-			h.offer(it, s, n, now)
+	for _, user := range a.Offers {
+		for _, session := range h.sessions[user] {
+			if n := h.ledger.Lacks(it, session.Address, dir); n != nil {
+				h.offer(it, session, n, dir, now)
+				session.offered, session.offeredIn = n, h.announcements
+			}
 		}
 	}
+	for _, user := range a.Unlogged {
+		h.reports.add(s.Notice, delivery.Address{User: user}, events.Addressed, "", now)
+	}
+	if s.Notice.Forward == nil {
+		h.show(s, a, dir)
+	}
+	h.metrics.announced(s, a)
 }
 
-func (h *Hub) offer(it *item, s *Session, n *delivery.Notice, now time.Time) {
+func (h *Hub) offer(it *ledger.Item, s *Session, n *delivery.Notice, dir *directory.Directory, now time.Time) {
 	s.push(entry{item: it, notice: n})
-	delete(it.waiting, s)
-	if h.awaits(it, s.Address) {
-		h.await(it, s, now)
+	if r := h.retries[it]; r != nil {
+		delete(r.attempts, s)
+	}
+	if it.Awaits(s.Address, dir) {
+		h.scheduleRetry(it, s, now)
 	}
 }
 
-// awaits reports whether a client is expected to acknowledge an item. An LMR system always is. A group
-// served by multicast is not (TS 23.280 10.10.1.2.2.2 step 7), and a stream acknowledges only alerts.
-func (h *Hub) awaits(it *item, to delivery.Address) bool {
-	if _, system := events.SystemOf(string(to.User)); system || it.Latest == nil {
-		return true
+// scheduleRetry does nothing if one is scheduled already.
+func (h *Hub) scheduleRetry(it *ledger.Item, s *Session, now time.Time) {
+	first := now.Add(firstRetry)
+	r := h.retries[it]
+	if r == nil {
+		r = &retries{attempts: map[*Session]*attempt{}, next: first}
+		h.retries[it] = r
 	}
-	g := h.Directory.Current().Group(domain.GroupID(it.Latest.Group))
-	return (g == nil || g.Acknowledgements) && (it.Latest.Alert != nil || to.Via != events.ViaHTTP)
+	if r.attempts[s] == nil {
+		r.attempts[s] = &attempt{next: first, interval: firstRetry}
+		r.notAfter(first)
+	}
 }
 
-func (h *Hub) await(it *item, s *Session, now time.Time) {
-	if it.waiting[s] != nil {
-		return
+func (r *retries) notAfter(t time.Time) {
+	if t.Before(r.next) {
+		r.next = t
 	}
-	a := &attempt{next: now.Add(firstRetry), interval: firstRetry}
-	if len(it.waiting) == 0 || a.next.Before(it.nextRetry) {
-		it.nextRetry = a.next
-	}
-	if it.waiting == nil {
-		it.waiting = map[*Session]*attempt{}
-	}
-	it.waiting[s], h.retrying[it] = a, struct{}{}
 }
 
+// retry offers again what is due, and forgets the attempts whose sessions lack nothing or have closed.
 func (h *Hub) retry(now time.Time) {
-	for it := range h.retrying {
-		if now.Before(it.nextRetry) && len(it.waiting) > 0 {
+	dir := h.Directory.Current()
+	for it, r := range h.retries {
+		if now.Before(r.next) {
 			continue
 		}
-		it.nextRetry = now.Add(lastRetry)
-		for s, a := range it.waiting {
-			n := h.lacks(it, s)
-			if n == nil {
-				delete(it.waiting, s)
+		r.next = now.Add(lastRetry)
+		for s, a := range r.attempts {
+			n := h.ledger.Lacks(it, s.Address, dir)
+			if n == nil || s.closed {
+				delete(r.attempts, s)
 				continue
 			}
 			if !now.Before(a.next) {
@@ -89,50 +107,18 @@ func (h *Hub) retry(now time.Time) {
 					s.push(entry{item: it, notice: n, retry: true})
 				}
 			}
-			if a.next.Before(it.nextRetry) {
-				it.nextRetry = a.next
-			}
+			r.notAfter(a.next)
 		}
-		if len(it.waiting) == 0 {
-			it.waiting = nil
-			delete(h.retrying, it)
+		if len(r.attempts) == 0 {
+			delete(h.retries, it)
 		}
 	}
 }
 
-// lacks returns what a session that was offered an item should be offered again, or nil.
-func (h *Hub) lacks(it *item, s *Session) *delivery.Notice {
-	r := it.Recipients[string(s.User)]
-	n, revision := it.owed(string(s.User), r)
-	if n == nil || s.dropped || h.superseded(it, s, false) {
-		return nil
+// takeRetry reports whether a queued retry is still worth sending, now that the session takes it.
+func (h *Hub) takeRetry(e entry, s *Session) bool {
+	if r := h.retries[e.item]; r != nil && r.attempts[s] != nil {
+		r.attempts[s].queued = false
 	}
-	if c := r.find(s.Client); c != nil && c.Has >= revision {
-		return nil
-	}
-	return n
-}
-
-// stillOwed reports whether a retry is still worth sending, now that the session takes it.
-func (h *Hub) stillOwed(e entry, s *Session) bool {
-	if a := e.item.waiting[s]; a != nil {
-		a.queued = false
-	}
-	return h.lacks(e.item, s) == e.notice
-}
-
-// superseded reports whether an item's end must be withheld from a handset or a radio. They
-// know an alert by its sender and group, so it would end the sender's next alert, if that got
-// there first. For a new session, which gets things in order, only one that it has counts.
-func (h *Hub) superseded(it *item, s *Session, fresh bool) bool {
-	next := h.newest[it.announced.Subject()]
-	if s.Via == events.ViaHTTP || next == nil || next == it || next.announced == nil {
-		return false
-	}
-	r := next.Recipients[string(s.User)]
-	if r == nil {
-		return false
-	}
-	c := r.find(s.Client)
-	return !fresh || c != nil && max(c.Sent, c.Has) > 0
+	return h.ledger.Lacks(e.item, s.Address, h.Directory.Current()) == e.notice
 }

@@ -15,14 +15,15 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 const (
-	// gather is how long reports are collected before they are written. It keeps their
+	// batchWait is how long reports are collected before they are written. It keeps their
 	// cost out of the fan-out. Nobody waits for it: a caller of Flush cuts it short.
-	gather = 50 * time.Millisecond
+	batchWait = 50 * time.Millisecond
 	// maxReportBytes keeps a record well under Kafka's default limit of 1 MB.
 	maxReportBytes = 256 << 10
 	// maxUnwritten bounds the reports kept while Kafka is away. Losing one costs a repeated delivery.
@@ -36,8 +37,10 @@ const scope = "github.com/tocsin-mcx/tocsin/services/internal/delivery"
 var tracer = otel.Tracer(scope)
 
 // reporter writes what became of deliveries to the log, in batches. The hub's lock guards it.
+// Batches are written in the order in which they were begun, so the log names a recipient before what they were sent.
 type reporter struct {
-	hub         *Hub
+	hub *Hub
+	// open holds the batches that can still grow, and batches all of them in order.
 	open        map[batchKey]*batch
 	batches     []*batch
 	flushed     *flush
@@ -47,6 +50,7 @@ type reporter struct {
 type batchKey struct {
 	notice              *delivery.Notice
 	status, via, reason string
+	expiredToken        bool
 }
 
 type batch struct {
@@ -66,14 +70,17 @@ func newReporter(h *Hub) *reporter {
 }
 
 func (r *reporter) add(n *delivery.Notice, to delivery.Address, status, reason string, now time.Time) {
-	key := batchKey{n, status, to.Via, reason}
+	key := batchKey{n, status, to.Via, reason, !to.Expiry.IsZero() && now.After(to.Expiry)}
 	b := r.open[key]
 	if b == nil || b.bytes > maxReportBytes {
 		b = &batch{batchKey: key, first: now}
-		r.open[key], r.batches = b, append(r.batches, b)
+		r.open[key] = b
+		r.batches = append(r.batches, b)
 		wake.Signal(r.wake)
 	}
-	b.users, b.clients, b.last = append(b.users, string(to.User)), append(b.clients, to.Client), now
+	b.users = append(b.users, string(to.User))
+	b.clients = append(b.clients, to.Client)
+	b.last = now
 	b.bytes += len(to.User) + len(to.Client) + 8
 }
 
@@ -106,7 +113,7 @@ func (r *reporter) run(ctx context.Context) {
 			}
 		}
 		select {
-		case <-time.After(gather):
+		case <-time.After(batchWait):
 		case <-r.hurry:
 		case <-ctx.Done():
 		}
@@ -133,9 +140,12 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 	clear(r.open)
 	degraded := map[*batch]bool{}
 	for _, b := range batches {
-		if it := h.items[string(b.notice.ID)]; it != nil && b.status == events.Addressed {
+		if it := h.ledger.Item(b.notice.ID); it != nil && b.status == events.Addressed {
 			// Every hub finds the same recipients. The first to say so is enough.
-			b.users = slices.DeleteFunc(b.users, func(user string) bool { return it.Recipients[user] != nil && it.Recipients[user].Logged })
+			b.users = slices.DeleteFunc(b.users, func(user string) bool {
+				r := it.Recipients[domain.UserID(user)]
+				return r != nil && r.Logged
+			})
 			degraded[b] = it.Degraded
 		}
 	}
@@ -149,7 +159,7 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 		}
 		report := &events.DeliveryReported{
 			NoticeId: string(b.notice.ID), Revision: b.notice.Revision, Group: string(b.notice.Group), Status: b.status, Via: b.via, Reason: b.reason,
-			Users: b.users, Degraded: degraded[b], FirstAt: timestamppb.New(b.first.Add(skew)), LastAt: timestamppb.New(b.last.Add(skew)),
+			Users: b.users, Degraded: degraded[b], ExpiredToken: b.expiredToken, FirstAt: timestamppb.New(b.first.Add(skew)), LastAt: timestamppb.New(b.last.Add(skew)),
 		}
 		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
 			report.Clients = b.clients

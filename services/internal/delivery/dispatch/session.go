@@ -1,29 +1,29 @@
 package dispatch
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// maxQueue is how many notices a session may fall behind before it is dropped.
-// Nothing is lost: a new session is offered what is still owed.
+// maxQueue is how many notices a session may fall behind before it is closed.
+// Nothing is lost: a new session is offered all that the client still lacks.
 const maxQueue = 10_000
 
 // Receiver is what a transport attaches for each client that it can reach.
 type Receiver struct {
 	delivery.Address
-	// Watch asks also for all that the user may see without being its recipient, and for AlertStatus.
+	// Watch makes the client a console. It also gets all that the user may see without being its recipient, and AlertStatus.
 	Watch bool
-	// Since is when the client last started, by the log's clock.
+	// Since is when the client last started, by the log's clock, or zero if that is unknown. What it had before
+	// then does not count, so it is told again of all that is active. Attaching again with the same Since,
+	// as after a takeover, repeats nothing that it has acknowledged since.
 	Since time.Time
-	// Wake says that Take has something to return, or that the session was dropped.
+	// Wake says that Take has something to return, or that the session was closed.
 	// It is called with the hub locked, so it must neither block nor call the hub.
 	Wake func()
 }
@@ -34,51 +34,42 @@ type Session struct {
 	hub      *Hub
 	attached time.Time
 
-	queue   []entry
-	dropped bool
+	queue  []entry
+	closed bool
+	// shown holds the active items that a watcher has been sent.
+	shown set[*ledger.Item]
+	// offered is the last notice that an announcement offered, and offeredIn is that announcement's number.
+	offered   *delivery.Notice
+	offeredIn uint64
 }
 
 type entry struct {
-	item   *item
+	item   *ledger.Item
 	notice *delivery.Notice
 	retry  bool
 }
 
-// Attach opens a session, and queues what is owed to it in log order. A stream
-// over HTTP also gets what is active and was acknowledged, to rebuild its picture.
+// Attach opens a session, and queues in log order what the client lacks. A stream over HTTP also gets
+// what is active and was acknowledged, to rebuild its picture. A call server's stream watches without asking.
 func (h *Hub) Attach(r Receiver) *Session {
 	s := &Session{Receiver: r, hub: h, attached: h.Conn.Now()}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.sessions[string(r.User)] = append(h.sessions[string(r.User)], s)
-
-	items := h.concerning[string(r.User)]
-	if r.Watch {
-		h.watchers[s] = struct{}{}
-		items = set[*item]{}
-		maps.Copy(items, h.concerning[string(r.User)])
-		for _, active := range h.active {
-			maps.Copy(items, active)
+	dir, now := h.Directory.Current(), time.Now()
+	h.sessions[r.User] = append(h.sessions[r.User], s)
+	offers := h.ledger.Backlog(r.Address, r.Since, dir)
+	if s.isStream() {
+		if r.Watch || dir.User(r.User).May(directory.CallServer) {
+			h.watchers[s], s.shown = struct{}{}, set[*ledger.Item]{}
 		}
+		offers = append(offers, h.showActive(s, offers, dir)...)
+		slices.SortStableFunc(offers, func(a, b ledger.Offer) int { return ledger.InLogOrder(a.Notice, b.Notice) })
 	}
-	announced := slices.DeleteFunc(slices.Collect(maps.Keys(items)), func(it *item) bool { return it.announced == nil })
-	slices.SortFunc(announced, func(a, b *item) int {
-		return cmp.Or(a.announced.At.Compare(b.announced.At), cmp.Compare(a.announced.Offset, b.announced.Offset))
-	})
-	now := time.Now()
-	for _, it := range announced {
-		recipient := it.Recipients[string(r.User)]
-		switch n, revision := it.owed(string(r.User), recipient); {
-		case n == nil:
-			if r.Watch && !it.over() && h.visible(it, h.Directory.Current().User(domain.UserID(r.User))) {
-				s.push(entry{item: it, notice: it.announced})
-			}
-		case !recipient.has(r.Client, n, revision):
-			if !h.superseded(it, s, true) {
-				h.offer(it, s, n, now)
-			}
-		case r.Via == events.ViaHTTP && !n.Ended():
-			s.push(entry{item: it, notice: n})
+	for _, o := range offers {
+		if !o.Had {
+			h.offer(o.Item, s, o.Notice, dir, now)
+		} else if s.isStream() {
+			s.push(entry{item: o.Item, notice: o.Notice})
 		}
 	}
 	return s
@@ -86,31 +77,57 @@ func (h *Hub) Attach(r Receiver) *Session {
 
 func (s *Session) push(e entry) {
 	switch {
-	case s.dropped:
-		return
+	case s.closed:
 	case len(s.queue) == maxQueue:
-		s.queue, s.dropped = nil, true
+		s.queue, s.closed = nil, true
+		s.Wake()
 	default:
-		if s.queue = append(s.queue, e); len(s.queue) > 1 {
-			return
+		s.queue = append(s.queue, e)
+		if len(s.queue) == 1 {
+			s.Wake()
 		}
 	}
-	s.Wake()
 }
 
 // Take empties the queue. The transport sends the notices in order, and reports on each.
-// It returns false once the session is closed, or was dropped for falling behind.
+// It returns false once the session has been closed, by Close or for falling behind.
 func (s *Session) Take() ([]*delivery.Notice, bool) {
 	s.hub.mu.Lock()
 	defer s.hub.mu.Unlock()
 	var notices []*delivery.Notice
 	for _, e := range s.queue {
-		if !e.retry || s.hub.stillOwed(e, s) {
+		if !e.retry || s.hub.takeRetry(e, s) {
 			notices = append(notices, e.notice)
 		}
 	}
 	s.queue = nil
-	return notices, !s.dropped
+	return notices, !s.closed
+}
+
+// Active returns, in log order, the active alerts and group emergencies that the client should be showing.
+func (s *Session) Active() []*delivery.Notice {
+	s.hub.mu.Lock()
+	defer s.hub.mu.Unlock()
+	return s.hub.ledger.ActiveFor(s.User)
+}
+
+// Repeat offers the latest revision of each notice again, until it is acknowledged again.
+// It passes over any that has ended, or that the user is no longer a recipient of.
+func (s *Session) Repeat(notices ...*delivery.Notice) {
+	h := s.hub
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	dir := h.Directory.Current()
+	for _, repeated := range notices {
+		it := h.ledger.Item(repeated.ID)
+		if it == nil {
+			continue
+		}
+		it.Forget(s.Address, h.Conn.Now())
+		if n := h.ledger.Lacks(it, s.Address, dir); n != nil && !n.Ended() {
+			h.offer(it, s, n, dir, time.Now())
+		}
+	}
 }
 
 // Sent reports that notices have left.
@@ -127,61 +144,37 @@ func (s *Session) Failed(reason string, notices ...*delivery.Notice) {
 }
 
 func (s *Session) report(status, reason string, notices []*delivery.Notice) {
-	h, now := s.hub, time.Now()
+	h, now, logNow := s.hub, time.Now(), s.hub.Conn.Now()
+	if logNow.Before(s.Since) {
+		logNow = s.Since // this session began after that, whatever the clocks say
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	dir := h.Directory.Current()
 	for _, n := range notices {
-		it := h.items[string(n.ID)]
-		if it == nil || n.Type == delivery.AlertStatus {
+		it := h.ledger.Item(n.ID)
+		if it == nil || n.Type == delivery.AlertStatus || !it.Expects(s.Address) {
 			continue
 		}
-		owed, _ := it.owed(string(s.User), it.Recipients[string(s.User)])
-		if owed == nil {
-			continue // an onlooker
+		if status == events.Failed && h.ledger.Lacks(it, s.Address, dir) != nil {
+			h.scheduleRetry(it, s, now) // also where no acknowledgement is awaited
 		}
-		if status == events.Failed && owed == n {
-			h.await(it, s, now)
-		}
-		// Only the first of each status is logged, so that retries do not fill the log.
-		if h.record(it, s.Address, status, n.Revision) {
+		if h.ledger.Record(it, s.Address, status, n.Revision, dir, logNow) {
 			h.reports.add(n, s.Address, status, reason, now)
-			h.metrics.report(it, n, s, status, h.Conn.Now())
+			h.metrics.reported(it, n, s, status, logNow)
 		}
 	}
 }
 
-// Close ends the session. What it lacks stays owed.
+// Close ends the session. What the client lacks is offered to its next one.
 func (s *Session) Close() {
 	h := s.hub
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	s.queue, s.dropped = nil, true
+	s.queue, s.closed = nil, true
 	delete(h.watchers, s)
-	if h.sessions[string(s.User)] = slices.DeleteFunc(h.sessions[string(s.User)], func(o *Session) bool { return o == s }); len(h.sessions[string(s.User)]) == 0 {
-		delete(h.sessions, string(s.User))
-	}
-}
-
-// Active returns the active notices that are meant for the session.
-func (s *Session) Active() (found []*delivery.Notice) {
-	s.hub.mu.Lock()
-	defer s.hub.mu.Unlock()
-	for it := range s.hub.concerning[string(s.User)] {
-		if n, _ := it.owed(string(s.User), it.Recipients[string(s.User)]); n != nil && !n.Ended() && n.Forward == nil {
-			found = append(found, n)
-		}
-	}
-	slices.SortFunc(found, func(a, b *delivery.Notice) int { return a.At.Compare(b.At) })
-	return found
-}
-
-// Repeat offers active notices again.
-func (s *Session) Repeat(notices ...*delivery.Notice) {
-	s.hub.mu.Lock()
-	defer s.hub.mu.Unlock()
-	for _, n := range notices {
-		if it := s.hub.items[string(n.ID)]; it != nil && !it.over() {
-			s.push(entry{item: it, notice: it.announced})
-		}
+	h.sessions[s.User] = slices.DeleteFunc(h.sessions[s.User], func(other *Session) bool { return other == s })
+	if len(h.sessions[s.User]) == 0 {
+		delete(h.sessions, s.User)
 	}
 }

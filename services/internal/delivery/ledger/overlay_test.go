@@ -1,4 +1,4 @@
-package dispatch
+package ledger
 
 import (
 	"slices"
@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 func TestTheOverlayHidesAShortLagAndOwnsUpToALongOne(t *testing.T) {
@@ -25,15 +26,15 @@ func TestTheOverlayHidesAShortLagAndOwnsUpToALongOne(t *testing.T) {
 		{"Redis has the first", 6, []string{"ann", "bob", "cy"}, []string{"bob", "cy"}},
 		{"Redis is ahead, and knows that bob has left again", 9, []string{"cy"}, []string{"cy"}},
 	} {
-		got, ok := o.correct("fire", c.redis, []int64{c.offset})
-		if slices.Sort(got); !ok || !slices.Equal(got, c.wants) {
+		got, ok := o.correct("fire", domain.Users(c.redis), []int64{c.offset})
+		if slices.Sort(got); !ok || !slices.Equal(got, domain.Users(c.wants)) {
 			t.Errorf("%s: got %v, %t, want %v", c.why, got, ok, c.wants)
 		}
 	}
 
-	now = now.Add(MaxLag + time.Second)
+	now = now.Add(maxLag + time.Second)
 	o.forget(now)
-	if _, ok := o.correct("fire", nil, []int64{7}); ok || o.lag([]int64{7}, now) <= MaxLag {
+	if _, ok := o.correct("fire", nil, []int64{7}); ok || o.lag([]int64{7}, now) <= maxLag {
 		t.Errorf("a projection that lacks a forgotten change is trusted, with a lag of %s", o.lag([]int64{7}, now))
 	}
 	if _, ok := o.correct("fire", nil, []int64{8}); !ok || len(o.byGroup) != 0 {

@@ -1,0 +1,110 @@
+package ledger
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+)
+
+// Item returns an item that is active or has lately ended, or nil.
+func (l *Ledger) Item(id domain.AlertID) *Item { return l.items[id] }
+
+// Newest returns the last item of a subject, or nil.
+func (l *Ledger) Newest(subject string) *Item { return l.newest[subject] }
+
+// Active yields the alerts and group emergencies that have not ended, in no order.
+func (l *Ledger) Active(yield func(*Item) bool) {
+	for _, items := range l.active {
+		for it := range items {
+			if it.Latest.Forward == nil && !yield(it) {
+				return
+			}
+		}
+	}
+}
+
+func (l *Ledger) alertItem(id domain.AlertID) *Item {
+	if it := l.items[id]; it != nil && it.Latest.Alert != nil {
+		return it
+	}
+	return nil
+}
+
+// Status returns an alert that is active or has lately ended, as a user may see it.
+func (l *Ledger) Status(id domain.AlertID, u *directory.User, dir *directory.Directory) (delivery.Status, error) {
+	switch it := l.alertItem(id); {
+	case it == nil:
+		return delivery.Status{}, delivery.ErrUnknown
+	case it.sight(u, dir) == hidden:
+		return delivery.Status{}, delivery.ErrHidden
+	default:
+		return it.status(u, dir), nil
+	}
+}
+
+// Alerts returns the first limit of the alerts in memory that a user may see and that match, newest first.
+func (l *Ledger) Alerts(u *directory.User, limit int, match func(*events.Alert) bool, dir *directory.Directory) []delivery.Status {
+	var found []*Item
+	for _, it := range l.items {
+		if it.Latest.Alert != nil && match(it.Latest.Alert) && it.sight(u, dir) != hidden {
+			found = append(found, it)
+		}
+	}
+	slices.SortFunc(found, func(a, b *Item) int { return cmp.Compare(b.Latest.ID, a.Latest.ID) }) // an id begins with its time
+	statuses := make([]delivery.Status, min(limit, len(found)))
+	for i := range statuses {
+		statuses[i] = found[i].status(u, dir)
+	}
+	return statuses
+}
+
+func (it *Item) status(u *directory.User, dir *directory.Directory) delivery.Status {
+	a := it.Latest.Alert
+	if it.sight(u, dir) == stateOnly {
+		return delivery.Status{Alert: stateOf(a)}
+	}
+	s := delivery.Status{Alert: a, Degraded: it.Degraded, Unheard: it.Unheard(dir), CurrentLocation: it.currentLocation()}
+	seesNames := u.May(directory.Dispatch) || u.May(directory.Admin)
+	if a.GetKind() == events.KindAdhoc {
+		seesNames = u.May(directory.AdhocParticipants) || u.May(directory.Admin)
+		if seesNames {
+			s.Participants = append([]domain.UserID{}, it.Participants...)
+		}
+		if seesNames || slices.Contains(a.GetDesks(), string(u.ID)) {
+			s.LeftOut = a.GetLeftOut()
+		}
+	}
+	if seesNames || u.May(directory.Dispatch) || u.ID == domain.UserOf(a) {
+		s.Progress = new(it.progress(seesNames, dir))
+	}
+	return s
+}
+
+func (it *Item) progress(names bool, dir *directory.Directory) delivery.Progress {
+	if it.Final != nil {
+		return *it.Final
+	}
+	p := delivery.Progress{Awaited: it.Awaits(delivery.Address{}, dir)}
+	for user, r := range it.Recipients {
+		n, revision := it.meantFor(user, r)
+		if n == nil || n.Released || cancelledBySender(n) && user == domain.UserOf(n.Alert) {
+			continue
+		}
+		p.Recipients++
+		best := r.best()
+		if best.reached() >= revision {
+			p.Sent++
+		}
+		if best.Acknowledged >= revision {
+			p.Acknowledged++
+		} else if names && p.Awaited {
+			p.Unacknowledged = append(p.Unacknowledged, user)
+		}
+	}
+	slices.Sort(p.Unacknowledged)
+	return p
+}
