@@ -45,7 +45,9 @@ func (l *Ledger) Announce(s Step, roster *Roster, dir *directory.Directory) Anno
 		if len(audience) < len(it.Recipients) {
 			dismiss(&a, s, audience)
 		}
-		it.noteAddressed(n.Revision)
+		if l.live { // a replay may have missed someone whom only the directory names, such as a desk
+			it.noteAddressed(n.Revision)
+		}
 	}
 	l.noteChange(it)
 	if it.over() {

@@ -21,7 +21,7 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 	var direct []domain.UserID
 	named := domain.Users(slices.Concat(a.GetTo(), a.GetEscalatedTo()))
 	for _, desk := range domain.Users(a.GetDesks()) {
-		if dir.User(desk).May(directory.Dispatch) {
+		if !l.live || dir.User(desk).May(directory.Dispatch) {
 			named = append(named, desk)
 		}
 	}
@@ -30,7 +30,8 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 		direct = slices.Clip(roster.recipients)
 		named = append(named, roster.group.Dispatchers...)
 	case isAdhoc(n):
-		named = append(named, s.participants...)
+		// The log says who takes part, so a replay finds the same whatever the directory says by then.
+		direct = slices.Clip(s.participants)
 		for _, address := range a.GetLmrAddresses() {
 			direct = append(direct, systemID(address.GetLmrSystem()))
 		}
@@ -53,6 +54,8 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 	add(direct...)
 	for _, id := range named {
 		switch u := dir.Lookup(id); {
+		case u == nil && !l.live:
+			add(id) // a replay cannot know what the directory said then; Start asks what it says now
 		case u != nil && (u.Home == "" || !isAdhoc(n)): // an ad hoc alert reaches radios only by its LMR addresses
 			add(reachedAs(u))
 		}
