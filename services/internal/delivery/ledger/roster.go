@@ -32,11 +32,12 @@ func NewRoster(g *directory.Group, affiliated []domain.UserID, dir *directory.Di
 	return r
 }
 
-// DegradedRoster returns the roster to use while the projection is unavailable. When in doubt, alert.
+// DegradedRoster returns the roster to use while the projection is unavailable. When in doubt, alert: it has
+// every member and LMR system that the group admits, so nobody has to be added when the projection returns.
 func DegradedRoster(g *directory.Group, dir *directory.Directory) *Roster {
 	candidates := slices.Clone(g.Members)
-	for system := range g.Talkgroups {
-		candidates = append(candidates, systemID(system))
+	for system := range dir.Systems() {
+		candidates = append(candidates, systemID(system.ID))
 	}
 	r := NewRoster(g, candidates, dir)
 	r.Degraded = true
