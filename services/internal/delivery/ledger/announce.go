@@ -119,7 +119,7 @@ func dismiss(a *Announcement, s Step, audience set[domain.UserID]) {
 			r.Release = release
 		}
 		r.Left, r.Unchecked = true, false
-		if released || s.news && r.Release == nil {
+		if released || s.news {
 			a.Offers = append(a.Offers, user)
 		}
 	}
