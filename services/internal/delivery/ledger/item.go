@@ -12,6 +12,9 @@ import (
 const (
 	// endedRetention is how long an ended item that nobody lacks stays in memory, to answer queries.
 	endedRetention = 5 * time.Minute
+	// adhocRetention is how long an ended ad hoc alert is kept while its initiator is still in an emergency state, or
+	// its group still in a call. The adhoc service clears that state after 24 hours, so it is shown for as long as it holds.
+	adhocRetention = 25 * time.Hour
 	// maxClients bounds the clients that are told apart for one user in one item.
 	maxClients = 32
 )
@@ -109,7 +112,7 @@ func (it *Item) expired(now time.Time) bool {
 	case !n.Ended():
 		return false
 	case isAdhoc(n) && (n.Alert.GetInitiatorEmergency() || !it.GroupRemoved):
-		return false
+		return age > adhocRetention
 	case it.Final != nil:
 		return age > endedRetention
 	default:
