@@ -14,7 +14,6 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 )
 
 // ErrUnavailable means that Redis is down, or lacks a part of the projection.
@@ -153,7 +152,7 @@ func (r *Reader) Members(ctx context.Context, group string) (users []string, off
 }
 
 func (r *Reader) ofUser(ctx context.Context, topic, prefix, user string) (string, error) {
-	rows, err := r.read(ctx, []Shard{{topic, replica.PartitionOf(user, len(r.shards))}}, prefix+user)
+	rows, err := r.read(ctx, []Shard{{topic, events.PartitionOf(user, len(r.shards))}}, prefix+user)
 	if err != nil {
 		return "", err
 	}
