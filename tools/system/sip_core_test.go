@@ -75,6 +75,22 @@ func TestSIPThroughATrustedCore(t *testing.T) {
 		bob.want("200", asserted(bob, bob.Report(santiago)))
 	})
 
+	t.Run("a handset that registers anew is told again", func(t *testing.T) {
+		c := newIMSCore(newSIPWorld(t, s), proxy)
+		bob := c.phoneOn(c.out, "bob", "mcptt")
+		registration := bob.Register(600000 * time.Second)
+		c.forward(bob, registration)
+		first := c.Raise("alice", "fire").ID
+		c.towards(bob).hearsOf(handset.Alerted, first)
+		c.awaitAcknowledged(first, "bob")
+
+		c.forward(bob, registration.Next()) // in a third-party REGISTER with another Call-ID
+		c.towards(bob).hearsOf(handset.Alerted, c.Raise("carol", "fire").ID)
+		c.towards(bob).wantNoMore(handset.Alerted, first)
+
+		c.towards(c.register("bob")).hearsOf(handset.Alerted, first)
+	})
+
 	t.Run("a successor delivers for a dead gateway", func(t *testing.T) {
 		names, change := withCrew(16) // enough for each gateway to own some
 		c := newIMSCore(newSIPWorld(t, s, change), proxy)
@@ -109,19 +125,25 @@ func newIMSCore(w *sipWorld, proxy string) imsCore {
 	return imsCore{w, w.dial("tcp", handset.Options{}), in}
 }
 
-// register sends a third-party REGISTER, which encloses the user's own and the core's answer to it.
+// register signs a user on through the core.
 func (c imsCore) register(name string) phone {
 	c.t.Helper()
 	p := c.phoneOn(c.out, name, "mcptt")
+	c.forward(p, p.Register(600000*time.Second))
+	return p
+}
+
+// forward sends a third-party REGISTER, which encloses the user's own and the core's answer to it.
+func (c imsCore) forward(p phone, own handset.Request) {
+	c.t.Helper()
 	r := p.Register(600000 * time.Second)
 	r.From, r.Parts = "sip:scscf.ims.example", []handset.Part{
-		{Type: "message/sip", Content: c.out.Text(r)},
+		{Type: "message/sip", Content: c.out.Text(own)},
 		{Type: "message/sip", Content: "SIP/2.0 200 OK\r\nContent-Length: 0\r\n\r\n"},
 	}
 	if got := p.want("200", r).Header("Expires"); got != "600000" {
 		c.t.Errorf("Expires is %q", got)
 	}
-	return p
 }
 
 // towards returns the user as the outbound proxy sees them.
@@ -176,7 +198,11 @@ func TestSIPOverTLSToTheServersOwnAddress(t *testing.T) {
 	alice, bob := signOn("alice"), signOn("bob")
 	astray := alice.Raise(handset.Alert{Target: w.ID("fire")})
 	astray.URI = "sip:voicemail@mcx.example"
-	alice.want("404 the Request-URI", astray)
+	unrouted, _ := alice.want("404 the Request-URI is not one of this server's; unrouted", astray).AlertID()
+	signOn("dispatch").hearsOf(handset.Alerted, unrouted)
+	cancel := alice.Cancel(handset.Cancel{Target: w.ID("fire")})
+	cancel.URI = astray.URI
+	alice.want("200", cancel)
 	m := bob.hearsOf(handset.Alerted, alice.press("fire"))
 	if !strings.HasPrefix(m.Header("Via"), "SIP/2.0/TLS ") || m.Header("P-Asserted-Identity") != "<sip:mcptt-pf@mcx.example>" {
 		t.Errorf("got\n%s", m.Raw)

@@ -52,7 +52,7 @@ func parseCriteria(text string, level directory.Level) (parsedCriteria, error) {
 	)
 	for _, item := range items {
 		var err error
-		key := strings.Replace(strings.ToLower(item.key), "addressed", "adressed", 1)
+		key := strings.Replace(strings.ToLower(item.key), "addressedarea", "adressedarea", 1)
 		value := strings.Trim(strings.Join(item.value, ","), " \t\r\n\"")
 		switch tooNew := level < directory.LevelDesks && (key == useInitiatingArea || key == listOfInitiatingArea); {
 		case vocabulary[key] != nil:

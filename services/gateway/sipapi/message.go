@@ -21,6 +21,9 @@ func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 		return failure(err)
 	}
 	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
+	case r.contradicts() && (r.info.Alert == mcx.True || r.info.AdhocAlert == mcx.True):
+		r.badTarget = new(contradictory) // it may be a press, so a desk is told
+		return s.raise(ctx, r)
 	case r.contradicts():
 		return contradictory
 	case r.modifiesCriteria() && s.edge.Directory.Current().Has(directory.LevelDesks):

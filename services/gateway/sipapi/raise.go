@@ -12,6 +12,9 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
+// invalidRequest is the reason of the unrouted alert for a press whose flags contradict each other.
+const invalidRequest = "invalid_request"
+
 // droppedAs names the warning for each optional element that could not be read.
 var droppedAs = map[string]string{
 	"functional-alias-URI":         events.AliasInvalid,
@@ -29,6 +32,8 @@ func (s *Server) raise(ctx context.Context, r *request) sipnet.Response {
 		detail   string
 	)
 	switch {
+	case r.contradicts():
+		press.TargetError = invalidRequest
 	case r.badTarget != nil && adhoc:
 		press.TargetError = events.InvalidCriteria
 	case r.badTarget != nil:

@@ -123,7 +123,7 @@ func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service 
 		return err
 	}
 	// No retry key: a repeat on a new connection must bind that connection.
-	caller := edge.Caller{Actor: &events.Actor{User: string(identity.ID), Client: b.GetClient(), Via: events.ViaSIP}}
+	caller := edge.Caller{Actor: &events.Actor{User: identity.ID, Client: b.GetClient(), Via: events.ViaSIP}}
 	if edge.Expired(identity.Expiry) {
 		if !s.edge.Directory.Current().Has(directory.LevelDesks) {
 			return auth.ErrExpired // an older gateway would take the binding for one with every right

@@ -28,7 +28,10 @@ func (s *Server) tellUnheard(told unheardTold) {
 		if len(clients) == 0 {
 			continue
 		}
-		unheard := s.isUnheard(n.Alert)
+		unheard, known := s.isUnheard(n.Alert)
+		if !known {
+			continue
+		}
 		for _, c := range clients {
 			key := toldClient{n.ID, c, c.binding.Load().GetRegisteredAt().AsTime().UnixNano()}
 			if _, was := told[key]; was != unheard {
@@ -43,9 +46,10 @@ func (s *Server) tellUnheard(told unheardTold) {
 	maps.Copy(told, current)
 }
 
-func (s *Server) isUnheard(a *events.Alert) bool {
-	status, _ := s.edge.Hub.Status(domain.IDOf(a), s.user(domain.UserOf(a))) // an alert that is gone is not unheard
-	return status.Unheard
+// isUnheard knows nothing of an alert that has ended, or whose sender has left the directory.
+func (s *Server) isUnheard(a *events.Alert) (unheard, known bool) {
+	status, err := s.edge.Hub.Status(domain.IDOf(a), s.user(domain.UserOf(a)))
+	return status.Unheard, err == nil && status.Alert.GetState() == events.Active
 }
 
 func (s *Server) hearingStatus(a *events.Alert, unheard bool) *receipt {
@@ -58,6 +62,9 @@ func (s *Server) hearingStatus(a *events.Alert, unheard bool) *receipt {
 	}
 	return &receipt{
 		info: mcx.Info{CallingGroup: a.GetGroup()}, alert: a, remarks: said,
-		stillTrue: func() bool { return s.isActive(domain.IDOf(a)) && s.isUnheard(a) == unheard },
+		stillTrue: func() bool {
+			now, known := s.isUnheard(a)
+			return known && now == unheard
+		},
 	}
 }
