@@ -33,7 +33,7 @@ func (r *Replica[S]) bounds(ctx context.Context, topics ...string) (map[string][
 		starts, startErr := r.conn.admin.ListStartOffsets(ctx, topics...)
 		ends, endErr := r.conn.admin.ListEndOffsets(ctx, topics...)
 		if err := errors.Join(startErr, endErr, starts.Error(), ends.Error()); err != nil {
-			if len(topics) == 1 {
+			if r.optional[topics[0]] {
 				r.conn.noteAccess(topics[0], err)
 			}
 			return err
