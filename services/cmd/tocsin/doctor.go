@@ -28,11 +28,11 @@ type doctorCmd struct {
 func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	patient := doctor.Patient{Kafka: c.Kafka, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
+	deployment := doctor.Deployment{Kafka: c.Kafka, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
 	if len(c.Redis.Addrs) > 0 {
-		patient.Redis = c.Redis
+		deployment.Redis = c.Redis
 	}
-	findings := doctor.Examine(ctx, patient)
+	findings := doctor.Examine(ctx, deployment)
 
 	var err error
 	if c.JSON {

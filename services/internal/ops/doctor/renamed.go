@@ -1,4 +1,0 @@
-package doctor
-
-// Patient is the former name of Deployment.
-type Patient = Deployment
