@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // Refusals follows each press that was refused for its target, until its reaction has been decided.
@@ -130,9 +131,9 @@ func withoutCriteria(press *events.AlertRequested) *events.AlertRequested {
 	return press
 }
 
-// madeAt is machine.Request.Made for a press: its append time, unless it took more than a second to reach the log.
+// madeAt is machine.Request.Made for a press: its append time, unless it was late to reach the log.
 func madeAt(press *events.Event) time.Time {
-	if !press.Time.IsZero() && press.Appended.Sub(press.Time) > time.Second {
+	if !press.Time.IsZero() && press.Appended.Sub(press.Time) > machine.LateThreshold {
 		return press.Time
 	}
 	return press.Appended

@@ -115,7 +115,10 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 
 // Due returns the reactions to refused presses, and the timers of the active alerts.
 func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
-	due := m.refusals.due()
+	var due []*events.Event
+	if dir.Has(directory.LevelDesks) { // the replica that refused may have learnt of the level before this one
+		due = m.refusals.due()
+	}
 	for _, active := range m.active {
 		due = append(due, alerting.Timers(active.Alert, active.Trace, now, dir, false)...)
 	}
