@@ -1,8 +1,11 @@
 package adhoc
 
 import (
+	"fmt"
 	"math"
 	"slices"
+	"strings"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 
@@ -48,8 +51,28 @@ func (m *Rules) widen(g Group, sets []*events.Criteria, r machine.Request, press
 			return nil
 		}
 	}
+	if !equalSets(setsOf(old), setsOf(a)) {
+		a.Information = joinInformation(old.GetInformation(), press.GetInformation())
+	}
 	m.address(a, g.Participants, r)
 	return updated(old, a)
+}
+
+// maxInformation is the most characters of information in an alert, as in a press.
+const maxInformation = 2000
+
+// joinInformation keeps what the first participants were told beside what a widening press says,
+// since the two may be about different dangers. If both do not fit, the earlier text loses its end.
+func joinInformation(earlier, later string) string {
+	const separator = "; "
+	room := maxInformation - len(separator) - utf8.RuneCountInString(later)
+	switch {
+	case later == "" || slices.Contains(strings.Split(earlier, separator), later):
+		return earlier
+	case strings.HasPrefix(later, earlier) || room <= 0:
+		return later
+	}
+	return fmt.Sprintf("%.*s%s%s", room, earlier, separator, later)
 }
 
 // updated returns the decision that turns one state of an alert into another. New criteria or talkgroups are a new revision.

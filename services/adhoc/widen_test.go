@@ -76,6 +76,24 @@ func TestAPressThatFitsNoAlertBeginsAnotherAndPastThatGoesToTheDesks(t *testing.
 	}
 }
 
+func TestAWideningPressAddsItsInformationAndARepeatCorrectsIt(t *testing.T) {
+	p := newPlay(t, usual, railway(5, ""))
+	long := strings.Repeat("é", maxInformation-5)
+	for _, step := range []struct {
+		train      int
+		says, want string
+	}{
+		{0, "lanslide", "lanslide"}, {0, "landslide", "landslide"}, {1, "trespasser", "landslide; trespasser"},
+		{2, "", "landslide; trespasser"}, {3, "landslide", "landslide; trespasser"}, {4, long, "lan; " + long},
+	} {
+		request := press(listing(train(step.train)))
+		request.Information = step.says
+		if got := p.Ask(request).(interface{ GetAlert() *events.Alert }).GetAlert().GetInformation(); got != step.want {
+			t.Errorf("got %.50q, want %.50q", got, step.want)
+		}
+	}
+}
+
 func TestTheLargestCriteriaStillFitARecord(t *testing.T) {
 	p := newPlay(t, usual, railway(0, ""))
 	for n := range maxSets {
