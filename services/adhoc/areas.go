@@ -15,12 +15,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
-// Every decision about an alert lists its desks and talkgroups, and must fit one record.
-// Past these bounds, further areas add none.
-const (
-	maxDesks      = 256
-	maxTalkgroups = 1024
-)
+// maxTalkgroups keeps an alert within one record. Past it, the radios of further areas are listed as left out.
+const maxTalkgroups = 1024
 
 // areaIndex is the areas of one version of the directory, with their geometry.
 type areaIndex struct {
@@ -95,7 +91,7 @@ func (m *Rules) addDesksAndTalkgroups(a *events.Alert, dir *directory.Directory)
 		touched := slices.ContainsFunc(s.sets, func(c *criteria) bool { return c.touches(area) })
 		// The area that an alert comes from need not be among those that it goes to, but its controller must know.
 		origin := slices.ContainsFunc(s.sets, func(c *criteria) bool { return slices.Contains(c.GetInitiatingAreas(), area.Name) })
-		if (touched || origin) && len(a.GetDesks()) < maxDesks {
+		if touched || origin {
 			alerting.AddDesks(a, area.Desks)
 		}
 		if touched {

@@ -118,13 +118,15 @@ func TestAnAdhocAlertIsUnheardTakenAndEscalatedLikeAnyOther(t *testing.T) {
 	machinetest.As[*events.AlertUnheard](t, p.Ask(&events.UnheardDue{Group: a.GetGroup(), AlertUser: alice, AlertId: a.GetId()}))
 	machinetest.As[*events.AlertTaken](t, p.Ask(&events.TakeRequested{Actor: &events.Actor{User: "sip:yard@x"}, Group: a.GetGroup(), AlertId: a.GetId()}))
 	p.SetDirectory(strings.ReplaceAll(line, "sip:yard@x", "sip:relief@x"))
-	if a = p.alert(a); a.GetTakenBy() != "" || !slices.Contains(a.GetDesks(), "sip:relief@x") {
+	a = p.alert(a)
+	if a.GetTakenBy() != "" || !slices.Contains(a.GetDesks(), "sip:relief@x") {
 		t.Fatalf("after a change of shift, it is %v", a)
 	}
 	for _, want := range [][]string{{"sip:chief@x"}, {"sip:chief@x", "sip:admin@x"}} {
 		p.Now = a.GetEscalateAt().AsTime()
 		p.Restart()
-		if a = p.alert(a); !slices.Equal(a.GetEscalatedTo(), want) {
+		a = p.alert(a)
+		if !slices.Equal(a.GetEscalatedTo(), want) {
 			t.Fatalf("it is escalated to %v, want %v", a.GetEscalatedTo(), want)
 		}
 	}

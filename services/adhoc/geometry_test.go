@@ -45,7 +45,8 @@ func TestAShapeAnywhereOnEarthChoosesThoseInsideAndNobodyElse(t *testing.T) {
 		c, innerM := &events.Criteria{Center: center, RadiusM: &outerM}, outerM
 		if seed%2 == 1 {
 			c = &events.Criteria{}
-			if c.Polygon, innerM = regular(center, 3+r.IntN(60), outerM); r.IntN(2) == 0 {
+			c.Polygon, innerM = regular(center, 3+r.IntN(60), outerM)
+			if r.IntN(2) == 0 {
 				slices.Reverse(c.Polygon)
 			}
 			c.Polygon = append(c.Polygon, c.Polygon[:r.IntN(2)]...) // open, or closed
@@ -103,7 +104,8 @@ func TestAnOutlineThatCrossesItselfMeansItsLobesAndNotTheRestOfTheEarth(t *testi
 	at := events.NewLocation
 	bowTie := []*events.Location{at(10, 10), at(11, 11), at(10, 11), at(11, 10)}
 	for turn := range 2 * len(bowTie) {
-		if bowTie = append(bowTie[1:], bowTie[0]); turn == len(bowTie) {
+		bowTie = append(bowTie[1:], bowTie[0])
+		if turn == len(bowTie) {
 			slices.Reverse(bowTie)
 		}
 		p := newPlay(t, usual, railway(4, ""))

@@ -208,6 +208,35 @@ func TestASenderWithNoDeskIsToldSoUntilTheDirectoryGivesThemOne(t *testing.T) {
 	}
 }
 
+func TestAnAlertWhoseOnlyDeskIsReplacedGoesToTheNewOne(t *testing.T) {
+	const dir = "users: [{id: sip:alice@test, rights: [alert]}, {id: sip:desk@test, rights: [dispatch, admin]}]"
+	p := newPlay(t, dir)
+	p.raise(events.KindUnrouted)
+	p.SetDirectory(strings.Replace(dir, desk, noc, 1))
+	if a := p.alert(events.KindUnrouted); !slices.Equal(a.GetEscalatedTo(), []string{noc}) {
+		t.Errorf("got %v", a)
+	}
+}
+
+func TestAnAlertFitsARecordHoweverManyDispatchersThereAre(t *testing.T) {
+	var users, members strings.Builder
+	for n := range 2500 {
+		fmt.Fprintf(&users, "- {id: 'sip:%0500d@test', rights: [dispatch]}\n", n)
+		fmt.Fprintf(&members, ", 'sip:%0500d@test'", n)
+	}
+	p := newPlay(t, "users:\n- {id: sip:alice@test, rights: [alert]}\n"+users.String()+
+		"groups: [{id: sip:fire@test, members: [sip:alice@test"+members.String()+"]}]")
+	for _, kind := range []string{events.KindGroup, events.KindUnrouted} {
+		// The log fails the test on a decision that is too large.
+		if d := machinetest.As[*events.AlertUnheard](t, p.Ask(unheard(p.raise(kind)))); len(d.GetAlert().GetDesks()) == 0 {
+			t.Errorf("the %s alert has no desks", kind)
+		}
+	}
+	if steps := p.escalations(events.KindUnrouted); len(steps) != 1 {
+		t.Errorf("it was escalated %d times", len(steps))
+	}
+}
+
 func TestAnAlertOutlivesItsGroup(t *testing.T) {
 	p := newPlay(t, station(""))
 	a := p.raise(events.KindGroup)
@@ -252,7 +281,8 @@ func TestBelowTheFeatureLevelNothingIsWrittenThatTheFirstReleaseLacks(t *testing
 	if due := p.Due(); len(due) != 1 || due[0].ID != events.DeriveID(a.GetId(), "escalate") {
 		t.Fatalf("the timers are %v, and not the one that the first release writes", due)
 	}
-	if a = p.alert(events.KindGroup); !slices.Equal(a.GetEscalatedTo(), []string{bob}) {
+	a = p.alert(events.KindGroup)
+	if !slices.Equal(a.GetEscalatedTo(), []string{bob}) {
 		t.Errorf("got %v", a)
 	}
 	if again := machinetest.As[*events.AlertUpdated](t, p.Ask(presses[events.KindGroup])); again.GetAlert().GetEscalateAt() != nil {

@@ -70,7 +70,8 @@ func raiseInGroup(a *events.Alert, by *directory.User, r machine.Request, press 
 	a = alerting.New(events.KindGroup, by, r, press)
 	a.Group, a.Test = string(g.ID), g.Test
 	if atLevel {
-		a.Dispatchers, a.LmrAddresses = domain.Strings(g.Dispatchers), alerting.LMRAddresses(r.Dir, g, by)
+		a.Dispatchers = domain.Strings(alerting.Fitting(nil, g.Dispatchers))
+		a.LmrAddresses = alerting.LMRAddresses(r.Dir, g, by)
 	}
 	return a, nil
 }

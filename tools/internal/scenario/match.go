@@ -55,7 +55,7 @@ func (a arrival) is(p phrase) bool {
 
 // compare pairs each wanted line with an arrival of its own, and returns what is left of both.
 func compare(want []phrase, got []arrival) (missing []phrase, extra []arrival) {
-	// A loose line must give up its arrival to a strict one that fits no other: Kuhn's matching.
+	// This is maximum bipartite matching (Kuhn's algorithm): a line that fits several arrivals must leave one to a line that fits only that.
 	owner := map[int]int{}
 	var seat func(w int, tried map[int]bool) bool
 	seat = func(w int, tried map[int]bool) bool {

@@ -66,7 +66,8 @@ func (p *play) request(ctx context.Context, command phrase) (*arrival, error) {
 	var response client.Response
 	err = stack.Await(ctx, func(ctx context.Context) error {
 		// A connection from before a restart may be dead, but any other failure is the scenario's to see.
-		if response = c.Do(ctx, method, path, body); response.Status == 0 || response.Status == http.StatusTooManyRequests {
+		response = c.Do(ctx, method, path, body)
+		if response.Status == 0 || response.Status == http.StatusTooManyRequests {
 			return response.Err()
 		}
 		return nil

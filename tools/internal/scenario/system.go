@@ -138,7 +138,8 @@ func (s *system) receive(peer Peer, f client.Frame) {
 func (s *system) consider(f client.Frame) (answer client.Frame, news bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if answer = s.policy[f.Text("type")]; answer == nil {
+	answer = s.policy[f.Text("type")]
+	if answer == nil {
 		answer = client.Frame{"result": "accepted"}
 	}
 	news = !take(&s.unanswered, f) && !take(&s.repeatable, f)

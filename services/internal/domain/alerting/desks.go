@@ -25,7 +25,26 @@ func RefusePress(refusal *events.Refused, r machine.Request, press *events.Alert
 
 // AddDesks makes some dispatchers desks of an alert. A desk stays one until the alert ends.
 func AddDesks(a *events.Alert, desks []domain.UserID) {
-	a.Desks = Regroup(a.GetDesks(), domain.Strings(desks), []string{a.GetUser()})
+	added := without(desks, append(domain.Users(a.GetDesks()), domain.UserOf(a)))
+	a.Desks = Regroup(a.GetDesks(), domain.Strings(Fitting(a.GetDesks(), added)), nil)
+}
+
+// maxListBytes bounds each list of dispatchers in an alert, at some 2,000 ids. An alert that did not fit a record could never be decided.
+const maxListBytes = 64 << 10
+
+// Fitting returns as many of some dispatchers as one of an alert's lists has room for.
+func Fitting(list []string, more []domain.UserID) []domain.UserID {
+	room := maxListBytes
+	for _, id := range list {
+		room -= len(id)
+	}
+	for i, id := range more {
+		room -= len(id)
+		if room < 0 {
+			return more[:i]
+		}
+	}
+	return more
 }
 
 // SenderDesks returns the dispatchers who answer for an alert's sender.
@@ -74,10 +93,14 @@ func EnsureAnswer(a *events.Alert, r machine.Request) {
 
 // answered reports whether any dispatcher has the alert, or will get it if nobody responds.
 func answered(a *events.Alert, dir *directory.Directory) bool {
-	return Holder(a) != "" || a.GetEscalateAt() != nil || len(SenderDesks(a, dir)) > 0 ||
-		slices.ContainsFunc(reached(a, dir), func(id domain.UserID) bool {
-			return id != domain.UserOf(a) && dir.User(id).May(directory.Dispatch)
-		})
+	return Holder(a) != "" || a.GetEscalateAt() != nil || hasDispatcher(a, dir) || len(SenderDesks(a, dir)) > 0
+}
+
+// hasDispatcher reports whether an alert goes to a dispatcher other than its sender.
+func hasDispatcher(a *events.Alert, dir *directory.Directory) bool {
+	return slices.ContainsFunc(reached(a, dir), func(id domain.UserID) bool {
+		return id != domain.UserOf(a) && dir.User(id).May(directory.Dispatch)
+	})
 }
 
 // reached returns the users to whom an alert goes by name, whatever their affiliations and positions.

@@ -1,7 +1,6 @@
 package alerting
 
 import (
-	"slices"
 	"strconv"
 	"time"
 
@@ -32,7 +31,8 @@ func nextEscalation(a *events.Alert, dir *directory.Directory) (to []domain.User
 	}
 	u := sender(a, dir)
 	if a.GetKind() == events.KindAdhoc || a.GetKind() == events.KindUnrouted {
-		if g = dir.Group(u.EmergencyGroup); g != nil && g.Test {
+		g = dir.Group(u.EmergencyGroup)
+		if g != nil && g.Test {
 			g = nil
 		}
 	}
@@ -48,7 +48,8 @@ func nextEscalation(a *events.Alert, dir *directory.Directory) (to []domain.User
 	}
 	told := reached(a, dir)
 	for tier := range dir.DeskTiers(u) {
-		if to = without(tier, told); len(to) > 0 {
+		to = Fitting(a.GetEscalatedTo(), without(tier, told))
+		if len(to) > 0 {
 			return to, tierTime
 		}
 	}
@@ -71,10 +72,11 @@ func escalationDue(a *events.Alert, now time.Time, dir *directory.Directory) *ev
 	}
 }
 
-// deskFound reports whether an alert that needed a desk had none, and the directory has since been given one.
+// deskFound reports whether an alert that needs a desk has no dispatcher and no timer, and the directory now has a desk for it.
+// Either there was none before, or those that it went to have left.
 func deskFound(a *events.Alert, dir *directory.Directory) bool {
 	needed := a.GetUnheardAt() != nil || a.GetKind() == events.KindUnrouted || a.GetKind() == events.KindAdhoc
-	if !needed || Holder(a) != "" || !slices.Contains(a.GetWarnings(), events.NoDesk) {
+	if !needed || Holder(a) != "" || a.GetEscalateAt() != nil || hasDispatcher(a, dir) {
 		return false
 	}
 	to, _ := nextEscalation(a, dir)

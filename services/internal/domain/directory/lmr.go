@@ -24,7 +24,7 @@ type System struct {
 	Link string
 	// Domain is the host part of the ids of its unlisted radios.
 	Domain string
-	// DefaultRadioID stands for users who have no radio id here. It may be 0.
+	// DefaultRadioID is shown on radios for users who have no radio id here. It may be 0.
 	DefaultRadioID uint32
 	// Address is the SIP URI of an outside IWF. It may be empty.
 	Address string

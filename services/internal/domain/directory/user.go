@@ -22,7 +22,7 @@ type User struct {
 	Home string
 	// Aliases are the functional aliases that the user may activate.
 	Aliases []string
-	// Affiliations are made for the user at sign-on. The user need not be a
+	// Affiliations are the groups that the user joins at sign-on. The user need not be a
 	// member of each: ask [Group.Admits].
 	Affiliations []domain.GroupID
 	// MaxAffiliations is N2 of TS 23.280, or 0 for no limit.
@@ -75,7 +75,7 @@ func (u *User) AddRadioID(system string, number uint32) {
 // IsSystem reports whether u is the LMR system u.Home as a whole.
 func (u *User) IsSystem() bool { return u != nil && u.ID == domain.UserID(events.SystemID(u.Home)) }
 
-// A userRecord is a listed user at rest. Its strings are numbers in
+// A userRecord is how a listed user is stored. Its strings are numbers in
 // Directory.texts.
 type userRecord struct {
 	name, organization, emergencyGroup, emergencyContact, home uint32

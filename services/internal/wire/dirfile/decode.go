@@ -86,7 +86,7 @@ func decodeYAML(text []byte) (*yaml.Node, error) {
 		var doc yaml.Node
 		switch err := dec.Decode(&doc); {
 		case errors.Is(err, io.EOF) && root == nil:
-			// A file that was cut to nothing must not remove every user.
+			// An empty file may have been truncated, and must not remove every user.
 			return nil, errors.New("the file is empty; to mean that, write users: []")
 		case errors.Is(err, io.EOF):
 			return root, nil

@@ -25,7 +25,7 @@ func (f referringField) String() string {
 	return [...]string{"emergency_group", "emergency_contact", "affiliations"}[f]
 }
 
-// noUser is the number of a user whose id is at fault.
+// noUser is the number of a user whose id is invalid.
 const noUser = math.MaxUint32
 
 // refer reads an id that checkReferences will look for.
@@ -46,8 +46,8 @@ func (p *parser) checkReferences() {
 			}
 			continue
 		}
-		// Taking someone out of a group must be enough, so what still points
-		// there is no error.
+		// Removing a member must not need other edits, so their remaining
+		// mentions of the group are warnings.
 		switch g := p.Draft().Group(domain.GroupID(id)); {
 		case g == nil:
 			p.errorAt(line, "%s: %s is not in groups", r.field, id)

@@ -292,8 +292,7 @@ func (v value) object(required int, known ...string) fields {
 	return fs
 }
 
-// suggest names the choice that word is a slip of the hand away from, or else
-// all of them.
+// suggest names the choice that word is a likely typo of, or else lists all of them.
 func suggest(word string, choices []string) string {
 	word = strings.ToLower(word)
 	for _, c := range choices {
