@@ -19,7 +19,7 @@ import (
 )
 
 type directoryCmd struct {
-	Check  directoryCheckCmd  `cmd:"" help:"Check a directory file, and list every error with its line."`
+	Check  directoryCheckCmd  `cmd:"" help:"Check a directory file, and list every error with its line, and the users who have no desk."`
 	Apply  directoryApplyCmd  `cmd:"" help:"Put a directory file in force, whole, while the system runs."`
 	Import directoryImportCmd `cmd:"" help:"Print a directory file made from 3GPP XML, or from talkgroup and radio lists."`
 	Sample directorySampleCmd `cmd:"" help:"Print the sample directory, to start from."`
@@ -56,6 +56,9 @@ func (c *directoryCheckCmd) Run(_ context.Context, out *output) error {
 	d, err := c.read(out)
 	if err != nil {
 		return err
+	}
+	for _, line := range dirfile.DeskNotes(d) {
+		_, _ = fmt.Fprintln(out.Stderr, line) // there is nowhere else to say so
 	}
 	_, err = fmt.Fprintf(out.Stdout, "No errors: %s.\n", describeDirectory(d))
 	return err

@@ -15,6 +15,18 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
+func TestAStrictCheckNamesAUserWithNoDeskAndPasses(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "d.yaml")
+	if err := os.WriteFile(path, []byte("users: [{id: 'sip:alone@x', rights: [alert]}]"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var stdout, stderr strings.Builder
+	err := (&directoryCheckCmd{directoryFile{File: path, Strict: true}}).Run(t.Context(), &output{Stdout: &stdout, Stderr: &stderr})
+	if err != nil || !strings.Contains(stderr.String(), "no desk") || !strings.Contains(stderr.String(), "sip:alone@x") {
+		t.Errorf("%v\n%s", err, &stderr)
+	}
+}
+
 func TestAnImportedDirectoryIsAppliedToDevAndOneWithErrorsChangesNothing(t *testing.T) {
 	cluster, err := kfake.NewCluster(kfake.NumBrokers(1), kfake.SeedTopics(1, events.Directory))
 	if err != nil {
