@@ -142,26 +142,13 @@ func checkedAreas(field string, given []string, dir *directory.Directory) ([]str
 	}
 	var names []string
 	for _, name := range given {
-		area := areaNamed(strings.TrimSpace(name), dir)
+		area := dir.FindArea(strings.TrimSpace(name))
 		if area == nil {
 			return nil, fmt.Errorf("the directory has no area %.100q", name)
 		}
 		names = append(names, area.Name)
 	}
 	return names, nil
-}
-
-// areaNamed ignores case, unless that is all that tells two areas apart.
-func areaNamed(name string, dir *directory.Directory) *directory.Area {
-	if area := dir.Area(name); area != nil {
-		return area
-	}
-	for area := range dir.Areas() {
-		if strings.EqualFold(area.Name, name) {
-			return area
-		}
-	}
-	return nil
 }
 
 // checkedUsers keeps an id that names nobody. The alert gets a warning, and still goes to the others.

@@ -1,6 +1,12 @@
 package directory
 
-import "github.com/tocsin-mcx/tocsin/services/internal/domain"
+import (
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+)
 
 // An Area is a place that the criteria of an ad hoc alert can name. It is a
 // polygon if Polygon is set, and otherwise a circle.
@@ -16,6 +22,21 @@ type Area struct {
 	Addresses []string
 	// Talkgroups is, by LMR system, where radios hear of an ad hoc alert here.
 	Talkgroups map[string]uint32
+}
+
+// FindArea is Area for a name that a person typed. It ignores case, and whether
+// an accent is a character of its own, unless that is all that tells two areas apart.
+func (d *Directory) FindArea(name string) *Area {
+	if area := d.Area(name); area != nil {
+		return area
+	}
+	name = norm.NFC.String(name)
+	for area := range d.Areas() {
+		if strings.EqualFold(norm.NFC.String(area.Name), name) {
+			return area
+		}
+	}
+	return nil
 }
 
 // A Point is a WGS 84 position, in degrees.

@@ -173,3 +173,11 @@ func TestEachRightHasItsOwnName(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAreaIsFoundHoweverItsCaseAndAccentsAreWritten(t *testing.T) {
+	const composed, decomposed = "S\u00fcd", "su\u0308d"
+	d := mustParse(t, "areas: [{name: "+composed+", center: {lat: 1, lon: 1}, radius_m: 1, addresses: ["+decomposed+"]}]")
+	if a := d.FindArea(decomposed); a == nil || !slices.Equal(a.Addresses, []string{composed}) || d.FindArea("sud") != nil {
+		t.Errorf("got %+v", a)
+	}
+}

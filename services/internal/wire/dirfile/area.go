@@ -67,11 +67,18 @@ func point(v value) directory.Point {
 	return directory.Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
 }
 
-// checkAddresses runs once every area has been read, since one may address a later one.
+// checkAddresses runs once every area has been read, since one may address a later one. It spells each address as its area does.
 func (p *parser) checkAddresses() {
 	for _, v := range p.addressed {
-		if name := v.text(); name != "" && p.Draft().Area(name) == nil {
+		if name := v.text(); name != "" && p.Draft().FindArea(name) == nil {
 			v.errorf("%.80q is not in areas", name)
+		}
+	}
+	for a := range p.Draft().Areas() {
+		for i, name := range a.Addresses {
+			if addressed := p.Draft().FindArea(name); addressed != nil {
+				a.Addresses[i] = addressed.Name
+			}
 		}
 	}
 }
