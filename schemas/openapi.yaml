@@ -635,6 +635,7 @@ components:
         criteria: {$ref: "#/components/schemas/Criteria"}
         location: {$ref: "#/components/schemas/Location"}
         functional_alias: {type: string, description: One that the user has activated.}
+        organization: {type: string, maxLength: 256, description: "The sender's, if their profile names none."}
         information: {type: string, maxLength: 2000, description: What has happened.}
         separate: {type: boolean, description: "With `criteria`: begin an ad hoc alert of its own, and leave the sender's others as they are."}
 

@@ -24,10 +24,11 @@ func decodePress(r *http.Request) (edge.Press, error) {
 		To       domain.UserID   `json:"to"`
 		Criteria json.RawMessage `json:"criteria"`
 
-		Separate    json.RawMessage `json:"separate"`
-		Location    json.RawMessage `json:"location"`
-		Alias       json.RawMessage `json:"functional_alias"`
-		Information json.RawMessage `json:"information"`
+		Separate     json.RawMessage `json:"separate"`
+		Location     json.RawMessage `json:"location"`
+		Alias        json.RawMessage `json:"functional_alias"`
+		Organization json.RawMessage `json:"organization"`
+		Information  json.RawMessage `json:"information"`
 	}
 	var p edge.Press
 	err := readBody(r, &body)
@@ -59,6 +60,7 @@ func decodePress(r *http.Request) (edge.Press, error) {
 	}
 	optional(body.Separate, &p.Separate, separateInvalid)
 	optional(body.Alias, &p.Alias, events.AliasInvalid)
+	optional(body.Organization, &p.Organization, events.OrganizationInvalid)
 	optional(body.Information, &p.Information, events.InformationInvalid)
 	var (
 		whole *location
