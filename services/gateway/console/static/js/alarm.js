@@ -68,7 +68,7 @@ export class Alarm {
     this.#playing = tune && {tune, source: this.#play(tune, true)};
   }
 
-  /** Muting is this console's own affair: the server never hears of it. */
+  /** Muting is local to this console: the server is not told. */
   toggleMute() {
     this.mutedUntil = this.mutedUntil ? 0 : Date.now() + MUTE_FOR;
     this.#muted = new Set(this.#causes);

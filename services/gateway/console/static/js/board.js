@@ -1,8 +1,13 @@
-// The picture that the event stream paints. It has no I/O.
+// The alerts and group emergencies that the event stream has reported. It has no I/O.
 
-/** @import {Alert, GroupEmergency} from './wire' */
+/** @import {Alert, AlertID, GroupEmergency, GroupID, Position, UserID} from './wire' */
+
+import {now} from './clock.js';
+import {latestPosition} from './position.js';
 
 const ENDED_KEPT = 200;
+/** A trail keeps its start and this many of the latest positions. */
+const TRAIL_KEPT = 200;
 
 /**
  * Untaken first, and tests last.
@@ -10,16 +15,35 @@ const ENDED_KEPT = 200;
  */
 const rank = (a) => (a.test ? 2 : a.taken_by ? 1 : 0);
 
+/**
+ * Keeps only what lets a dispatcher recognise an alert that they were shown.
+ * @param {Alert} a
+ * @returns {Alert}
+ */
+const redact = ({id, revision, kind, state, user, name, raised_at, pressed_at}) => ({id, revision, kind, state, user, name, raised_at, pressed_at, redacted: true});
+
 export class Board {
-  /** @type {Map<string, Alert>} */
+  /** @type {Map<AlertID, Alert>} */
   active = new Map();
-  /** @type {Map<string, Alert>} */
+  /** @type {Map<AlertID, Alert>} */
   ended = new Map();
   /**
-   * By group.
-   * @type {Map<string, GroupEmergency>}
+   * The alerts that were active when this user lost the right to see them, and whose end has not come.
+   * @type {Map<AlertID, Alert>}
    */
+  withheld = new Map();
+  /** @type {Map<GroupID, GroupEmergency>} */
   emergencies = new Map();
+  /**
+   * Where each active alert's sender has been, as far as this page has seen, the oldest first.
+   * @type {Map<AlertID, Position[]>}
+   */
+  trails = new Map();
+  /**
+   * For each active alert, the last take that this page saw given up or lapse.
+   * @type {Map<AlertID, {holder: UserID, takenAt?: string}>}
+   */
+  releases = new Map();
   /**
    * The alerts and groups that a new stream has yet to mention.
    * @type {Set<string>}
@@ -48,27 +72,33 @@ export class Board {
         this.emergencies.set(data.group, data);
         break;
       case 'group_emergency_cancelled':
-        // The end of an earlier spell can still be owed while the next is on.
+        // The end of an earlier emergency can be delivered after the next has begun.
         if (this.emergencies.get(data.group)?.id === data.id) this.emergencies.delete(data.group);
         break;
       case 'synced':
         for (const absent of this.#unconfirmed) {
-          this.active.delete(absent);
+          this.#deactivate(absent);
           this.emergencies.delete(absent);
         }
+        this.withheld.clear(); // their ends may have been missed
         this.#unconfirmed.clear();
     }
   }
 
   /** @param {Alert} alert */
   put(alert) {
-    const known = this.get(alert.id);
+    const known = this.get(alert.id) ?? this.withheld.get(alert.id);
+    if (alert.redacted) {
+      if (!known) return;
+      alert = {...redact(known), state: alert.state, released: alert.released, cancelled_at: known.cancelled_at ?? new Date(now()).toISOString()};
+    }
     if (known && alert.revision < known.revision) return;
+    this.withheld.delete(alert.id);
     if (alert.state === 'active') {
-      if (!this.ended.has(alert.id)) this.active.set(alert.id, alert);
+      if (!this.ended.has(alert.id)) this.#activate(alert, known);
       return;
     }
-    this.active.delete(alert.id);
+    this.#deactivate(alert.id);
     if (alert.released) return; // it goes on for others, and this user may be called back
     this.ended.set(alert.id, alert);
     if (this.ended.size > ENDED_KEPT) {
@@ -77,7 +107,39 @@ export class Board {
     }
   }
 
-  /** @param {string} id */
+  /**
+   * Takes an alert out of the queue without saying that it has ended.
+   * @param {AlertID} id
+   */
+  withhold(id) {
+    const alert = this.active.get(id);
+    if (alert) this.withheld.set(id, redact(alert));
+    this.#deactivate(id);
+  }
+
+  /**
+   * @param {Alert} alert
+   * @param {Alert | undefined} known
+   */
+  #activate(alert, known) {
+    // Not every event has the sender's latest position, and its absence does not move them back.
+    alert.current_location ??= known?.current_location;
+    this.active.set(alert.id, alert);
+    if (known?.taken_by && !alert.taken_by) this.releases.set(alert.id, {holder: known.taken_by, takenAt: known.taken_at});
+
+    const trail = this.trails.get(alert.id) ?? (alert.location ? [alert.location] : []);
+    const [latest, last] = [latestPosition(alert), trail.at(-1)];
+    if (latest && (latest.lat !== last?.lat || latest.lon !== last.lon)) trail.push(latest);
+    if (trail.length > TRAIL_KEPT + 1) trail.splice(1, 1);
+    this.trails.set(alert.id, trail);
+  }
+
+  /** @param {AlertID} id */
+  #deactivate(id) {
+    for (const map of [this.active, this.trails, this.releases]) map.delete(id);
+  }
+
+  /** @param {AlertID} id */
   get(id) {
     return this.active.get(id) ?? this.ended.get(id);
   }

@@ -1,4 +1,4 @@
-// The event stream: kept open, and known to be lost when it is.
+// Keeps the event stream open, and reports when it is lost.
 
 /** @import {API} from './api.js' */
 
@@ -22,16 +22,16 @@ const LONGEST_PAUSE = 3000;
 export class Connection {
   /** @type {'connecting' | 'live' | 'lost'} */
   state = 'connecting';
-  /** When the picture was last known to be whole, or 0. */
+  /** When the board was last known to be current, or 0. */
   lastLive = 0;
   /** Why the last attempt failed. */
   cause = '';
-  /** The server turns this user's token away, so waiting will not help. */
+  /** The server refuses this user's token, so waiting will not help. */
   refused = false;
 
   #synced = false;
   /** @type {number | undefined} */
-  #doubt;
+  #lostTimer;
 
   /**
    * @param {API} api
@@ -97,7 +97,7 @@ export class Connection {
   #receive(name, data) {
     this.listener.received(name, data);
     if (name !== 'synced') return;
-    clearTimeout(this.#doubt);
+    clearTimeout(this.#lostTimer);
     this.#synced = true;
     this.cause = '';
     this.refused = false;
@@ -106,8 +106,8 @@ export class Connection {
 
   /** @param {number} ms */
   #loseIn(ms) {
-    clearTimeout(this.#doubt);
-    this.#doubt = setTimeout(() => this.#set('lost'), ms);
+    clearTimeout(this.#lostTimer);
+    this.#lostTimer = setTimeout(() => this.#set('lost'), ms);
   }
 
   /** @param {Connection['state']} state */

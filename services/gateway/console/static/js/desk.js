@@ -1,15 +1,19 @@
 // One dispatcher's desk: all that the page knows, and what the dispatcher can do. The views only draw it.
 
-/** @import {Alert, Area, Group, LMRSystem, Profile, Settings} from './wire' */
+/** @import {Entry} from './gatherings.js' */
+/** @import {Alert, Area, Group, GroupID, LMRSystem, Profile, Settings} from './wire' */
 /** @import {Session} from './signin/session.js' */
 
 import {Alarm, LOST} from './alarm.js';
-import {API, APIError, messageOf, path, randomID} from './api.js';
+import {API, APIError, path, randomID} from './api.js';
+import {Attention} from './attention.js';
 import {Board} from './board.js';
 import {sleep} from './clock.js';
 import {Connection} from './connection.js';
+import {Gatherings} from './gatherings.js';
 import {Names} from './names.js';
 import {Receipts} from './receipts.js';
+import {Takes} from './takes.js';
 
 /** The stream does not carry the state of LMR links. */
 const LINK_POLL = 3000;
@@ -20,6 +24,19 @@ const DRAW_PAUSE = 250;
 
 export class Desk {
   board = new Board();
+  attention = new Attention();
+  /**
+   * The queue, as of the last drawing.
+   * @type {Entry[]}
+   */
+  entries = [];
+  /**
+   * The keys of the gatherings whose alerts are listed.
+   * @type {Set<string>}
+   */
+  expanded = new Set();
+  /** The selected alert was chosen itself, and not as the most urgent of its gathering. */
+  chosenSingly = false;
   /** @type {Group[]} */
   groups = [];
   /** @type {Area[]} */
@@ -32,18 +49,17 @@ export class Desk {
   view = 'live';
   /**
    * What the cancel dialog is about: an alert, or else a group's emergency state.
-   * @type {{alert?: Alert, group?: string} | undefined}
+   * @type {{alert?: Alert, group?: GroupID} | undefined}
    */
   cancelling;
-  /** @type {Set<string>} */
-  taking = new Set();
-  /** Why the last take failed. */
-  failure = '';
 
   /** @type {Alert | undefined} */
   #chosen;
+  #gatherings = new Gatherings();
   #scheduled = false;
+  /** A drawing has just been made, and the next must wait. */
   #pausing = false;
+  /** Something changed during that wait. */
   #behind = false;
 
   /**
@@ -61,10 +77,11 @@ export class Desk {
     this.alarm = new Alarm(this.changed);
     this.names = new Names(this.api, this.changed);
     this.names.learn(me);
+    this.takes = new Takes(this.api, this.board, () => this.#paced());
 
     // A name of its own for each load, or one tab's receipt would stand for another's.
     const client = `console-${randomID(4)}`;
-    const receipts = new Receipts(this.api, client);
+    this.receipts = new Receipts(this.api, client, () => !this.alarm.blocked);
     this.connection = new Connection(this.api, client, {
       opened: () => this.board.opened(),
       changed: this.changed,
@@ -73,9 +90,9 @@ export class Desk {
         // A new alert takes the detail pane from one that has ended, but not from one that is being handled.
         if (fresh && this.view === 'live' && !this.board.active.has(this.#chosen?.id ?? '')) this.#chosen = undefined;
         this.board.apply(name, data);
-        receipts.note(name, data);
         if (name === 'synced') this.#catchUp();
-        if (fresh && !this.alarm.sounding) this.#sound(); // not even a pause's wait
+        if (fresh && !this.alarm.sounding) this.#sound(); // at once, even if drawing is paused
+        this.receipts.note(name, data);
         this.#paced();
       },
     });
@@ -96,6 +113,8 @@ export class Desk {
     queueMicrotask(() => {
       this.#scheduled = false;
       this.#sound();
+      this.receipts.flush();
+      this.entries = this.#gatherings.of(this.board.queue());
       this.draw();
     });
   };
@@ -116,12 +135,12 @@ export class Desk {
   }
 
   #sound() {
-    // An escalation is a new cause, and so ends a mute.
-    const causes = this.untaken().map((a) => `${a.id} ${a.escalated_at ?? ''}`);
+    this.attention.update(this.board, this.me.id);
+    const causes = this.attention.sounding();
     this.alarm.update(this.connection.state === 'lost' ? [...causes, LOST] : causes);
   }
 
-  /** The alerts that sound. One's own does not: its sender may be under duress. */
+  /** The alerts that wait for a dispatcher. The user's own is not counted, as it does not sound. */
   untaken() {
     return this.board.queue().filter((a) => !a.taken_by && !a.test && a.user !== this.me.id);
   }
@@ -131,6 +150,11 @@ export class Desk {
     return this.me.rights.includes(right);
   }
 
+  /** @param {Alert} alert */
+  holds(alert) {
+    return alert.taken_by === this.me.id;
+  }
+
   /** The alert in the detail pane: the one that was chosen, or else the most urgent. */
   get selected() {
     // An ended alert may come from the history. An active one that has left the board is no longer known to be so.
@@ -138,9 +162,33 @@ export class Desk {
     return chosen ?? (this.view === 'live' ? this.board.queue().find((a) => !a.test) : undefined);
   }
 
-  /** @param {Alert | undefined} alert */
+  /**
+   * Shows an alert in the detail pane, which counts as seeing it, and lists its gathering.
+   * @param {Alert | undefined} alert
+   */
   select(alert) {
     this.#chosen = alert;
+    this.chosenSingly = true;
+    const entry = this.entries.find((e) => e.gathered && e.alerts.some((a) => a.id === alert?.id));
+    if (entry) this.expanded.add(entry.key);
+    if (alert) this.attention.see([alert]);
+    this.changed();
+  }
+
+  /**
+   * Selects a gathering's most urgent alert. A further press on a taken one stays unseen until that one is selected.
+   * @param {Entry} entry
+   */
+  selectGathering({alerts}) {
+    this.#chosen = alerts[0];
+    this.chosenSingly = false;
+    this.attention.see(alerts.filter((a) => !a.taken_by));
+    this.changed();
+  }
+
+  /** @param {Entry} entry */
+  toggle({key}) {
+    if (!this.expanded.delete(key)) this.expanded.add(key);
     this.changed();
   }
 
@@ -160,23 +208,21 @@ export class Desk {
    * The alarm stops when the stream says that the alert is taken, and not at the click.
    * @param {Alert} alert
    */
-  async take(alert) {
-    if (this.taking.has(alert.id)) return;
-    this.taking.add(alert.id);
-    this.failure = '';
+  take(alert) {
     this.select(alert);
-    try {
-      await this.api.send('POST', path`/v1/alerts/${alert.id}/take`);
-    } catch (error) {
-      this.failure = `Taking the alert from ${this.sender(alert)} failed. ${messageOf(error)}`;
-    }
-    this.taking.delete(alert.id);
-    this.changed();
+    this.takes.ask('take', [alert]);
   }
 
-  dismissFailure() {
-    this.failure = '';
-    this.changed();
+  /** @param {Alert[]} alerts */
+  takeAll(alerts) {
+    this.#chosen = alerts[0];
+    this.attention.see(alerts);
+    this.takes.ask('take', alerts);
+  }
+
+  /** @param {Alert[]} alerts */
+  release(alerts) {
+    this.takes.ask('release', alerts);
   }
 
   /** @param {Alert} alert */
@@ -184,7 +230,7 @@ export class Desk {
     return alert.name || this.names.of(alert.user);
   }
 
-  /** @param {string} id */
+  /** @param {GroupID} id */
   groupName(id) {
     const adhoc = [...this.board.active.values(), ...this.board.ended.values()].find((a) => a.kind === 'adhoc' && a.group === id);
     return adhoc ? `Ad hoc group of ${this.sender(adhoc)}` : this.names.of(id);
@@ -215,17 +261,17 @@ export class Desk {
     if (['dispatch', 'admin', 'adhoc_alert'].some((right) => this.may(right))) this.areas = (await this.api.get('/v1/areas')).areas;
     this.changed();
 
-    // The stream says nothing more of an alert that this user may no longer see, not even its end.
+    // Of an alert that this user may no longer see, the stream gives only the end. Until then it would sound, and could not be taken.
     for (const {id} of this.board.queue().slice(0, RECHECKED)) {
       await this.api.get(path`/v1/alerts/${id}`).catch((error) => {
-        if (error instanceof APIError && error.problem.code === 'not_authorized') this.board.active.delete(id);
+        if (error instanceof APIError && error.problem.code === 'not_authorized') this.board.withhold(id);
       });
     }
   }
 }
 
 /**
- * Runs a poll for ever. One that fails leaves what was known; the connection's banner tells of an outage.
+ * Runs a poll for ever. One that fails changes nothing; the connection's banner tells of an outage.
  * @param {number} pause
  * @param {() => Promise<void>} poll
  */

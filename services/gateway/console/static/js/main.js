@@ -8,7 +8,7 @@ import {API, APIError, messageOf} from './api.js';
 import {sleep} from './clock.js';
 import {Desk} from './desk.js';
 import {Simulator} from './dev/simulator.js';
-import {Door} from './signin/door.js';
+import {Authenticator} from './signin/authenticator.js';
 import {App, title} from './views/app.js';
 import {keepingFocus, listenForKeys} from './views/keyboard.js';
 import {SignIn, Waiting} from './views/signin.js';
@@ -20,7 +20,7 @@ const root = /** @type {HTMLElement} */ (document.getElementById('root'));
  * @template T
  * @param {() => Promise<T>} request
  */
-async function patiently(request) {
+async function retrying(request) {
   for (;;) {
     try {
       return await request();
@@ -33,32 +33,32 @@ async function patiently(request) {
 }
 
 /**
- * @param {Door} door
+ * @param {Authenticator} auth
  * @param {() => Promise<Session | undefined>} signIn
  */
-async function enter(door, signIn) {
+async function signInAndOpen(auth, signIn) {
   let failure = '';
   try {
     const session = await signIn();
-    if (session) return open(door, session, await patiently(() => new API(session).get('/v1/me')));
+    if (session) return open(auth, session, await retrying(() => new API(session).get('/v1/me')));
   } catch (error) {
-    door.forget();
+    auth.forget();
     failure = messageOf(error);
   }
-  render(h(SignIn, {door, failure, attempt: (next) => enter(door, next)}), root);
+  render(h(SignIn, {auth, failure, attempt: (next) => signInAndOpen(auth, next)}), root);
 }
 
 /**
- * @param {Door} door
+ * @param {Authenticator} auth
  * @param {Session} session
  * @param {Profile} me
  */
-function open(door, session, me) {
-  const desk = new Desk(door.settings, session, me, () => {
+function open(auth, session, me) {
+  const desk = new Desk(auth.settings, session, me, () => {
     document.title = title(desk);
-    keepingFocus(() => render(h(App, {desk, door, simulator}), root));
+    keepingFocus(() => render(h(App, {desk, auth, simulator}), root));
   });
-  const simulator = door.settings.dev ? new Simulator(desk) : undefined;
+  const simulator = auth.settings.dev ? new Simulator(desk) : undefined;
   listenForKeys(desk);
   desk.start();
 
@@ -70,10 +70,10 @@ function open(door, session, me) {
 
 root.replaceChildren();
 /** @type {Settings} */
-const settings = await patiently(async () => {
+const settings = await retrying(async () => {
   const response = await fetch('/console/settings.json');
   if (!response.ok) throw new Error((await APIError.of(response)).message);
   return response.json();
 });
-const door = new Door(settings);
-await enter(door, () => door.resume());
+const auth = new Authenticator(settings);
+await signInAndOpen(auth, () => auth.resume());

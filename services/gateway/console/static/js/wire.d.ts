@@ -1,11 +1,20 @@
 // What the console reads of the API. schemas/openapi.yaml has the whole of it.
 
+/** A string with a tag that only the type checker sees, so that it catches one kind of id passed for another. */
+type ID<Kind> = string & {readonly kind?: Kind};
+
+export type UserID = ID<'user'>;
+export type GroupID = ID<'group'>;
+export type AlertID = ID<'alert'>;
+
 export interface Position {
   lat: number;
   lon: number;
   accuracy?: number;
   altitude?: number;
   time?: string;
+  /** The server found it too old to pass for where the user is. */
+  stale?: boolean;
 }
 
 /** A polygon, or else a circle. */
@@ -17,13 +26,16 @@ export interface Shape {
 
 export interface Area extends Shape {
   name: string;
+  addresses?: string[];
 }
 
 export interface Criteria extends Shape {
   areas?: string[];
   alias_pattern?: string;
   organization?: string;
-  users?: string[];
+  users?: UserID[];
+  use_initiating_area?: boolean;
+  initiating_areas?: string[];
 }
 
 export interface Delivery {
@@ -31,21 +43,23 @@ export interface Delivery {
   sent: number;
   acknowledged: number;
   awaited: boolean;
-  unacknowledged?: string[];
+  unacknowledged?: UserID[];
 }
 
 export interface Alert {
-  id: string;
+  id: AlertID;
   revision: number;
-  kind: 'group' | 'individual' | 'adhoc';
+  kind: 'group' | 'individual' | 'adhoc' | 'unrouted';
   state: 'active' | 'cancelled';
-  user: string;
+  user: UserID;
   name?: string;
-  group?: string;
-  to?: string;
+  group?: GroupID;
+  to?: UserID;
   organization?: string;
   functional_alias?: string;
+  /** At the latest press. */
   location?: Position;
+  current_location?: Position;
   warnings?: string[];
   raised_at: string;
   pressed_at: string;
@@ -53,21 +67,31 @@ export interface Alert {
   unlisted?: boolean;
   test?: boolean;
   degraded?: boolean;
-  taken_by?: string;
+  taken_by?: UserID;
   taken_at?: string;
   escalate_at?: string;
-  escalated_to?: string[];
+  escalated_to?: UserID[];
   escalated_at?: string;
-  cancelled_by?: string;
+  cancelled_by?: UserID;
   cancelled_at?: string;
   outcome?: string;
   note?: string;
   criteria?: Criteria;
+  further_criteria?: Criteria[];
+  left_out?: {user: UserID; reason: string}[];
   information?: string;
   initiator_emergency?: boolean;
   released?: boolean;
-  participants?: string[];
+  participants?: UserID[];
   delivery?: Delivery;
+  /** Why an unrouted alert's press was refused. */
+  reason?: string;
+  desks?: UserID[];
+  /** Nobody acknowledged it in time, and nobody has since. */
+  unheard?: boolean;
+  unheard_at?: string;
+  /** The user has lost the right to see it. The server then gives only its ids, kind and state. */
+  redacted?: boolean;
 }
 
 export interface AlertPage {
@@ -77,16 +101,16 @@ export interface AlertPage {
 
 export interface GroupEmergency {
   id: string;
-  group: string;
+  group: GroupID;
   state: 'active' | 'cancelled';
-  user?: string;
+  user?: UserID;
   started_at: string;
   expires_at?: string;
   lmr_system?: string;
 }
 
 export interface Group {
-  id: string;
+  id: GroupID;
   name?: string;
 }
 
@@ -97,12 +121,12 @@ export interface LMRSystem {
 }
 
 export interface Profile {
-  id: string;
+  id: UserID;
   name?: string;
   rights: string[];
-  emergency_group?: string;
-  groups: string[];
-  affiliated: string[];
+  emergency_group?: GroupID;
+  groups: GroupID[];
+  affiliated: GroupID[];
   aliases: string[];
   active_aliases: string[];
   alerts: Alert[];
@@ -121,6 +145,9 @@ export interface Cancelled {
 
 export interface Problem extends Cancelled {
   code?: string;
+  /** The unrouted alert that a refused press became. */
+  alert_id?: AlertID;
+  warnings?: string[];
   detail?: string;
 }
 
@@ -130,19 +157,19 @@ export interface Step {
   elapsed_ms: number;
   delta_ms: number;
   summary: string;
-  user?: string;
+  user?: UserID;
   trace_id?: string;
   trace_url?: string;
 }
 
 export interface Missed {
-  user: string;
+  user: UserID;
   name?: string;
   reason: string;
   detail?: string;
 }
 
-export interface Story {
+export interface Timeline {
   trace_id?: string;
   trace_url?: string;
   steps: Step[];
@@ -168,7 +195,7 @@ export interface Settings {
 }
 
 export interface SampleUser {
-  id: string;
+  id: UserID;
   name?: string;
   organization?: string;
 }

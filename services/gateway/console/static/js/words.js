@@ -27,6 +27,36 @@ export function span(ms) {
 }
 
 /**
+ * An age that need not tick: 3 min, 2 h, 4 d.
+ * @param {number} ms
+ */
+export function roughSpan(ms) {
+  const minutes = Math.max(1, Math.floor(ms / 60_000));
+  if (minutes < 120) return `${minutes} min`;
+  return minutes < 2880 ? `${Math.floor(minutes / 60)} h` : `${Math.floor(minutes / 1440)} d`;
+}
+
+/**
+ * @param {number} n
+ * @param {string} noun
+ */
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? '' : 's'}`;
+
+/**
+ * Names the first few of a list, and counts the rest.
+ * @template T
+ * @param {T[]} items
+ * @param {number} shown
+ * @param {(item: T) => string} name
+ */
+export const some = (items, shown, name) => items.slice(0, shown).map(name).join(', ') + (items.length > shown ? ` and ${items.length - shown} more` : '');
+
+const COMPASS = ['north', 'north-east', 'east', 'south-east', 'south', 'south-west', 'west', 'north-west'];
+
+/** @param {number} degrees from north, between -360 and 360 */
+export const compass = (degrees) => COMPASS[Math.round((degrees + 360) / 45) % COMPASS.length];
+
+/**
  * The local time of day.
  * @param {string | number} time
  */
@@ -63,6 +93,8 @@ export function criteria(c) {
     c.radius_m && `within ${distance(c.radius_m)}`,
     c.polygon && 'inside a drawn area',
     c.areas && `in ${c.areas.join(' or ')}`,
+    c.use_initiating_area && 'in the areas alerted from the sender’s',
+    c.initiating_areas && `in the areas alerted from ${c.initiating_areas.join(' or ')}`,
     c.alias_pattern && `alias ${shortID(c.alias_pattern)}`,
     c.organization && `of ${c.organization}`,
   ];
@@ -73,6 +105,9 @@ export function criteria(c) {
 /** @type {Record<string, string>} */
 const WARNINGS = {
   location_invalid: 'The location in the last press was not valid.',
+  location_stale: 'The position was already old at the last press.',
+  users_left_out: 'Some who may be inside the area got no alert.',
+  no_desk: 'No dispatcher answers for this sender.',
   center_unknown: 'The sender’s position is not known, so the radius finds nobody.',
   center_stale: 'The radius is around an old position of the sender.',
   users_omitted: 'Some of the named users were left out.',
@@ -82,6 +117,30 @@ const WARNINGS = {
 
 /** @param {string} code */
 export const warning = (code) => WARNINGS[code] ?? `${plain(code)}.`;
+
+/** @type {Record<string, string>} */
+const UNROUTED_REASONS = {
+  unknown_group: 'The press named a group or talkgroup that does not exist.',
+  unknown_user: 'The press named a person who does not exist.',
+  no_target: 'The press named nobody, and the sender has no emergency group or contact.',
+  not_member: 'The sender is not a member of the group that they pressed in.',
+  not_dedicated_group: 'The sender may alert only their emergency group, and pressed in another.',
+  alerts_not_allowed: 'The group that the sender pressed in does not allow alerts.',
+  preconfigured_group: 'The group that the sender pressed in is only a template for others.',
+  not_supported: 'The press named a target that cannot be sent an alert, such as a single radio.',
+  not_authorized: 'The sender may raise alerts, but not to the target that they named.',
+  invalid_criteria: 'The press named an area or criteria that could not be used.',
+  limit_reached: 'A limit kept the press from its target.',
+};
+
+/** @param {string} [code] */
+export const unroutedReason = (code = '') => UNROUTED_REASONS[code] ?? `The target of the press could not be used (${plain(code).toLowerCase()}).`;
+
+/** @type {Record<string, string>} */
+const LEFT_OUT_REASONS = {position_old: 'last position is old', radio_unreachable: 'radio cannot be reached'};
+
+/** @param {string} code */
+export const leftOutReason = (code) => LEFT_OUT_REASONS[code] ?? plain(code).toLowerCase();
 
 /** @type {Record<string, string>} */
 const REASONS = {

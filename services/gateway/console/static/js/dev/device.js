@@ -10,10 +10,10 @@ const RECONNECT = 2000;
 
 export class Device {
   on = false;
-  /** The device has signed on, and is in touch. */
+  /** The device has signed on, and is connected. */
   ready = false;
   /** Why the last thing that it tried failed. */
-  trouble = '';
+  failure = '';
   /** @type {WebSocket | undefined} */
   socket;
 
@@ -32,7 +32,7 @@ export class Device {
   /** @param {boolean} on */
   power(on) {
     this.on = on;
-    this.trouble = '';
+    this.failure = '';
     if (on) this.#connect();
     else this.socket?.close();
     this.changed();
@@ -43,8 +43,8 @@ export class Device {
    * @param {() => Promise<unknown>} action
    */
   async attempt(action) {
-    this.trouble = '';
-    await action().catch((error) => (this.trouble = messageOf(error)));
+    this.failure = '';
+    await action().catch((error) => (this.failure = messageOf(error)));
     this.changed();
   }
 

@@ -1,8 +1,8 @@
 // A simulated handset. It uses the public API, with its own user's token.
 
-/** @import {Criteria, Position, Profile, SampleUser} from '../wire' */
+/** @import {Criteria, GroupID, Position, Profile, SampleUser} from '../wire' */
 
-import {API, path, randomID} from '../api.js';
+import {API, APIError, path, randomID} from '../api.js';
 import {Board} from '../board.js';
 import {Receipts} from '../receipts.js';
 import {Session} from '../signin/session.js';
@@ -11,8 +11,11 @@ import {result} from '../words.js';
 import {Device} from './device.js';
 import {devGrant} from './routes.js';
 
+/** A sender's stream does not say who has acknowledged or taken their alert, so the handset asks this often. */
+const OWN_ALERT_POLL = 2000;
+
 export class Handset extends Device {
-  /** What it has been told. */
+  /** What its stream has delivered. */
   board = new Board();
   /** @type {Profile | undefined} */
   profile;
@@ -31,11 +34,13 @@ export class Handset extends Device {
     this.position = undefined;
     /** The name of the place that was chosen for it, or '' once it was dragged. */
     this.place = '';
+    setInterval(() => this.ready && this.profile?.alerts.length && this.#refresh().then(changed, () => {}), OWN_ALERT_POLL);
   }
 
   /** It gets its first token at its first request. */
   get api() {
-    return (this.#api ??= new API(new Session({token: ''}, () => devGrant(this.user.id))));
+    this.#api ??= new API(new Session({token: ''}, () => devGrant(this.user.id)));
+    return this.#api;
   }
 
   /** The group that its group calls and its affiliation switch are about. */
@@ -55,11 +60,13 @@ export class Handset extends Device {
     });
   }
 
-  /** @param {Criteria} [criteria] for an ad hoc alert */
-  press(criteria) {
-    const {position, profile} = this;
-    const group = criteria ? undefined : this.group;
-    this.#act(() => this.api.send('POST', '/v1/alerts', {group, criteria, location: position, functional_alias: profile?.active_aliases[0]}));
+  /** @param {{group?: GroupID, criteria?: Criteria}} target */
+  press(target = {group: this.group}) {
+    const body = {...target, location: this.position, functional_alias: this.profile?.active_aliases[0]};
+    this.#act(() => this.api.send('POST', '/v1/alerts', body).catch((error) => {
+      // A refusal with an alert's id has gone to the desks, and the screen shows it among the handset's own alerts.
+      if (!(error instanceof APIError && error.problem.alert_id)) throw error;
+    }));
   }
 
   /** Clears each emergency state of its own. */
@@ -99,6 +106,10 @@ export class Handset extends Device {
     if (this.ready) this.#act(() => this.#report());
   }
 
+  async #refresh() {
+    this.profile = await this.api.get('/v1/me');
+  }
+
   async #report() {
     if (this.position) await this.api.send('PUT', '/v1/me/location', this.position);
   }
@@ -110,7 +121,7 @@ export class Handset extends Device {
   #act(action) {
     return this.attempt(async () => {
       if (!this.api.session.token) await this.api.session.renew();
-      await action().finally(async () => (this.profile = await this.api.get('/v1/me')));
+      await action().finally(() => this.#refresh());
     });
   }
 }

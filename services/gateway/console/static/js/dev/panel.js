@@ -1,15 +1,19 @@
 // The panel of simulated devices.
 
 /** @import {ComponentChildren} from 'preact' */
+/** @import {Desk} from '../desk.js' */
+/** @import {Alert} from '../wire' */
 /** @import {Handset} from './handset.js' */
 /** @import {Radio} from './radio.js' */
 /** @import {Simulator} from './simulator.js' */
 
 import {h} from '../../third_party/preact/preact.js';
-import {button, icon, said} from '../views/controls.js';
+import {button, icon, userText} from '../views/controls.js';
 import {distance, shortID} from '../words.js';
 
 const ADHOC_RADIUS = 1000;
+/** As on a handset that was set up for a group that has since been removed. */
+const WRONG_GROUP = 'sip:no-such-group@tocsin.invalid';
 
 /** @param {{simulator: Simulator}} props */
 export function Devices({simulator}) {
@@ -42,21 +46,22 @@ function select(label, value, options, change) {
 /**
  * @param {Simulator} simulator
  * @param {Handset | Radio} device
- * @param {{alarmed: boolean, heard: string[], idle: string, more: ComponentChildren[]}} face
+ * @param {{own: string[], heard: string[], idle: string, more: ComponentChildren[]}} face
  */
-function frame(simulator, device, {alarmed, heard, idle, more}) {
+function frame(simulator, device, {own, heard, idle, more}) {
   const {on, ready, name} = device;
-  const lines = ready ? [...(alarmed ? ['Own emergency'] : []), ...heard] : [];
+  const alarmed = own.length > 0;
+  const lines = ready ? [...own, ...heard] : [];
   const power = {type: 'checkbox', role: 'switch', checked: on, 'aria-label': `${name}: power`, onChange: () => simulator.power(device, !on)};
   return h('li', {key: device.user.id, class: `device${on ? '' : ' off'}`, 'data-device': device.user.id},
     h('div', {class: 'row'},
-      h('label', {class: 'check'}, h('input', /** @type {{}} */ (power)), h('strong', {class: 'one-line'}, said(name))),
+      h('label', {class: 'check'}, h('input', /** @type {{}} */ (power)), h('strong', {class: 'one-line'}, userText(name))),
       button({class: alarmed ? '' : 'danger', disabled: !ready, onClick: () => (alarmed ? device.cancel() : device.press())}, alarmed ? 'Clear' : 'Emergency')),
     on && h('details', null,
       h('summary', {class: `screen${lines.length > 0 ? ' lit' : ''}`, title: 'More controls'},
         h('span', null, lines.length > 0 ? lines.map((line) => h('span', null, icon('alert'), line)) : ready ? idle : 'Connecting…')),
       ready && h('div', {class: 'more'}, more)),
-    device.trouble && h('p', {class: 'notice', role: 'status'}, device.trouble));
+    device.failure && h('p', {class: 'notice', role: 'status'}, device.failure));
 }
 
 /**
@@ -69,9 +74,9 @@ function handset(simulator, d) {
   const may = (/** @type {string} */ right) => !!profile?.rights.includes(right);
   const affiliated = !!group && !!profile?.affiliated.includes(group);
   return frame(simulator, d, {
-    alarmed: !!profile?.alerts.length,
+    own: (profile?.alerts ?? []).map((a) => ownAlert(desk, a)),
     heard: [
-      ...d.board.queue().map((a) => `${a.kind === 'adhoc' ? 'Ad hoc' : 'Alert'}: ${desk.sender(a)}`),
+      ...d.board.queue().filter((a) => a.user !== d.user.id).map((a) => `${a.kind === 'adhoc' ? 'Ad hoc' : 'Alert'}: ${desk.sender(a)}`),
       ...[...d.board.emergencies.keys()].map((id) => `Call: ${desk.groupName(id)}`),
     ],
     idle: group ? `${affiliated ? 'On' : 'Not on'} ${desk.groupName(group)}` : 'Idle',
@@ -79,11 +84,26 @@ function handset(simulator, d) {
       select('Position', d.place, [...(d.place ? [] : [['', 'As on the map']]), ...simulator.places.map((p) => [p, p])], (place) => simulator.send(d, place)),
       group && check(`Affiliated to ${desk.groupName(group)}`, affiliated, (wanted) => d.affiliate(wanted)),
       profile?.aliases.map((alias) => check(shortID(alias), profile.active_aliases.includes(alias), (wanted) => d.activate(alias, wanted))),
-      // The console's user has no position, and so is named.
-      may('adhoc_alert') && button({onClick: () => d.press({radius_m: ADHOC_RADIUS, users: [desk.me.id]})}, `Alert all within ${distance(ADHOC_RADIUS)}`),
+      !!profile?.alerts.length && button({onClick: () => d.press()}, 'Press again'),
+      button({onClick: () => d.press({group: WRONG_GROUP})}, 'Press in a wrong group'),
+      may('adhoc_alert') && button({onClick: () => d.press({criteria: {radius_m: ADHOC_RADIUS}})}, `Alert all within ${distance(ADHOC_RADIUS)}`),
       may('start_group_emergency') && group && button({onClick: () => d.call()}, 'Emergency call'),
     ],
   });
+}
+
+/**
+ * What a sender reads of their own alert. It never suggests that more have heard than have.
+ * @param {Desk} desk
+ * @param {Alert} a
+ */
+function ownAlert(desk, a) {
+  const what = a.kind === 'unrouted' ? 'Refused' : 'Own emergency';
+  if (a.state !== 'active') return `${what}: ended by another`;
+  if (a.taken_by) return `${what}: taken by ${desk.names.of(a.taken_by)}`;
+  if (a.kind === 'unrouted' && !a.desks?.length) return 'Refused, and no desk has it';
+  if (a.unheard) return `${what}: nobody has heard it yet`;
+  return a.kind === 'unrouted' ? 'Refused, but sent to your desk' : what;
 }
 
 /**
@@ -101,7 +121,7 @@ function radio(simulator, d) {
     d.changed();
   };
   return frame(simulator, d, {
-    alarmed: d.inEmergency,
+    own: d.inEmergency ? ['Own emergency'] : [],
     heard: [
       ...[...d.alarms.values()].filter((f) => f.radio !== number || f.talkgroup !== d.talkgroup).map((f) => `Radio ${f.radio} on TG ${f.talkgroup}`),
       ...[...d.emergencies].map((talkgroup) => `Call on TG ${talkgroup}`),

@@ -1,4 +1,4 @@
-// Sums on positions.
+// Geometry on positions.
 
 /** @import {Position, Shape} from '../wire' */
 
@@ -57,4 +57,38 @@ export function offset(from, metres, bearing) {
 export function roundStep(size) {
   const power = 10 ** Math.floor(Math.log10(size));
   return power * ([1, 2, 5].find((n) => n * power >= size) ?? 10);
+}
+
+/**
+ * Returns the distance over the ground, by the haversine formula.
+ * @param {Position} a
+ * @param {Position} b
+ */
+export function metresBetween(a, b) {
+  const haversine = (/** @type {number} */ degrees) => Math.sin(radians(degrees) / 2) ** 2;
+  const h = haversine(b.lat - a.lat) + Math.cos(radians(a.lat)) * Math.cos(radians(b.lat)) * haversine(b.lon - a.lon);
+  return (2 * Math.asin(Math.min(1, Math.sqrt(h))) * METRES_A_DEGREE) / radians(1);
+}
+
+/**
+ * Returns the direction from one position to another, in degrees from north, as a map shows it.
+ * @param {Position} from
+ * @param {Position} to
+ */
+export const bearing = (from, to) => Math.atan2((near(to.lon, from.lon) - from.lon) * Math.cos(radians(from.lat)), to.lat - from.lat) / radians(1);
+
+/**
+ * Reports whether a position is inside a shape. A line due east from it then crosses a polygon's sides an odd number of times.
+ * @param {Shape} shape
+ * @param {Position} p
+ */
+export function contains({center, radius_m: radius = 0, polygon}, p) {
+  if (!polygon) return !!center && metresBetween(center, p) <= radius;
+  const corners = unwrap(polygon, polygon[0].lon);
+  const lon = near(p.lon, corners[0].lon);
+  const crossed = corners.filter((a, i) => {
+    const b = corners[(i + 1) % corners.length];
+    return a.lat > p.lat !== b.lat > p.lat && lon < a.lon + ((b.lon - a.lon) * (p.lat - a.lat)) / (b.lat - a.lat);
+  });
+  return crossed.length % 2 === 1;
 }

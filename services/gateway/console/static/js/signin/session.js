@@ -44,7 +44,10 @@ export class Session {
 
   /** Reports whether there is a new token. Callers share one attempt, since a refresh token is good once. */
   renew() {
-    return (this.#renewing ??= this.#attempt().finally(() => (this.#renewing = undefined)));
+    this.#renewing ??= this.#attempt().finally(() => {
+      this.#renewing = undefined;
+    });
+    return this.#renewing;
   }
 
   end() {

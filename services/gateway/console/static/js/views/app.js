@@ -2,10 +2,11 @@
 
 /** @import {Desk} from '../desk.js' */
 /** @import {Simulator} from '../dev/simulator.js' */
-/** @import {Door} from '../signin/door.js' */
+/** @import {Authenticator} from '../signin/authenticator.js' */
 
 import {h} from '../../third_party/preact/preact.js';
 import {Devices} from '../dev/panel.js';
+import {Arrivals} from './arrivals.js';
 import {Banners} from './banners.js';
 import {CancelDialog} from './cancel.js';
 import {Detail} from './detail.js';
@@ -14,16 +15,16 @@ import {History} from './history.js';
 import {MapPane} from './map.js';
 import {Queue} from './queue.js';
 
-/** @param {{desk: Desk, door: Door, simulator?: Simulator}} props */
-export function App({desk, door, simulator}) {
+/** @param {{desk: Desk, auth: Authenticator, simulator?: Simulator}} props */
+export function App({desk, auth, simulator}) {
   const {cancelling} = desk;
   const devices = desk.view === 'live' && simulator?.devices.length ? simulator : undefined;
   return h('div', {class: `app ${desk.view} connection-${desk.connection.state}`},
-    h(Header, {desk, door, simulator: devices}),
-    h(Banners, {desk, door}),
+    h(Header, {desk, auth, simulator: devices}),
+    h(Banners, {desk, auth}),
     h('main', null,
       desk.view === 'live' ? h(Queue, {desk}) : h(History, {desk}),
-      h('div', {class: 'stage'}, h(MapPane, {desk, simulator: devices}), h(Detail, {desk})),
+      h('div', {class: 'stage'}, h(Arrivals, {desk}), h(MapPane, {desk, simulator: devices}), h(Detail, {desk})),
       devices?.shown && h(Devices, {simulator: devices})),
     cancelling && h(CancelDialog, {desk, ...cancelling}));
 }
@@ -34,5 +35,6 @@ export function App({desk, door, simulator}) {
  */
 export function title(desk) {
   const untaken = desk.untaken().length;
-  return [desk.connection.state === 'lost' && 'NO CONNECTION', untaken > 0 && `${untaken} NOT TAKEN`, 'Tocsin'].filter(Boolean).join(' · ');
+  const pressed = desk.attention.sounding().length > untaken;
+  return [desk.connection.state === 'lost' && 'NO CONNECTION', untaken > 0 && `${untaken} NOT TAKEN`, pressed && 'PRESSED AGAIN', 'Tocsin'].filter(Boolean).join(' · ');
 }

@@ -1,18 +1,18 @@
 // The dialog that cancels an alert, a group's emergency state, or both. Each part gets its own answer.
 
 /** @import {Desk} from '../desk.js' */
-/** @import {Alert, Cancelled, Result} from '../wire' */
+/** @import {Alert, Cancelled, GroupID, Result} from '../wire' */
 
 import {Component, h} from '../../third_party/preact/preact.js';
 import {messageOf, path} from '../api.js';
 import {plain, result} from '../words.js';
-import {button, icon, said, submitted} from './controls.js';
+import {button, icon, submitted, userText} from './controls.js';
 import {audience, person} from './status.js';
 
 const OUTCOMES = ['real', 'false_alarm', 'test'];
 const MAX_NOTE = 2000;
 
-/** @extends {Component<{desk: Desk, alert?: Alert, group?: string}, {sending?: boolean, answer?: Cancelled, failure?: string}>} */
+/** @extends {Component<{desk: Desk, alert?: Alert, group?: GroupID}, {sending?: boolean, answer?: Cancelled, failure?: string}>} */
 export class CancelDialog extends Component {
   get #dialog() {
     return /** @type {HTMLDialogElement} */ (this.base);
@@ -55,7 +55,7 @@ export class CancelDialog extends Component {
     const others = desk.untaken().filter((a) => a.id !== alert?.id).length;
     return h('dialog', {'aria-labelledby': 'cancel-title', onCancel, onClose: () => desk.offerCancel(undefined)},
       h('h2', {id: 'cancel-title', class: 'name'},
-        alert ? ['Cancel the alert from ', said(desk.sender(alert))] : ['Cancel the emergency state of ', said(desk.groupName(this.#group))]),
+        alert ? ['Cancel the alert from ', userText(desk.sender(alert))] : ['Cancel the emergency state of ', userText(desk.groupName(this.#group))]),
       answer ? this.#answer(answer) : this.#form(),
       others > 0 && h('p', {class: 'notice'}, `Behind this dialog, ${others} ${others === 1 ? 'alert is' : 'alerts are'} not taken.`));
   }

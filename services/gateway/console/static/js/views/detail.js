@@ -2,14 +2,18 @@
 
 /** @import {ComponentChildren} from 'preact' */
 /** @import {Desk} from '../desk.js' */
-/** @import {Alert} from '../wire' */
+/** @import {Alert, Position, UserID} from '../wire' */
 
 import {h} from '../../third_party/preact/preact.js';
 import {now} from '../clock.js';
-import {day, place, shortID, span, timeOfDay, warning} from '../words.js';
-import {said, tag} from './controls.js';
-import {audience, person, standing} from './status.js';
-import {StoryPane} from './story.js';
+import {metresBetween} from '../map/geo.js';
+import {ageOf, isOld, latestPosition} from '../position.js';
+import {day, distance, leftOutReason, place, shortID, span, timeOfDay, unroutedReason, warning} from '../words.js';
+import {cancelButton, releaseButton, takeButton} from './actions.js';
+import {concernLine} from './card.js';
+import {tag, userText} from './controls.js';
+import {audience, concerns, person, statusOf} from './status.js';
+import {TimelinePane} from './timeline.js';
 
 const PEOPLE_SHOWN = 60;
 
@@ -17,16 +21,19 @@ const PEOPLE_SHOWN = 60;
 export function Detail({desk}) {
   const a = desk.selected;
   if (!a) return null;
-  const {tone, icon, text} = standing(a);
-  const notes = (a.warnings ?? []).map(warning);
+  const {tone, icon, text} = statusOf(a);
+  const notes = (a.warnings ?? []).filter((code) => code !== 'no_desk' && !(code === 'users_left_out' && a.left_out)).map(warning); // those are concerns
+  if (a.redacted) notes.push('You have lost the right to see this alert, and are told only that it has ended.');
   if (a.degraded) notes.push('Affiliations were not known, so this went to every member of the group.');
   if (a.state !== 'active' && a.initiator_emergency) notes.push('The sender is still in the emergency state, which only they can clear.');
   return h('section', {key: a.id, class: 'detail', 'aria-label': 'Selected alert'},
     h('div', {class: 'facts', tabIndex: 0},
-      h('div', {class: 'row'}, h('h2', {class: 'name'}, said(desk.sender(a))), tag(tone, icon, text)),
+      h('div', {class: 'row'}, h('h2', {class: 'name'}, userText(desk.sender(a))), tag(tone, icon, text)),
+      a.state === 'active' && h('div', {class: 'row actions'}, takeButton(desk, a), cancelButton(desk, a), releaseButton(desk, a)),
+      concerns(desk, a).map(concernLine),
       notes.map((note) => h('p', {class: 'notice'}, note)),
-      h('dl', null, facts(desk, a).map(([term, value]) => value && [h('dt', null, term), h('dd', null, value)]))),
-    (desk.may('dispatch') || desk.may('admin')) && h(StoryPane, {desk, alert: a}));
+      !a.redacted && h('dl', null, facts(desk, a).map(([term, value]) => value && [h('dt', null, term), h('dd', null, value)]))),
+    !a.redacted && (desk.may('dispatch') || desk.may('admin')) && h(TimelinePane, {desk, alert: a}));
 }
 
 /**
@@ -36,23 +43,25 @@ export function Detail({desk}) {
  */
 function facts(desk, a) {
   const when = (/** @type {string} */ time) => (day(time) === day(now()) ? timeOfDay(time) : `${day(time)} ${timeOfDay(time)}`);
-  const fixed = a.location?.time;
-  const end = a.cancelled_at ? Date.parse(a.cancelled_at) : now();
-  const fix = [
-    fixed && `fixed ${span(end - Date.parse(fixed))} ${a.cancelled_at ? 'before the end' : 'ago'}`,
-    a.location?.altitude !== undefined && `altitude ${Math.round(a.location.altitude)} m`,
-  ].filter(Boolean).join(', ');
+  const names = (/** @type {UserID[]} */ ids = []) => ids.map((id) => person(desk, id)).join(', ');
+  const latest = latestPosition(a);
+  const moved = latest && a.location ? metresBetween(a.location, latest) : 0;
   return [
-    ['Message', a.information && said(a.information)],
+    ['Message', a.information && userText(a.information)],
     ['Alias', a.functional_alias && shortID(a.functional_alias)],
     ['Organisation', a.organization],
     ['Sent to', audience(desk, a)],
-    ['Location', [place(a.location), fix && h('div', {class: 'dim'}, fix)]],
+    ['Why', a.kind === 'unrouted' && a.state !== 'active' && unroutedReason(a.reason)],
+    ['Left out', !!a.left_out?.length && leftOut(desk, a.left_out)],
+    ['Location', latest ? fix(a, latest) : place(undefined)],
+    ['At the press', moved >= 1 && [place(a.location), h('div', {class: 'dim'}, `${distance(moved)} from the latest position`)]],
+    ['Desks', names(a.desks)],
+    ['Unheard', a.unheard_at && `Nobody had acknowledged it by ${when(a.unheard_at)}`],
     ['Raised', when(a.raised_at) + (a.pressed_at !== a.raised_at ? `, last pressed ${when(a.pressed_at)}` : '')],
-    ['Escalated', a.escalated_at && `${when(a.escalated_at)} to ${(a.escalated_to ?? []).map((id) => person(desk, id)).join(', ')}`],
+    ['Escalated', a.escalated_at && `${when(a.escalated_at)} to ${names(a.escalated_to)}`],
     ['Taken', a.taken_at && `${when(a.taken_at)} by ${person(desk, a.taken_by ?? '')}`],
     ['Cancelled', a.cancelled_at && `${when(a.cancelled_at)} by ${person(desk, a.cancelled_by ?? '')}`],
-    ['Note', a.note && said(a.note)],
+    ['Note', a.note && userText(a.note)],
     ['Participants', a.participants && (people(desk, a.participants) ?? 'Nobody matches yet')],
     ['No receipt', a.state === 'active' && people(desk, a.delivery?.unacknowledged ?? [])],
     ['Sender', h('code', null, a.user)],
@@ -61,8 +70,30 @@ function facts(desk, a) {
 }
 
 /**
+ * @param {Alert} a
+ * @param {Position} p
+ */
+function fix(a, p) {
+  const old = isOld(a, p);
+  const notes = [
+    p.time && `fixed ${span(ageOf(a, p))} ${a.cancelled_at ? 'before the end' : 'ago'}`,
+    p.altitude !== undefined && `altitude ${Math.round(p.altitude)} m`,
+  ].filter(Boolean).join(', ');
+  return [place(p), h('div', {class: old ? 'lacking' : 'dim'}, old && 'Old position', old && notes && ': ', notes)];
+}
+
+/**
  * @param {Desk} desk
- * @param {string[]} ids
+ * @param {NonNullable<Alert['left_out']>} users
+ */
+function leftOut(desk, users) {
+  return [...new Set(users.map(({reason}) => reason))].map((reason) => h('div', {key: reason, class: 'left-out'},
+    people(desk, users.filter((u) => u.reason === reason).map(({user}) => user)), h('span', {class: 'lacking'}, leftOutReason(reason))));
+}
+
+/**
+ * @param {Desk} desk
+ * @param {UserID[]} ids
  */
 function people(desk, ids) {
   if (ids.length === 0) return undefined;

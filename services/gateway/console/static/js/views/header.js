@@ -2,15 +2,15 @@
 
 /** @import {Desk} from '../desk.js' */
 /** @import {Simulator} from '../dev/simulator.js' */
-/** @import {Door} from '../signin/door.js' */
+/** @import {Authenticator} from '../signin/authenticator.js' */
 
 import {h} from '../../third_party/preact/preact.js';
 import {now} from '../clock.js';
 import {shortID, span, timeOfDay} from '../words.js';
-import {button, icon, said, tag} from './controls.js';
+import {button, icon, tag, userText} from './controls.js';
 
-/** @param {{desk: Desk, door: Door, simulator?: Simulator}} props */
-export function Header({desk, door, simulator}) {
+/** @param {{desk: Desk, auth: Authenticator, simulator?: Simulator}} props */
+export function Header({desk, auth, simulator}) {
   const tab = (/** @type {Desk['view']} */ view, /** @type {string} */ label) =>
     button({class: 'tab', 'aria-current': desk.view === view ? 'page' : undefined, onClick: () => desk.show(view)}, label);
   return h('header', {class: 'bar'},
@@ -21,8 +21,8 @@ export function Header({desk, door, simulator}) {
       sound(desk),
       simulator && button({class: 'quiet', 'aria-pressed': simulator.shown, onClick: () => simulator.toggle()}, 'Simulator'),
       h('time', {class: 'clock'}, timeOfDay(now())),
-      h('span', {class: 'user', title: desk.me.id}, said(desk.me.name || shortID(desk.me.id))),
-      button({class: 'quiet', onClick: () => door.signOut()}, 'Sign out')));
+      h('span', {class: 'user', title: desk.me.id}, userText(desk.me.name || shortID(desk.me.id))),
+      button({class: 'quiet', onClick: () => auth.signOut()}, 'Sign out')));
 }
 
 /** @param {Desk} desk */

@@ -6,7 +6,8 @@
 import {Component, h} from '../../third_party/preact/preact.js';
 import {messageOf} from '../api.js';
 import {day, plain, shortID, span, timeOfDay} from '../words.js';
-import {button, said, submitted} from './controls.js';
+import {chooseButton} from './card.js';
+import {button, submitted, userText} from './controls.js';
 import {audience} from './status.js';
 
 const PAGE = 50;
@@ -77,7 +78,7 @@ export class History extends Component {
       h('label', {class: 'field'}, label, h('select', {name}, [['', 'Any'], ...options].map(([value, text]) => h('option', {key: value, value}, text))));
     const date = (/** @type {string} */ label, /** @type {string} */ name) => h('label', {class: 'field'}, label, h('input', {type: 'date', name, max: '9999-12-30'}));
     return h('form', {role: 'search', onSubmit: submitted((fields) => this.#search(fields))},
-      h('input', {type: 'search', name: 'q', 'aria-label': 'Words to search for', placeholder: 'Name, alias, organisation or note'}),
+      h('input', {type: 'search', name: 'q', 'aria-label': 'Words to search for', placeholder: 'Name, alias, organisation, note or “unrouted”'}),
       h('button', {class: 'primary'}, 'Search'),
       choice('Group', 'group', this.props.desk.groups.map((g) => [g.id, g.name || shortID(g.id)])),
       choice('Outcome', 'outcome', [...['real', 'false_alarm', 'test'].map((o) => [o, plain(o)]), ['none', 'Not given']]),
@@ -95,8 +96,8 @@ function row(desk, a, selected) {
   return h('tr', {key: a.id, class: selected ? 'selected' : '', 'data-alert': a.id},
     h('td', {class: 'time'}, timeOfDay(a.raised_at), h('div', {class: 'dim'}, day(a.raised_at))),
     h('td', null,
-      button({class: 'choose', 'aria-current': selected, onClick: () => desk.select(a)}, said(desk.sender(a))),
+      chooseButton(desk, a, selected),
       h('div', {class: 'dim'}, audience(desk, a))),
     h('td', {class: 'time'}, a.cancelled_at && span(Date.parse(a.cancelled_at) - Date.parse(a.raised_at))),
-    h('td', {class: 'outcome'}, plain(a.outcome ?? (a.test ? 'test' : 'not_given')), a.note && h('div', {class: 'dim excerpt'}, said(a.note))));
+    h('td', {class: 'outcome'}, plain(a.outcome ?? (a.test ? 'test' : 'not_given')), a.note && h('div', {class: 'dim excerpt'}, userText(a.note))));
 }

@@ -1,4 +1,4 @@
-// The ways in and out. A grant is kept in the tab's session storage, so that a reload signs nobody out.
+// Signs a user in and out. A grant is kept in the tab's session storage, so that a reload signs nobody out.
 
 /** @import {Settings} from '../wire' */
 /** @import {Grant} from './session.js' */
@@ -7,9 +7,9 @@ import {devGrant} from '../dev/routes.js';
 import {OIDC} from './oidc.js';
 import {Session} from './session.js';
 
-const KEPT = 'tocsin.grant';
+const STORAGE_KEY = 'tocsin.grant';
 
-export class Door {
+export class Authenticator {
   /** @type {Session | undefined} */
   #session;
 
@@ -21,24 +21,24 @@ export class Door {
 
   /** Returns the session of a user who is back from the provider, or has reloaded. */
   async resume() {
-    const grant = (await this.oidc?.finish()) ?? JSON.parse(sessionStorage.getItem(KEPT) ?? 'null');
+    const grant = (await this.oidc?.finish()) ?? JSON.parse(sessionStorage.getItem(STORAGE_KEY) ?? 'null');
     return grant ? this.#open(grant) : undefined;
   }
 
   /** @param {string} user */
-  async enterAs(user) {
+  async signInAs(user) {
     return this.#open(await devGrant(user));
   }
 
   /** @param {string} token */
-  async enterWith(token) {
+  async signInWith(token) {
     if (!/^[\w.~+/=-]+$/.test(token)) throw new Error('That is not a token.');
     return this.#open({token, expires: expiryOf(token)});
   }
 
   forget() {
     this.#session?.end();
-    sessionStorage.removeItem(KEPT);
+    sessionStorage.removeItem(STORAGE_KEY);
   }
 
   async signInAgain() {
@@ -58,16 +58,17 @@ export class Door {
     const {devUser, refreshToken} = grant;
     /** @type {Session['renewal']} */
     let renewal;
-    if (devUser) renewal = () => devGrant(devUser).then(keep);
-    else if (oidc && refreshToken) renewal = (last) => oidc.refresh(last).then(keep);
+    if (devUser) renewal = () => devGrant(devUser).then(store);
+    else if (oidc && refreshToken) renewal = (last) => oidc.refresh(last).then(store);
     this.#session?.end();
-    return (this.#session = new Session(keep(grant), renewal));
+    this.#session = new Session(store(grant), renewal);
+    return this.#session;
   }
 }
 
 /** @param {Grant} grant */
-function keep(grant) {
-  sessionStorage.setItem(KEPT, JSON.stringify(grant));
+function store(grant) {
+  sessionStorage.setItem(STORAGE_KEY, JSON.stringify(grant));
   return grant;
 }
 
