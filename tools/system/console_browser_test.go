@@ -19,10 +19,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-// eavesdrop runs before the console does. It keeps the looped sounds that are playing.
-const eavesdrop = `{
+// soundSpy runs before the console does. It tracks the looped sounds that are playing, and counts those that start.
+const soundSpy = `{
+	window.alarms = 0;
 	const playing = new Set(), {start, stop} = AudioBufferSourceNode.prototype;
-	AudioBufferSourceNode.prototype.start = function () { if (this.loop) playing.add(this); start.call(this); };
+	AudioBufferSourceNode.prototype.start = function () { if (this.loop) { playing.add(this); window.alarms++; } start.call(this); };
 	AudioBufferSourceNode.prototype.stop = function () { playing.delete(this); stop.call(this); };
 	window.audible = () => [...playing].some((s) => s.context.state === 'running' && s.buffer.getChannelData(0).some((v) => v > 0.1));
 }`
@@ -70,7 +71,7 @@ func openPage(t *testing.T, url string) *consolePage {
 		cancel()
 		release()
 	})
-	if _, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: eavesdrop}); err != nil {
+	if _, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: soundSpy}); err != nil {
 		t.Fatal(err)
 	}
 	p.do(chromedp.EmulateViewport(1600, 900), chromedp.Navigate(url))
@@ -85,6 +86,7 @@ func openConsole(t *testing.T, c client.Client) *consolePage {
 	p.await("the token's field", `(document.querySelector('details').open = true, document.querySelector('[name=token]').value = %s, true)`, c.Token)
 	p.click("button", "Use token")
 	p.shows(".links", "Connected")
+	p.lacks(".banner.blocked")
 	return p
 }
 
@@ -167,6 +169,27 @@ func (p *consolePage) middleOf(selector string, texts ...string) [2]float64 {
 		p.t.Fatal(err)
 	}
 	return at
+}
+
+// inSight waits until an element is on the screen, with nothing over its middle. It scrolls nothing.
+func (p *consolePage) inSight(selector string, texts ...string) {
+	p.t.Helper()
+	p.await(fmt.Sprintf("%s with %q to be in sight", selector, texts), `((e) => {
+		const r = e?.getBoundingClientRect();
+		return !!e && e.contains(document.elementFromPoint(r.x + r.width / 2, r.y + r.height / 2));
+	})(`+matching+`)`, selector, texts)
+}
+
+func (p *consolePage) focused(selector string) {
+	p.t.Helper()
+	p.await("the focus on "+selector, "document.activeElement.matches(%s)", selector)
+}
+
+// onLaptop gives the page the smallest screen that a dispatcher is likely to have.
+func (p *consolePage) onLaptop() *consolePage {
+	p.t.Helper()
+	p.do(chromedp.EmulateViewport(1366, 768))
+	return p
 }
 
 func (p *consolePage) keys(keys string, modifiers ...chromedp.Modifier) {

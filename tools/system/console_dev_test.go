@@ -30,7 +30,6 @@ func startTocsin(t *testing.T, args ...string) string {
 	return "http://" + addr
 }
 
-// docs/console.png is this test's picture: see docs/console.md.
 func TestConsoleLetsANewcomerPressTheButtonAndWatchItSpread(t *testing.T) {
 	stacktest.NeedEmbedded(t)
 	stacktest.Need(t, "chromium")
@@ -82,12 +81,19 @@ func TestConsoleLetsANewcomerPressTheButtonAndWatchItSpread(t *testing.T) {
 	p.click(device("driver1") + " summary")
 	p.click(device("driver1")+" button", "Alert all within")
 	p.shows(device("driver2"), "Ad hoc: Driver 1")
-	p.shows(".card", "Driver 1", "within 1 km", "2 of 3 acknowledged", "Not yet: Driver 3")
+	p.shows(".card", "Driver 1", "within 1 km", "Not yet: ", "Driver 3")
 	p.click(device("driver1") + " summary")
+
+	// A press in a wrong group is refused, and reaches the desk all the same.
+	p.click(device("bob") + " summary")
+	p.click(device("bob")+" button", "Press in a wrong group")
+	p.shows(device("bob"), "Refused, but sent to your desk")
+	p.click(device("bob") + " summary")
+	p.shows(".card", "Bob", "Unrouted")
 	p.click(".card .choose", "Alice")
-	p.shows(".story [data-step=taken]")
+	p.shows(".timeline [data-step=taken]")
 	p.click(".map-tools [title='Show everything']")
-	p.shoot("console")
+	p.shoot("simulator")
 
 	for _, size := range [][2]int64{{1280, 720}, {820, 1100}, {375, 800}} {
 		p.do(chromedp.EmulateViewport(size[0], size[1]))
@@ -96,6 +102,12 @@ func TestConsoleLetsANewcomerPressTheButtonAndWatchItSpread(t *testing.T) {
 	}
 
 	p.do(chromedp.EmulateViewport(1600, 900))
+
+	p.click(".arrival .show[aria-label*=Bob]")
+	p.click(".card.selected .take")
+	p.shows(device("bob"), "Refused: taken by Control room")
+	p.click(device("bob")+" button", "Clear")
+	p.shows(".recent", "Bob", "Unrouted")
 
 	// A train that is dragged out of the area is released.
 	p.click(".card .choose", "Driver 1")
@@ -124,4 +136,21 @@ func TestConsoleLetsANewcomerPressTheButtonAndWatchItSpread(t *testing.T) {
 
 	p.click("button", "Sign out")
 	p.shows("button", "Duty officer")
+}
+
+func TestConsoleSimulatedHandsetTellsItsSenderThatNobodyHasHeard(t *testing.T) {
+	stacktest.NeedEmbedded(t)
+	stacktest.Need(t, "chromium")
+	t.Parallel()
+	const alice, bob = "[data-device^='sip:alice@']", "[data-device^='sip:bob@']"
+	p := openPage(t, startTocsin(t, "dev", "--data", t.TempDir(), "--lmr", stack.FreeAddr(), "--unheard-after", "1s"))
+	// The signal box is neither in the fire service's group nor its desk, so this console hears nothing.
+	p.click("button", "Signal box")
+	p.click(alice + " [role=switch]")
+	p.click(alice+" button", "Emergency")
+	p.shows(alice, "nobody has heard it yet")
+	p.click(bob + " [role=switch]")
+	p.shows(bob, "Alert: Alice")
+	p.lacks(alice, "nobody has heard it yet")
+	p.shows(alice, "Own emergency")
 }

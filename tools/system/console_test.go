@@ -74,27 +74,35 @@ func TestConsoleShowsAndAcknowledgesEveryAlertOfACrowd(t *testing.T) {
 		last = w.Raise(name, "fire")
 	}
 	p.shows(".queue h2", "60 not taken of 60")
-	p.click(".card .take")
+	// With no position to go by, the console must not suggest that they are together.
+	p.shows(".gathering", "60 alerts of unknown place", "They may be far apart")
+	p.click(".gathering .list")
+	p.click(rowOf(last) + " .take")
 	p.shows(".queue h2", "59 not taken of 60")
-	p.shows(rowOf(last), "1 of 60 acknowledged")
+	p.shows(".timeline [data-step=first_acknowledgement]")
 }
 
-func TestConsoleSaysSoWhileTheBrowserBlocksItsAlarm(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
+func TestConsoleThatCannotSoundSaysSoAndDoesNotCountAsHavingHeard(t *testing.T) {
+	w := stacktest.NewWorld(t, reconfigured(t, events.GatewayService, "TOCSIN_UNHEARD_AFTER=2s"))
 	c := w.Client("dispatch")
 	// As a browser that restores its tabs: signed in, and not yet touched.
 	p := openPage(t, c.URL)
 	p.await("a kept sign-in", "(sessionStorage.setItem('tocsin.grant', JSON.stringify({token: %s})), true)", c.Token)
 	p.do(chromedp.Reload())
 
-	p.shows(rowOf(w.Raise("alice", "fire")), "Not taken")
 	p.shows(".banner", "The alarm cannot sound")
+	a := w.Raise("alice", "fire")
+	p.shows(rowOf(a), "Not taken", "Unheard", "0 of 2 acknowledged")
+	p.shows(".facts", "Desks", "Nobody had acknowledged it by")
+	p.shows(".timeline [data-step=unheard]")
 	p.sounds(false)
 	p.shoot("blocked")
 
 	p.click("button", "Turn sound on")
 	p.sounds(true)
 	p.lacks(".banner", "The alarm cannot sound")
+	p.shows(rowOf(a), "1 of 2 acknowledged")
+	p.lacks(rowOf(a), "Unheard")
 }
 
 func TestConsoleShowsWhichPartOfACancelWasDeniedAndFindsTheAlertInTheHistory(t *testing.T) {
@@ -142,10 +150,10 @@ func TestConsoleShowsWhichPartOfACancelWasDeniedAndFindsTheAlertInTheHistory(t *
 	p.shows(".past "+rowOf(a), name, "False alarm", note)
 	p.click(rowOf(a) + " .choose")
 	p.shows(".facts", note, "by you")
-	p.shows(".story [data-step=raised]", " ms")
-	p.shows(".story [data-step=cancelled]")
-	p.shows(".story .missed", "not affiliated", "Ladder 2")
-	p.await("the trace id", `/Trace [0-9a-f]{32}/.test(document.querySelector('.story h2').textContent)`)
+	p.shows(".timeline [data-step=raised]", " ms")
+	p.shows(".timeline [data-step=cancelled]")
+	p.shows(".timeline .missed", "not affiliated", "Ladder 2")
+	p.await("the trace id", `/Trace [0-9a-f]{32}/.test(document.querySelector('.timeline h2').textContent)`)
 	p.lacks("#root img, #root b")
 	p.shoot("history")
 
@@ -270,7 +278,7 @@ func TestConsoleSignsInWithPKCEAndRenewsBeforeTheTokenEnds(t *testing.T) {
 		JSON.parse(sessionStorage.getItem('tocsin.grant')))`)
 	a := w.Raise("alice", "fire")
 	p.shows(rowOf(a), "Not taken")
-	p.shows(".story h2 a[href^='https://traces.example/trace/']")
+	p.shows(".timeline h2 a[href^='https://traces.example/trace/']")
 	if tiles.Load() == 0 {
 		t.Error("the map asked for no tile")
 	}

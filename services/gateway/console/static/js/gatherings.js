@@ -41,7 +41,10 @@ export class Gatherings {
     const siteOf = new Map(queue.map((a) => [a, a.test ? undefined : this.#siteFor(a)]));
     /** @type {Map<Site | undefined, Alert[]>} */
     const members = new Map();
-    for (const [a, site] of siteOf) members.get(site)?.push(a) ?? members.set(site, [a]);
+    for (const [a, site] of siteOf) {
+      if (!members.has(site)) members.set(site, []);
+      members.get(site)?.push(a);
+    }
     this.#sites = this.#sites.filter((site) => members.has(site));
 
     return queue.flatMap(/** @returns {Entry | Entry[]} */ (a) => {

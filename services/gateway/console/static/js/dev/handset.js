@@ -11,9 +11,6 @@ import {result} from '../words.js';
 import {Device} from './device.js';
 import {devGrant} from './routes.js';
 
-/** A sender's stream does not say who has acknowledged or taken their alert, so the handset asks this often. */
-const OWN_ALERT_POLL = 2000;
-
 export class Handset extends Device {
   /** What its stream has delivered. */
   board = new Board();
@@ -21,6 +18,7 @@ export class Handset extends Device {
   profile;
   /** @type {API | undefined} */
   #api;
+  #refreshes = 0;
 
   /**
    * @param {SampleUser} user
@@ -34,7 +32,6 @@ export class Handset extends Device {
     this.position = undefined;
     /** The name of the place that was chosen for it, or '' once it was dragged. */
     this.place = '';
-    setInterval(() => this.ready && this.profile?.alerts.length && this.#refresh().then(changed, () => {}), OWN_ALERT_POLL);
   }
 
   /** It gets its first token at its first request. */
@@ -55,7 +52,7 @@ export class Handset extends Device {
     return eventParser((name, data) => {
       this.board.apply(name, data);
       receipts.note(name, data);
-      if (name === 'alert_cancelled' && data.user === this.user.id) this.#act(async () => {});
+      if (name.startsWith('alert') && data.user === this.user.id) this.#refresh().then(this.changed, () => {});
       if (name === 'synced') this.#act(() => this.#report()).then(() => (this.ready = this.on));
     });
   }
@@ -107,7 +104,9 @@ export class Handset extends Device {
   }
 
   async #refresh() {
-    this.profile = await this.api.get('/v1/me');
+    const request = ++this.#refreshes;
+    const profile = await this.api.get('/v1/me');
+    if (request === this.#refreshes) this.profile = profile; // an earlier answer may arrive later
   }
 
   async #report() {

@@ -25,7 +25,11 @@ const LABEL_HEIGHT = 24;
 function bunch(items, close) {
   /** @type {T[][]} */
   const bunches = [];
-  for (const item of items) bunches.find(([first]) => close(first, item))?.push(item) ?? bunches.push([item]);
+  for (const item of items) {
+    const found = bunches.find(([first]) => close(first, item));
+    if (found) found.push(item);
+    else bunches.push([item]);
+  }
   return bunches;
 }
 
