@@ -6,7 +6,6 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
-	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -25,7 +24,7 @@ func newIncident(t *testing.T, crew int) *stacktest.World {
 	t.Helper()
 	users, members := "", "alice, dispatch, night"
 	for i := range crew {
-		users += fmt.Sprintf("\n- {id: crew%d, name: 'Engine %d, crew %c', organization: City Fire, rights: [alert, cancel_own_alert]}", i, 11+i/4, 'A'+i%4)
+		users += fmt.Sprintf("\n- {id: crew%d, name: Engine %d-%c, organization: City Fire, rights: [alert, cancel_own_alert]}", i, 11+i/4, 'A'+i%4)
 		members += fmt.Sprint(", crew", i)
 	}
 	return stacktest.NewWorld(t, stacktest.Exclusive(t), nightDesk, "users:"+users,
@@ -48,14 +47,17 @@ func pressInside(t *testing.T, w *stacktest.World, from, to int) (alerts []clien
 	return alerts
 }
 
-// labelsApart is true if no two of the pins' labels overlap.
-const labelsApart = `[...document.querySelectorAll('.pin span')].filter((e) => e.checkVisibility()).map((e) => e.getBoundingClientRect())
+// labelsApart is true if no two of the pins' labels overlap. The pin under the pointer shows its label in any case.
+const labelsApart = `[...document.querySelectorAll('.pin:not(:hover) span')].filter((e) => e.checkVisibility()).map((e) => e.getBoundingClientRect())
 	.every((a, i, all) => all.slice(i + 1).every((b) => a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top))`
 
 // docs/console.png is this test's picture: see docs/console.md.
 func TestConsoleGathersAMajorIncidentAndOneAlertFromElsewhereStandsOut(t *testing.T) {
 	w := newIncident(t, 26)
 	p := openConsole(t, w.Client("dispatch")).onLaptop()
+	if !stacktest.Real() {
+		p.click("button", "Simulator") // put it away
+	}
 	inside := pressInside(t, w, 0, 25)
 	p.inSight(".gathering", "25 not taken", "25 alerts in Dock Road warehouse", "Fireground", "Take all 25")
 	p.inSight(".pin.cluster[data-count='25']")
@@ -78,7 +80,7 @@ func TestConsoleGathersAMajorIncidentAndOneAlertFromElsewhereStandsOut(t *testin
 	pressInside(t, w, 25, 26)
 	p.sounds(true)
 	p.inSight(".arrival:first-child", "New", "Medic 4", "elsewhere: 6.5 km north-east of the other 26")
-	p.inSight(".arrival:last-child", "Engine 17, crew B", "one of 26")
+	p.inSight(".arrival:last-child", "Engine 17-B", "one of 26")
 	p.inSight(".pointer", "Medic 4")
 	p.shows(".announcer", "New: emergency alert from Medic 4, Fireground")
 	p.shoot("console")
@@ -142,7 +144,7 @@ func TestConsoleSaysWhichOfAGatheringWereNotTakenAndLeavesAColleaguesAlone(t *te
 	w.OK(w.Client("night").Take(stacktest.Context(t), alerts[1].ID))
 	refused.Store(client.AlertPath(alerts[2].ID) + "/take")
 	p.click(".gathering .take", "Take 4 more")
-	p.shows(".banner.failure", "1 of 4 alerts was not taken", "Engine 11, crew C: Too many requests")
+	p.shows(".banner.failure", "1 of 4 alerts was not taken", "Engine 11-C: Too many requests")
 	p.shows(".gathering", "1 not taken", "4 taken by")
 	p.click(".gathering .list")
 	p.shows(rowOf(alerts[1]), "Taken by Night desk")
@@ -169,7 +171,5 @@ func TestConsoleSaysWhichOfAGatheringWereNotTakenAndLeavesAColleaguesAlone(t *te
 	p.inSight(rowOf(last) + " .take")
 	p.shows(".arrivals", "And 3 more")
 	p.shoot("scattered")
-	if text, _ := evaluate[string](p, "document.querySelector('.gathering h3').textContent"); !strings.HasPrefix(text, "5 alerts") {
-		t.Errorf("the gathering reads %q", text)
-	}
+	p.shows(".gathering", "5 alerts in")
 }

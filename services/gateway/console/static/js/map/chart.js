@@ -165,7 +165,7 @@ export class Chart {
     const icon = L.divIcon({className: `marker ${style}`, html: textElement(label), iconSize: [size, size]});
     const zIndexOffset = style.includes('selected') ? 2000 : alerts.length > 0 ? 1000 : 0;
     // The lists do for the keyboard all that a marker does for the pointer.
-    const marker = L.marker(this.#points(feature)[0], {icon, keyboard: false, draggable: !!drag, zIndexOffset}).addTo(this.map);
+    const marker = L.marker(this.#points(feature)[0], {icon, keyboard: false, draggable: !!drag, riseOnHover: true, riseOffset: 2000, zIndexOffset}).addTo(this.map);
     if (alerts.length > 1) marker.getElement()?.setAttribute('data-count', String(alerts.length));
     if (alerts.length > 0) marker.on('click', () => this.#open(alerts));
     if (drag) marker.on('dragend', () => drag({lat: marker.getLatLng().lat, lon: near(marker.getLatLng().lng, 0)}));

@@ -39,7 +39,7 @@ export function Arrivals({desk}) {
 }
 
 /**
- * Returns the lines: those about one alert first, so that a flood from one place cannot push out one from another, and then the latest first.
+ * Returns the lines, the latest first. Those of gatherings come after the rest, so that a flood from one place cannot push out an alert from another.
  * @param {Desk} desk
  * @returns {Arrival[]}
  */
@@ -52,21 +52,28 @@ function arrivals(desk) {
     return [...named.map((call) => ({key: call.key, entry, calls: [call]})), ...(rest.length > 0 ? [{key: entry.key, entry, calls: rest}] : [])];
   });
   const latest = (/** @type {Arrival} */ {calls}) => Math.max(...calls.map((call) => call.order));
-  return lines.sort((a, b) => Number(a.entry.gathered) - Number(b.entry.gathered) || latest(b) - latest(a));
+  return lines.sort((a, b) => Number(a.entry.gathered) - Number(b.entry.gathered) || Number(isApart(b)) - Number(isApart(a)) || latest(b) - latest(a));
 }
+
+/**
+ * Reports whether a line is anything but a further alert from a place that the dispatcher already knows of.
+ * @param {Arrival} arrival
+ */
+const isApart = ({entry, calls}) => !entry.gathered || !entry.center || calls.length === entry.alerts.length || calls[0].cause === 'pressed';
 
 /**
  * @param {Desk} desk
  * @param {Arrival} arrival
  */
-function line(desk, {key, entry, calls}) {
+function line(desk, arrival) {
+  const {key, entry, calls} = arrival;
   const [{alert, cause}] = calls;
   const single = calls.length === 1;
   const [who, rest] = single
     ? [desk.sender(alert), `${where(desk, entry, alert)} · ${audience(desk, alert)}`]
     : [`${count(calls.length, 'alert')} ${gatheringPlace(desk, entry)}`, sharedAudience(desk, entry)];
   const show = () => goTo(desk, () => (single ? desk.select(alert) : desk.selectGathering(entry)));
-  return h('li', {key, class: entry.gathered ? 'arrival' : 'arrival apart'},
+  return h('li', {key, class: isApart(arrival) ? 'arrival apart' : 'arrival'},
     icon('alert'),
     h('strong', {class: 'cause'}, CAUSES[cause]),
     h('p', {class: 'one-line'}, h('strong', null, userText(who)), ' · ', userText(rest)),
@@ -84,7 +91,7 @@ function where(desk, entry, alert) {
   const p = latestPosition(alert);
   const {text, doubtful} = whereabouts(alert);
   if (!p || doubtful) return text;
-  const area = areaAt(desk, p);
+  const area = areaAt(desk, p)?.name;
   const [incident] = desk.entries.filter((e) => e.gathered && e.center).sort((a, b) => b.alerts.length - a.alerts.length);
   const metres = incident?.center ? metresBetween(incident.center, p) : 0;
   if (!incident?.center || metres <= ELSEWHERE) return area ? `in ${area}` : text;

@@ -28,7 +28,7 @@ export function Detail({desk}) {
   if (a.state !== 'active' && a.initiator_emergency) notes.push('The sender is still in the emergency state, which only they can clear.');
   return h('section', {key: a.id, class: 'detail', 'aria-label': 'Selected alert'},
     h('div', {class: 'facts', tabIndex: 0},
-      h('div', {class: 'row'}, h('h2', {class: 'name'}, userText(desk.sender(a))), tag(tone, icon, text)),
+      h('div', {class: 'row'}, h('h2', {class: 'name'}, userText(desk.sender(a))), tag(tone, icon, tone === 'taken' ? `Taken by ${person(desk, a.taken_by ?? '')}` : text)),
       a.state === 'active' && h('div', {class: 'row actions'}, takeButton(desk, a), cancelButton(desk, a), releaseButton(desk, a)),
       concerns(desk, a).map(concernLine),
       notes.map((note) => h('p', {class: 'notice'}, note)),

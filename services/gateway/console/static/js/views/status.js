@@ -52,21 +52,22 @@ export function audience(desk, a) {
 export const sharedAudience = (desk, {alerts: [first]}) => (first.kind === 'adhoc' ? 'Ad hoc alerts' : audience(desk, first));
 
 /**
- * Where a gathering is: "in north-tunnel", "near 48.8°N 2.3°E".
+ * Where a gathering is. It is "in" an area only if every press was.
  * @param {Desk} desk
  * @param {Entry} entry
  */
-export function gatheringPlace(desk, {center}) {
+export function gatheringPlace(desk, {center, alerts}) {
   if (!center) return 'of unknown place';
   const area = areaAt(desk, center);
-  return area ? `in ${area}` : 'at one place';
+  if (!area) return 'at one place';
+  return `${alerts.every((a) => a.location && contains(area, a.location)) ? 'in' : 'around'} ${area.name}`;
 }
 
 /**
  * @param {Desk} desk
  * @param {Position} p
  */
-export const areaAt = (desk, p) => desk.areas.find((area) => contains(area, p))?.name;
+export const areaAt = (desk, p) => desk.areas.find((area) => contains(area, p));
 
 /**
  * The sender's latest position. An old one says so before anything else, since the line may be cut short.
