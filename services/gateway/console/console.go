@@ -53,7 +53,7 @@ func Mount(mux *http.ServeMux, s Settings) error {
 	})
 }
 
-// file has browsers check their copy at each load, so that an upgrade takes effect at the next.
+// file serves one file. Browsers must revalidate their copy, so that an upgrade takes effect at the next load.
 func file(policy, name string, content []byte) http.Handler {
 	// A 304 for the page must mean that its policy is unchanged too.
 	tag := fmt.Sprintf(`"%.12x"`, sha256.Sum256(append([]byte(policy), content...)))

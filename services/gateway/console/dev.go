@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 )
@@ -18,7 +17,7 @@ import (
 // devTokenLife is short, since the page can always ask for another.
 const devTokenLife = time.Hour
 
-// Dev is what `tocsin dev` lends the console: sign-in as anyone, and simulated devices.
+// Dev is what the console needs for the features of `tocsin dev`: sign-in as anyone, and simulated devices.
 type Dev struct {
 	Tokens    *auth.Dev
 	Directory func() *directory.Directory
@@ -47,7 +46,7 @@ func MountDev(mux *http.ServeMux, d Dev) {
 	}
 }
 
-// foreign says what shows that a request is not from the console on this machine, or "".
+// foreign describes a request that is not from the console on this machine. For one that is, it returns "".
 func foreign(r *http.Request) string {
 	peer, _, _ := net.SplitHostPort(r.RemoteAddr)
 	host := (&url.URL{Host: r.Host}).Hostname()
@@ -70,25 +69,27 @@ func loopback(host string) bool {
 }
 
 func (d Dev) token(w http.ResponseWriter, r *http.Request) {
-	if token, ok := d.issue(w, r.URL.Query().Get("user")); ok {
-		answer(w, map[string]any{"access_token": token, "expires_in": devTokenLife.Seconds()})
+	if token, ok := d.issue(w, userOf(r)); ok {
+		writeJSON(w, map[string]any{"access_token": token, "expires_in": devTokenLife.Seconds()})
 	}
 }
 
+func userOf(r *http.Request) domain.UserID { return domain.UserID(r.URL.Query().Get("user")) }
+
 // issue returns a token for somebody in the directory, or answers the request itself.
-func (d Dev) issue(w http.ResponseWriter, id string) (token string, ok bool) {
-	if d.Directory().Lookup(domain.UserID(id)) == nil {
+func (d Dev) issue(w http.ResponseWriter, id domain.UserID) (token string, ok bool) {
+	if d.Directory().Lookup(id) == nil {
 		http.Error(w, "The directory has no such user or LMR system.", http.StatusNotFound)
 		return "", false
 	}
-	token, err := d.Tokens.Issue(id, devTokenLife)
+	token, err := d.Tokens.Issue(string(id), devTokenLife)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 	}
 	return token, err == nil
 }
 
-func answer(w http.ResponseWriter, body any) {
+func writeJSON(w http.ResponseWriter, body any) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(body) // the page has gone
+	_ = json.NewEncoder(w).Encode(body) // it fails only if the page has closed
 }

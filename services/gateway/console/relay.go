@@ -9,12 +9,13 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // stream carries a simulated handset's GET /v1/stream, byte for byte, over a WebSocket. A browser
 // opens at most six HTTP/1.1 connections to a host, so six handsets would starve the console.
 func (d Dev) stream(w http.ResponseWriter, r *http.Request) {
-	token, ok := d.issue(w, r.URL.Query().Get("user"))
+	token, ok := d.issue(w, userOf(r))
 	if !ok {
 		return
 	}
@@ -64,7 +65,7 @@ func (d Dev) link(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "This process has no adapter link that a simulated radio can use.", http.StatusNotFound)
 		return
 	}
-	token, ok := d.issue(w, events.SystemID(system))
+	token, ok := d.issue(w, domain.UserID(events.SystemID(system)))
 	if !ok {
 		return
 	}

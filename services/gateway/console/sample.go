@@ -4,13 +4,14 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // sampleSize bounds each list of a sample: a directory may have a million users.
 const sampleSize = 12
 
-// sample is those of the directory whom the page offers to play.
+// sample lists the users whom the page offers to sign in as, or to simulate.
 type sample struct {
 	Dispatchers []sampleUser  `json:"dispatchers"`
 	Handsets    []sampleUser  `json:"handsets"`
@@ -18,9 +19,9 @@ type sample struct {
 }
 
 type sampleUser struct {
-	ID           string `json:"id"`
-	Name         string `json:"name,omitempty"`
-	Organization string `json:"organization,omitempty"`
+	ID           domain.UserID `json:"id"`
+	Name         string        `json:"name,omitempty"`
+	Organization string        `json:"organization,omitempty"`
 }
 
 type sampleRadio struct {
@@ -38,7 +39,7 @@ type talkgroup struct {
 func (d Dev) sample(w http.ResponseWriter, _ *http.Request) {
 	dir, s := d.Directory(), sample{[]sampleUser{}, []sampleUser{}, []sampleRadio{}}
 	for u := range dir.Users() {
-		who, groups := sampleUser{string(u.ID), u.Name, u.Organization}, dir.GroupsOf(u.ID)
+		who, groups := sampleUser{u.ID, u.Name, u.Organization}, dir.GroupsOf(u.ID)
 		switch {
 		case u.Home != "":
 			// One radio for each system: a system has one link.
@@ -52,7 +53,7 @@ func (d Dev) sample(w http.ResponseWriter, _ *http.Request) {
 			s.Handsets = bounded(s.Handsets, who)
 		}
 	}
-	answer(w, s)
+	writeJSON(w, s)
 }
 
 func radioOf(dir *directory.Directory, u *directory.User, who sampleUser) (sampleRadio, bool) {
@@ -66,6 +67,7 @@ func radioOf(dir *directory.Directory, u *directory.User, who sampleUser) (sampl
 	return radio, numbered && radio.Talkgroups != nil && dir.System(u.Home).Link == directory.LinkAdapter
 }
 
+// bounded appends to a list unless it is full.
 func bounded[T any](list []T, item T) []T {
 	if len(list) == sampleSize {
 		return list

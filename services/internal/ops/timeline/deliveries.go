@@ -1,6 +1,9 @@
 package timeline
 
 import (
+	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -12,6 +15,8 @@ type deliveries struct {
 	recipients map[domain.UserID]*recipient
 	waves      map[waveKey]*wave
 	degraded   bool
+	// expiredTokens is when each recipient first used an expired token for this alert.
+	expiredTokens map[domain.UserID]time.Time
 }
 
 // recipient is the first and the latest revision of each status that a user has reached.
@@ -47,6 +52,9 @@ func (r *Record) applyReport(report *events.DeliveryReported) {
 			d.recipients[user] = &recipient{}
 		}
 		to := d.recipients[user]
+		if report.GetExpiredToken() && d.expiredTokens[user].IsZero() {
+			d.expiredTokens[user] = report.GetFirstAt().AsTime()
+		}
 		var reached *revisions
 		switch report.GetStatus() {
 		case events.Sent:
@@ -97,6 +105,19 @@ func (d *deliveries) timed(key waveKey) wave {
 		}
 	}
 	return w
+}
+
+// expiredTokenSteps returns one step for all the recipients whose tokens had expired, or none.
+// It names nobody, since not every reader of a timeline may see an ad hoc alert's participants.
+func (d *deliveries) expiredTokenSteps() []Step {
+	if len(d.expiredTokens) == 0 {
+		return nil
+	}
+	first := slices.MinFunc(slices.Collect(maps.Values(d.expiredTokens)), time.Time.Compare)
+	return []Step{{
+		Step: "expired_token", At: first, Count: len(d.expiredTokens),
+		Summary: fmt.Sprintf("The grace period kept recipients with expired tokens connected, %d in all", len(d.expiredTokens)),
+	}}
 }
 
 func earlier(a, b time.Time) time.Time {

@@ -96,3 +96,23 @@ func TestADeskFindsTheUnroutedAlertsThatItWasSent(t *testing.T) {
 		t.Errorf("got %v, want %v", got, theirs.GetId())
 	}
 }
+
+func TestAnExpiredTokenIsMarkedOnEachRequestAndOnceForAllRecipients(t *testing.T) {
+	p := newPast(t)
+	a := p.raise(alice, fire)
+	press := &events.AlertRequested{Actor: &events.Actor{User: alice, Via: events.ViaHTTP, ExpiredToken: true}, Group: fire}
+	p.decide(p.after(8).ask(fire, press), "alert", &events.AlertUpdated{Alert: a})
+	for _, status := range []string{events.Sent, events.Acknowledged} {
+		at := timestamppb.New(p.after(10).now)
+		p.write(&events.Event{Source: "gateway", Key: fire, Data: &events.DeliveryReported{
+			NoticeId: a.GetId(), Revision: 1, Status: status, Users: []string{bob}, FirstAt: at, LastAt: at, ExpiredToken: true,
+		}})
+	}
+
+	s, steps := p.read(a)
+	wantSteps(t, steps, "0 requested", "2 raised", "10 pressed_again", "10 expired_token", "10 updated",
+		"20 expired_token", "20 first_delivery", "20 last_delivery", "30 first_acknowledgement", "30 last_acknowledgement")
+	if s.Steps[3].User != alice || s.Steps[5].User != "" || s.Steps[5].Count != 1 {
+		t.Errorf("the steps are %+v", s.Steps)
+	}
+}

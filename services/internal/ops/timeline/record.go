@@ -53,7 +53,9 @@ func newRecord(id domain.AlertID) *Record {
 	return &Record{
 		id: id, pending: map[string]*request{}, forwards: map[string]bool{}, participants: map[domain.UserID]bool{},
 		departures: map[departure]bool{}, revised: map[int32]*events.Event{},
-		deliveries: deliveries{recipients: map[domain.UserID]*recipient{}, waves: map[waveKey]*wave{}},
+		deliveries: deliveries{
+			recipients: map[domain.UserID]*recipient{}, waves: map[waveKey]*wave{}, expiredTokens: map[domain.UserID]time.Time{},
+		},
 	}
 }
 

@@ -86,6 +86,10 @@ func actorSteps(request proto.Message, at time.Time, first bool) []Step {
 		return nil
 	}
 	s.Summary = fmt.Sprintf("%s %s, over %s", s.User, did, strings.ToUpper(s.Via))
+	if body.GetActor().GetExpiredToken() {
+		summary := fmt.Sprintf("The token of %s had expired, and the grace period allowed the request", s.User)
+		return []Step{s, {Step: "expired_token", At: at, User: s.User, Summary: summary}}
+	}
 	return []Step{s}
 }
 

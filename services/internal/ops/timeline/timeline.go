@@ -63,11 +63,6 @@ const (
 // Story is the former name of Timeline.
 type Story = Timeline
 
-// Tell is the former name of [Record.Timeline].
-func (r *Record) Tell(dir *directory.Directory, traceURL string) Timeline {
-	return r.Timeline(dir, traceURL)
-}
-
 // Timeline puts the record's steps in order, and says who was missed.
 // traceURL is a template with {trace_id} in it, or empty.
 func (r *Record) Timeline(dir *directory.Directory, traceURL string) Timeline {
@@ -100,7 +95,7 @@ func (r *Record) end() int32 {
 }
 
 func (r *Record) orderedSteps() (steps []Step, omitted int) {
-	steps, omitted = slices.Clone(r.steps), r.omitted
+	steps, omitted = slices.Concat(r.steps, r.deliveries.expiredTokenSteps()), r.omitted
 	// Within a millisecond, an acknowledgement follows its delivery.
 	keys := slices.SortedFunc(maps.Keys(r.deliveries.waves), func(a, b waveKey) int {
 		return cmp.Or(cmp.Compare(a.revision, b.revision), cmp.Compare(b.status, a.status), cmp.Compare(a.system, b.system))
