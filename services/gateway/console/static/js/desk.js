@@ -37,6 +37,8 @@ export class Desk {
   expanded = new Set();
   /** The selected alert was chosen itself, and not as the most urgent of its gathering. */
   chosenSingly = false;
+  /** Counts the dispatcher's selections, so that the map returns to an alert that is selected a second time. */
+  selections = 0;
   /** @type {Group[]} */
   groups = [];
   /** @type {Area[]} */
@@ -169,6 +171,7 @@ export class Desk {
   select(alert) {
     this.#chosen = alert;
     this.chosenSingly = true;
+    this.selections++;
     const entry = this.entries.find((e) => e.gathered && e.alerts.some((a) => a.id === alert?.id));
     if (entry) this.expanded.add(entry.key);
     if (alert) this.attention.see([alert]);
@@ -182,6 +185,7 @@ export class Desk {
   selectGathering({alerts}) {
     this.#chosen = alerts[0];
     this.chosenSingly = false;
+    this.selections++;
     this.attention.see(alerts.filter((a) => !a.taken_by));
     this.changed();
   }

@@ -38,12 +38,15 @@ export class Chart {
   /** The bounds that the view was last fitted to. */
   #framed = '';
   /**
-   * What the view follows. Once the user has moved it, that is nothing, until another alert is selected.
+   * What the view follows. Once the user has moved it, that is nothing, until the next selection.
    * @type {'selected' | 'all' | 'nothing'}
    */
   #follows = 'selected';
   /** @type {AlertID | undefined} */
   #selected;
+  #selections = 0;
+  /** The next selection was made by a click on the map, so its alert is in view already. */
+  #clicked = false;
 
   /**
    * @param {HTMLElement} element
@@ -74,12 +77,17 @@ export class Chart {
   /**
    * @param {{features: Feature[], pins: Pin[]}} contents
    * @param {AlertID | undefined} selected
+   * @param {number} selections rises with each selection, even of the same alert
    */
-  update({features, pins}, selected) {
+  update({features, pins}, selected, selections) {
     this.#features = features;
     this.#pins = pins;
     if (this.#drawn.size === 0) this.#meridian = undefined;
-    if (selected !== this.#selected) this.follow('selected', selected);
+    const selectedAnew = selected !== this.#selected || selections !== this.#selections;
+    this.#selected = selected;
+    this.#selections = selections;
+    if (selectedAnew && !this.#clicked) this.follow('selected');
+    this.#clicked = false;
     this.#fit();
     this.#redraw();
   }
@@ -91,9 +99,8 @@ export class Chart {
   }
 
   /** @param {'selected' | 'all'} what */
-  follow(what, selected = this.#selected) {
+  follow(what) {
     this.#follows = what;
-    this.#selected = selected;
     this.#framed = '';
     this.#fit();
   }
@@ -182,7 +189,7 @@ export class Chart {
       this.map.fitBounds(bounds, {padding: [64, 64], animate: false});
       return;
     }
-    this.#selected = alerts[0]; // it is in view already, so the view stays
+    this.#clicked = true;
     this.listener.choose(alerts[0]);
   }
 }

@@ -9,13 +9,14 @@ const ROW = '[data-alert], [data-gathering]';
 export function listenForKeys(desk) {
   addEventListener('keydown', (event) => {
     if (event.ctrlKey || event.metaKey || event.shiftKey) return; // AltGr is Ctrl and Alt, and types letters
+    const latest = event.code === 'KeyL' ? find('.arrival .show') : null;
     if (event.altKey && event.code === 'KeyM') {
       desk.alarm.toggleMute();
-    } else if (event.altKey && event.code === 'KeyN' && !desk.cancelling) {
+    } else if (event.altKey && latest && !desk.cancelling) {
+      latest.click();
+    } else if (event.altKey && ['KeyN', 'KeyL'].includes(event.code) && !desk.cancelling) {
       desk.show('live');
       queueMicrotask(() => (find('.card.untaken .take') ?? find('.card .choose'))?.focus()); // once that is drawn
-    } else if (event.altKey && event.code === 'KeyL' && !desk.cancelling) {
-      find('.arrival .show')?.click();
     } else if (event.altKey || !step(event.key)) {
       return;
     }

@@ -34,7 +34,7 @@ export class MapPane extends Component {
   /** @override */
   componentDidUpdate() {
     const {desk, simulator} = this.props;
-    this.#chart?.update(contents(desk, simulator), desk.selected?.id);
+    this.#chart?.update(contents(desk, simulator), desk.selected?.id, desk.selections);
   }
 
   /** @param {AlertID} id */
@@ -46,13 +46,9 @@ export class MapPane extends Component {
 
   /** @param {Pointer} pointer */
   #pointer({pins: [{alert}], label, x, y, angle}) {
-    const onClick = () => {
-      this.#choose(alert);
-      this.#chart?.follow('selected', alert);
-    };
     // Shifting it back by the same share of its own size keeps all of it inside the map.
     const style = {left: `${100 * x}%`, top: `${100 * y}%`, translate: `${-100 * x}% ${-100 * y}%`};
-    return button({key: alert, class: 'pointer', style, 'aria-label': `Outside the map’s view: ${label}`, onClick},
+    return button({key: alert, class: 'pointer', style, 'aria-label': `Outside the map’s view: ${label}`, onClick: () => this.#choose(alert)},
       h('span', {class: 'arrow', style: {rotate: `${angle}deg`}}, icon('arrow')), h('span', {class: 'one-line'}, userText(label)));
   }
 
