@@ -60,9 +60,6 @@ const (
 	revisionsListed = 25
 )
 
-// Story is the former name of Timeline.
-type Story = Timeline
-
 // Timeline puts the record's steps in order, and says who was missed.
 // traceURL is a template with {trace_id} in it, or empty.
 func (r *Record) Timeline(dir *directory.Directory, traceURL string) Timeline {

@@ -26,7 +26,6 @@ export interface Shape {
 
 export interface Area extends Shape {
   name: string;
-  addresses?: string[];
 }
 
 export interface Criteria extends Shape {

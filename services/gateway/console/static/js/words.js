@@ -93,8 +93,8 @@ export function criteria(c) {
     c.radius_m && `within ${distance(c.radius_m)}`,
     c.polygon && 'inside a drawn area',
     c.areas && `in ${c.areas.join(' or ')}`,
-    c.use_initiating_area && 'in the areas alerted from the sender’s',
-    c.initiating_areas && `in the areas alerted from ${c.initiating_areas.join(' or ')}`,
+    c.use_initiating_area && !c.areas && 'in the sender’s area, which is not known',
+    c.initiating_areas && `raised from ${c.initiating_areas.join(' or ')}`,
     c.alias_pattern && `alias ${shortID(c.alias_pattern)}`,
     c.organization && `of ${c.organization}`,
   ];
@@ -107,6 +107,7 @@ const WARNINGS = {
   location_invalid: 'The location in the last press was not valid.',
   location_stale: 'The position was already old at the last press.',
   users_left_out: 'Some who may be inside the area got no alert.',
+  no_initiating_area: 'The sender is in no known area, so no area was alerted for it.',
   no_desk: 'No dispatcher answers for this sender.',
   center_unknown: 'The sender’s position is not known, so the radius finds nobody.',
   center_stale: 'The radius is around an old position of the sender.',
@@ -130,6 +131,8 @@ const UNROUTED_REASONS = {
   not_supported: 'The press named a target that cannot be sent an alert, such as a single radio.',
   not_authorized: 'The sender may raise alerts, but not to the target that they named.',
   invalid_criteria: 'The press named an area or criteria that could not be used.',
+  invalid_request: 'The handset sent a press that contradicted itself.',
+  invalid_frame: 'The radio system sent a press whose target could not be read.',
   limit_reached: 'A limit kept the press from its target.',
 };
 

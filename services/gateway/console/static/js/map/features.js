@@ -6,7 +6,6 @@
 
 import {isOld, latestPosition} from '../position.js';
 import {statusOf} from '../views/status.js';
-import {contains} from './geo.js';
 
 /**
  * A marker if it has a position, a line if it has a trail, and otherwise a shape.
@@ -93,11 +92,9 @@ function outlines(desk, a, detailed) {
  */
 function reach({areas}, {location}, c) {
   const center = c.center ?? location;
-  const initiating = areas.filter((area) => c.initiating_areas?.includes(area.name) || (c.use_initiating_area && location && contains(area, location)));
-  const named = [...(c.areas ?? []), ...initiating.flatMap((area) => area.addresses ?? [area.name])];
   return [
     ...(c.radius_m && center ? [{center, radius_m: c.radius_m}] : []),
     ...(c.polygon ? [{polygon: c.polygon}] : []),
-    ...areas.filter((area) => named.includes(area.name)),
+    ...areas.filter((area) => c.areas?.includes(area.name)), // the server adds those that an initiating area addresses
   ];
 }
