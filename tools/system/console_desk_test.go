@@ -36,7 +36,7 @@ func TestConsoleSoundsForAnUnroutedPressSaysWhyAndFindsItInTheHistory(t *testing
 	p.keys("unrouted" + kb.Enter)
 	p.shows(".past [role=status]", "1 ended alert found")
 	p.click(".past .choose", "Engine 7")
-	p.shows(".facts", "The sender is not a member of the group that they pressed in")
+	p.shows(".facts", "The sender may alert only their emergency group, and pressed in another")
 }
 
 func TestConsoleSaysWhenASenderHasNoDesk(t *testing.T) {

@@ -92,7 +92,7 @@ func TestConsoleThatCannotSoundSaysSoAndDoesNotCountAsHavingHeard(t *testing.T) 
 
 	p.shows(".banner", "The alarm cannot sound")
 	a := w.Raise("alice", "fire")
-	p.shows(rowOf(a), "Not taken", "Unheard", "0 of 2 acknowledged")
+	p.shows(rowOf(a), "Not taken", "Unheard", "0 of 1 acknowledged")
 	p.shows(".facts", "Desks", "Nobody had acknowledged it by")
 	p.shows(".timeline [data-step=unheard]")
 	p.sounds(false)
@@ -101,7 +101,7 @@ func TestConsoleThatCannotSoundSaysSoAndDoesNotCountAsHavingHeard(t *testing.T) 
 	p.click("button", "Turn sound on")
 	p.sounds(true)
 	p.lacks(".banner", "The alarm cannot sound")
-	p.shows(rowOf(a), "1 of 2 acknowledged")
+	p.shows(rowOf(a), "1 of 1 acknowledged")
 	p.lacks(rowOf(a), "Unheard")
 }
 

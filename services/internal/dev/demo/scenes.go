@@ -72,7 +72,7 @@ func (p *player) individualAlert() {
 
 func (p *player) unroutedPress() {
 	p.scene("A press in the wrong group still reaches a desk", "beyond TS 23.280 10.10.1.2, which only refuses it")
-	a := p.raiseRefused("carol", "presses in the railway's group, of which she is no member", events.NotMember, body{"group": rail})
+	a := p.raiseRefused("carol", "presses in the railway's group, and not her own", events.NotDedicatedGroup, body{"group": rail})
 	p.arrives(alerted, "dispatch")
 	p.ask("dispatch", "is her desk, and takes it", "accepted", http.MethodPost, apiclient.Path("/v1/alerts/%s/take", a.ID), nil)
 	p.cancel("dispatch", "has spoken to her, and cancels it", "alert accepted", a, body{"outcome": "real"})
