@@ -210,6 +210,7 @@ func (p *consolePage) shoot(name string) {
 	}
 	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
 	defer cancel()
+	_, _ = evaluate[bool](p, "(document.getAnimations().forEach((a) => a.finish()), true)") // at worst, the picture is of a flash
 	picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))
 	if err == nil {
 		err = os.WriteFile(filepath.Join(dir, name+".png"), picture, 0o600)

@@ -65,9 +65,7 @@ func TestConsoleGathersAMajorIncidentAndOneAlertFromElsewhereStandsOut(t *testin
 	p.await("one announcement for them all", "document.querySelector('.announcer').children.length === 1")
 	p.shoot("incident")
 
-	// The dispatcher is deep in the incident: zoomed in, and at the end of its list.
-	p.click(".pin.cluster")
-	p.await("the cluster to part, with no label on another", "document.querySelectorAll('.pin').length > 3 && "+labelsApart)
+	// The dispatcher is busy with the incident, at the end of its list.
 	p.click(".gathering .choose")
 	p.click(".gathering .list")
 	p.middleOf(rowOf(inside[24]))
@@ -86,8 +84,17 @@ func TestConsoleGathersAMajorIncidentAndOneAlertFromElsewhereStandsOut(t *testin
 	p.shoot("console")
 	p.do(chromedp.EmulateViewport(375, 700))
 	p.inSight(".arrival", "Medic 4")
+	p.await("the map in the middle", "(document.querySelector('.map').scrollIntoView({block: 'center'}), true)")
+	p.inSight(".pin.cluster")
+	p.inSight(".arrival", "Medic 4")
 	p.shoot("incident-phone")
 	p.onLaptop()
+
+	// Zooming in on the incident parts its pins, and does not hide her.
+	p.click(".pin.cluster")
+	p.await("the cluster to part, with no label on another", "document.querySelectorAll('.pin').length > 3 && "+labelsApart)
+	p.inSight(".pointer", "Medic 4")
+	p.shoot("incident-zoomed")
 
 	// Taking the gathering leaves her alert, which goes on sounding.
 	p.click(".gathering .take", "Take all 26")

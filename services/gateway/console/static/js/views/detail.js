@@ -7,7 +7,7 @@
 import {h} from '../../third_party/preact/preact.js';
 import {now} from '../clock.js';
 import {metresBetween} from '../map/geo.js';
-import {ageOf, isOld, latestPosition} from '../position.js';
+import {ageOf, isOld, latestPosition, placeOfPress} from '../position.js';
 import {day, distance, leftOutReason, place, shortID, span, timeOfDay, unroutedReason, warning} from '../words.js';
 import {cancelButton, releaseButton, takeButton} from './actions.js';
 import {concernLine} from './card.js';
@@ -54,7 +54,7 @@ function facts(desk, a) {
     ['Why', a.kind === 'unrouted' && a.state !== 'active' && unroutedReason(a.reason)],
     ['Left out', !!a.left_out?.length && leftOut(desk, a.left_out)],
     ['Location', latest ? fix(a, latest) : place(undefined)],
-    ['At the press', moved >= 1 && [place(a.location), h('div', {class: 'dim'}, `${distance(moved)} from the latest position`)]],
+    ['At the press', moved >= 1 && [place(a.location), h('div', {class: 'dim'}, `${distance(moved)} from the latest position${placeOfPress(a) ? '' : ', and old even then'}`)]],
     ['Desks', names(a.desks)],
     ['Unheard', a.unheard_at && `Nobody had acknowledged it by ${when(a.unheard_at)}`],
     ['Raised', when(a.raised_at) + (a.pressed_at !== a.raised_at ? `, last pressed ${when(a.pressed_at)}` : '')],
