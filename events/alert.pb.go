@@ -90,7 +90,9 @@ type Alert struct {
 	// The numbers under which LMR systems are told of it. Its end goes by the same.
 	LmrAddresses []*LmrAddress `protobuf:"bytes,36,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
 	// A digest of each area in the criteria, as it was drawn when it was named. An area that is redrawn later releases nobody.
-	AreaDigests   []string `protobuf:"bytes,37,rep,name=area_digests,json=areaDigests,proto3" json:"area_digests,omitempty"`
+	AreaDigests []string `protobuf:"bytes,37,rep,name=area_digests,json=areaDigests,proto3" json:"area_digests,omitempty"`
+	// Whose it is: its group's agency, or else its sender's. Absent for the carrier's own.
+	Agency        string `protobuf:"bytes,38,opt,name=agency,proto3" json:"agency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -382,6 +384,13 @@ func (x *Alert) GetAreaDigests() []string {
 		return x.AreaDigests
 	}
 	return nil
+}
+
+func (x *Alert) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
 }
 
 // LeftOut is a user whom an ad hoc alert may concern, and does not reach.
@@ -1257,7 +1266,7 @@ var File_tocsin_events_v1_alert_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xcd\v\n" +
+	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xe5\v\n" +
 	"\x05Alert\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x12\n" +
@@ -1300,7 +1309,8 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\bleft_out\x18\" \x03(\v2\x19.tocsin.events.v1.LeftOutR\aleftOut\x12&\n" +
 	"\vdispatchers\x18# \x03(\tB\x04\x90\xe4\x19\x01R\vdispatchers\x12A\n" +
 	"\rlmr_addresses\x18$ \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\x12!\n" +
-	"\farea_digests\x18% \x03(\tR\vareaDigests\";\n" +
+	"\farea_digests\x18% \x03(\tR\vareaDigests\x12\x16\n" +
+	"\x06agency\x18& \x01(\tR\x06agency\";\n" +
 	"\aLeftOut\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"e\n" +

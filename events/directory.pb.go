@@ -38,7 +38,8 @@ type DirectoryChunk struct {
 	Users      []*DirectoryUser   `protobuf:"bytes,5,rep,name=users,proto3" json:"users,omitempty"`
 	Groups     []*DirectoryGroup  `protobuf:"bytes,6,rep,name=groups,proto3" json:"groups,omitempty"`
 	// The desks of last resort.
-	Desks         []string `protobuf:"bytes,7,rep,name=desks,proto3" json:"desks,omitempty"`
+	Desks         []string           `protobuf:"bytes,7,rep,name=desks,proto3" json:"desks,omitempty"`
+	Agencies      []*DirectoryAgency `protobuf:"bytes,8,rep,name=agencies,proto3" json:"agencies,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -122,6 +123,13 @@ func (x *DirectoryChunk) GetDesks() []string {
 	return nil
 }
 
+func (x *DirectoryChunk) GetAgencies() []*DirectoryAgency {
+	if x != nil {
+		return x.Agencies
+	}
+	return nil
+}
+
 // DirectoryCommitted puts an upload in force, whole, in place of the version before.
 // The version's number is this record's offset plus 1. A commit that does not follow
 // all of its chunks is void.
@@ -196,6 +204,76 @@ func (x *DirectoryCommitted) GetDigest() string {
 	return ""
 }
 
+// DirectoryAgency is one of the carrier's customers.
+type DirectoryAgency struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Desks []string               `protobuf:"bytes,3,rep,name=desks,proto3" json:"desks,omitempty"`
+	// The agencies that may list this one's users in their groups, and choose them by ad hoc criteria.
+	SharesWith    []string `protobuf:"bytes,4,rep,name=shares_with,json=sharesWith,proto3" json:"shares_with,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectoryAgency) Reset() {
+	*x = DirectoryAgency{}
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectoryAgency) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectoryAgency) ProtoMessage() {}
+
+func (x *DirectoryAgency) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectoryAgency.ProtoReflect.Descriptor instead.
+func (*DirectoryAgency) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *DirectoryAgency) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *DirectoryAgency) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *DirectoryAgency) GetDesks() []string {
+	if x != nil {
+		return x.Desks
+	}
+	return nil
+}
+
+func (x *DirectoryAgency) GetSharesWith() []string {
+	if x != nil {
+		return x.SharesWith
+	}
+	return nil
+}
+
 // DirectorySystem is an LMR system.
 type DirectorySystem struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -209,14 +287,16 @@ type DirectorySystem struct {
 	// The SIP URI of an outside IWF.
 	Address string `protobuf:"bytes,5,opt,name=address,proto3" json:"address,omitempty"`
 	// The system understands ad hoc alerts.
-	Adhoc         bool `protobuf:"varint,6,opt,name=adhoc,proto3" json:"adhoc,omitempty"`
+	Adhoc bool `protobuf:"varint,6,opt,name=adhoc,proto3" json:"adhoc,omitempty"`
+	// Absent for the carrier's own.
+	Agency        string `protobuf:"bytes,7,opt,name=agency,proto3" json:"agency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DirectorySystem) Reset() {
 	*x = DirectorySystem{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -228,7 +308,7 @@ func (x *DirectorySystem) String() string {
 func (*DirectorySystem) ProtoMessage() {}
 
 func (x *DirectorySystem) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -241,7 +321,7 @@ func (x *DirectorySystem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectorySystem.ProtoReflect.Descriptor instead.
 func (*DirectorySystem) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *DirectorySystem) GetId() string {
@@ -286,6 +366,13 @@ func (x *DirectorySystem) GetAdhoc() bool {
 	return false
 }
 
+func (x *DirectorySystem) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
 // DirectoryArea is a named polygon or circle.
 type DirectoryArea struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -298,14 +385,16 @@ type DirectoryArea struct {
 	// The areas that an alert raised from inside this one goes to.
 	Addresses []string `protobuf:"bytes,6,rep,name=addresses,proto3" json:"addresses,omitempty"`
 	// By LMR system: where radios hear of an ad hoc alert here.
-	Talkgroups    map[string]uint32 `protobuf:"bytes,7,rep,name=talkgroups,proto3" json:"talkgroups,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	Talkgroups map[string]uint32 `protobuf:"bytes,7,rep,name=talkgroups,proto3" json:"talkgroups,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Absent for the carrier's own.
+	Agency        string `protobuf:"bytes,8,opt,name=agency,proto3" json:"agency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DirectoryArea) Reset() {
 	*x = DirectoryArea{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -317,7 +406,7 @@ func (x *DirectoryArea) String() string {
 func (*DirectoryArea) ProtoMessage() {}
 
 func (x *DirectoryArea) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -330,7 +419,7 @@ func (x *DirectoryArea) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryArea.ProtoReflect.Descriptor instead.
 func (*DirectoryArea) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *DirectoryArea) GetName() string {
@@ -382,6 +471,13 @@ func (x *DirectoryArea) GetTalkgroups() map[string]uint32 {
 	return nil
 }
 
+func (x *DirectoryArea) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
 // DirectoryPoint is a WGS 84 position, in degrees.
 type DirectoryPoint struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -393,7 +489,7 @@ type DirectoryPoint struct {
 
 func (x *DirectoryPoint) Reset() {
 	*x = DirectoryPoint{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -405,7 +501,7 @@ func (x *DirectoryPoint) String() string {
 func (*DirectoryPoint) ProtoMessage() {}
 
 func (x *DirectoryPoint) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -418,7 +514,7 @@ func (x *DirectoryPoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPoint.ProtoReflect.Descriptor instead.
 func (*DirectoryPoint) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{4}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DirectoryPoint) GetLat() float64 {
@@ -455,14 +551,16 @@ type DirectoryUser struct {
 	// The LMR system that speaks for the user.
 	Home string `protobuf:"bytes,10,opt,name=home,proto3" json:"home,omitempty"`
 	// By LMR system.
-	RadioIds      map[string]uint32 `protobuf:"bytes,11,rep,name=radio_ids,json=radioIds,proto3" json:"radio_ids,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	RadioIds map[string]uint32 `protobuf:"bytes,11,rep,name=radio_ids,json=radioIds,proto3" json:"radio_ids,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
+	// Absent for the carrier's own.
+	Agency        string `protobuf:"bytes,12,opt,name=agency,proto3" json:"agency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DirectoryUser) Reset() {
 	*x = DirectoryUser{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -474,7 +572,7 @@ func (x *DirectoryUser) String() string {
 func (*DirectoryUser) ProtoMessage() {}
 
 func (x *DirectoryUser) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -487,7 +585,7 @@ func (x *DirectoryUser) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryUser.ProtoReflect.Descriptor instead.
 func (*DirectoryUser) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *DirectoryUser) GetId() string {
@@ -567,6 +665,13 @@ func (x *DirectoryUser) GetRadioIds() map[string]uint32 {
 	return nil
 }
 
+func (x *DirectoryUser) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
 // DirectoryGroup is a configured group.
 type DirectoryGroup struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -589,14 +694,16 @@ type DirectoryGroup struct {
 	// The group is only a template for ad hoc groups.
 	Preconfigured bool `protobuf:"varint,11,opt,name=preconfigured,proto3" json:"preconfigured,omitempty"`
 	// The group's alerts are marked as tests.
-	Test          bool `protobuf:"varint,12,opt,name=test,proto3" json:"test,omitempty"`
+	Test bool `protobuf:"varint,12,opt,name=test,proto3" json:"test,omitempty"`
+	// Absent for the carrier's own.
+	Agency        string `protobuf:"bytes,13,opt,name=agency,proto3" json:"agency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *DirectoryGroup) Reset() {
 	*x = DirectoryGroup{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -608,7 +715,7 @@ func (x *DirectoryGroup) String() string {
 func (*DirectoryGroup) ProtoMessage() {}
 
 func (x *DirectoryGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -621,7 +728,7 @@ func (x *DirectoryGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryGroup.ProtoReflect.Descriptor instead.
 func (*DirectoryGroup) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{6}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *DirectoryGroup) GetId() string {
@@ -708,11 +815,18 @@ func (x *DirectoryGroup) GetTest() bool {
 	return false
 }
 
+func (x *DirectoryGroup) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
 var File_tocsin_events_v1_directory_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\n" +
-	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\"\x82\x03\n" +
+	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\"\xc1\x03\n" +
 	"\x0eDirectoryChunk\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12B\n" +
@@ -721,21 +835,29 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x05areas\x18\x04 \x03(\v2\x1f.tocsin.events.v1.DirectoryAreaR\x05areas\x125\n" +
 	"\x05users\x18\x05 \x03(\v2\x1f.tocsin.events.v1.DirectoryUserR\x05users\x128\n" +
 	"\x06groups\x18\x06 \x03(\v2 .tocsin.events.v1.DirectoryGroupR\x06groups\x12\x1a\n" +
-	"\x05desks\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05desks::\x8a\xe4\x196\n" +
+	"\x05desks\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12=\n" +
+	"\bagencies\x18\b \x03(\v2!.tocsin.events.v1.DirectoryAgencyR\bagencies::\x8a\xe4\x196\n" +
 	"\x19tocsin.directory.chunk.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xbf\x01\n" +
 	"\x12DirectoryCommitted\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x16\n" +
 	"\x06chunks\x18\x02 \x01(\rR\x06chunks\x12!\n" +
 	"\ffirst_offset\x18\x03 \x01(\x03R\vfirstOffset\x12\x16\n" +
 	"\x06digest\x18\x04 \x01(\tR\x06digest:>\x8a\xe4\x19:\n" +
-	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xa7\x01\n" +
+	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"r\n" +
+	"\x0fDirectoryAgency\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
+	"\x05desks\x18\x03 \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12\x1f\n" +
+	"\vshares_with\x18\x04 \x03(\tR\n" +
+	"sharesWith\"\xbf\x01\n" +
 	"\x0fDirectorySystem\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\tR\x04link\x12\x16\n" +
 	"\x06domain\x18\x03 \x01(\tR\x06domain\x12(\n" +
 	"\x10default_radio_id\x18\x04 \x01(\rR\x0edefaultRadioId\x12\x18\n" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x14\n" +
-	"\x05adhoc\x18\x06 \x01(\bR\x05adhoc\"\xfe\x02\n" +
+	"\x05adhoc\x18\x06 \x01(\bR\x05adhoc\x12\x16\n" +
+	"\x06agency\x18\a \x01(\tR\x06agency\"\x96\x03\n" +
 	"\rDirectoryArea\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12:\n" +
 	"\apolygon\x18\x02 \x03(\v2 .tocsin.events.v1.DirectoryPointR\apolygon\x128\n" +
@@ -745,13 +867,14 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\taddresses\x18\x06 \x03(\tR\taddresses\x12O\n" +
 	"\n" +
 	"talkgroups\x18\a \x03(\v2/.tocsin.events.v1.DirectoryArea.TalkgroupsEntryR\n" +
-	"talkgroups\x1a=\n" +
+	"talkgroups\x12\x16\n" +
+	"\x06agency\x18\b \x01(\tR\x06agency\x1a=\n" +
 	"\x0fTalkgroupsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"4\n" +
 	"\x0eDirectoryPoint\x12\x10\n" +
 	"\x03lat\x18\x01 \x01(\x01R\x03lat\x12\x10\n" +
-	"\x03lon\x18\x02 \x01(\x01R\x03lon\"\xe9\x03\n" +
+	"\x03lon\x18\x02 \x01(\x01R\x03lon\"\x81\x04\n" +
 	"\rDirectoryUser\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x02id\x12\x18\n" +
 	"\x04name\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x04name\x12\"\n" +
@@ -764,10 +887,11 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x10max_affiliations\x18\t \x01(\rR\x0fmaxAffiliations\x12\x12\n" +
 	"\x04home\x18\n" +
 	" \x01(\tR\x04home\x12P\n" +
-	"\tradio_ids\x18\v \x03(\v2-.tocsin.events.v1.DirectoryUser.RadioIdsEntryB\x04\x90\xe4\x19\x01R\bradioIds\x1a;\n" +
+	"\tradio_ids\x18\v \x03(\v2-.tocsin.events.v1.DirectoryUser.RadioIdsEntryB\x04\x90\xe4\x19\x01R\bradioIds\x12\x16\n" +
+	"\x06agency\x18\f \x01(\tR\x06agency\x1a;\n" +
 	"\rRadioIdsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xb7\x04\n" +
+	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"\xcf\x04\n" +
 	"\x0eDirectoryGroup\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -784,7 +908,8 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x13no_acknowledgements\x18\n" +
 	" \x01(\bR\x12noAcknowledgements\x12$\n" +
 	"\rpreconfigured\x18\v \x01(\bR\rpreconfigured\x12\x12\n" +
-	"\x04test\x18\f \x01(\bR\x04test\x1a=\n" +
+	"\x04test\x18\f \x01(\bR\x04test\x12\x16\n" +
+	"\x06agency\x18\r \x01(\tR\x06agency\x1a=\n" +
 	"\x0fTalkgroupsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01B%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
@@ -801,37 +926,39 @@ func file_tocsin_events_v1_directory_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_directory_proto_rawDescData
 }
 
-var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_tocsin_events_v1_directory_proto_goTypes = []any{
 	(*DirectoryChunk)(nil),      // 0: tocsin.events.v1.DirectoryChunk
 	(*DirectoryCommitted)(nil),  // 1: tocsin.events.v1.DirectoryCommitted
-	(*DirectorySystem)(nil),     // 2: tocsin.events.v1.DirectorySystem
-	(*DirectoryArea)(nil),       // 3: tocsin.events.v1.DirectoryArea
-	(*DirectoryPoint)(nil),      // 4: tocsin.events.v1.DirectoryPoint
-	(*DirectoryUser)(nil),       // 5: tocsin.events.v1.DirectoryUser
-	(*DirectoryGroup)(nil),      // 6: tocsin.events.v1.DirectoryGroup
-	nil,                         // 7: tocsin.events.v1.DirectoryArea.TalkgroupsEntry
-	nil,                         // 8: tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	nil,                         // 9: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	(*durationpb.Duration)(nil), // 10: google.protobuf.Duration
+	(*DirectoryAgency)(nil),     // 2: tocsin.events.v1.DirectoryAgency
+	(*DirectorySystem)(nil),     // 3: tocsin.events.v1.DirectorySystem
+	(*DirectoryArea)(nil),       // 4: tocsin.events.v1.DirectoryArea
+	(*DirectoryPoint)(nil),      // 5: tocsin.events.v1.DirectoryPoint
+	(*DirectoryUser)(nil),       // 6: tocsin.events.v1.DirectoryUser
+	(*DirectoryGroup)(nil),      // 7: tocsin.events.v1.DirectoryGroup
+	nil,                         // 8: tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	nil,                         // 9: tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	nil,                         // 10: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	(*durationpb.Duration)(nil), // 11: google.protobuf.Duration
 }
 var file_tocsin_events_v1_directory_proto_depIdxs = []int32{
-	2,  // 0: tocsin.events.v1.DirectoryChunk.lmr_systems:type_name -> tocsin.events.v1.DirectorySystem
-	3,  // 1: tocsin.events.v1.DirectoryChunk.areas:type_name -> tocsin.events.v1.DirectoryArea
-	5,  // 2: tocsin.events.v1.DirectoryChunk.users:type_name -> tocsin.events.v1.DirectoryUser
-	6,  // 3: tocsin.events.v1.DirectoryChunk.groups:type_name -> tocsin.events.v1.DirectoryGroup
-	4,  // 4: tocsin.events.v1.DirectoryArea.polygon:type_name -> tocsin.events.v1.DirectoryPoint
-	4,  // 5: tocsin.events.v1.DirectoryArea.center:type_name -> tocsin.events.v1.DirectoryPoint
-	7,  // 6: tocsin.events.v1.DirectoryArea.talkgroups:type_name -> tocsin.events.v1.DirectoryArea.TalkgroupsEntry
-	8,  // 7: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	9,  // 8: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	10, // 9: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
-	10, // 10: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
-	11, // [11:11] is the sub-list for method output_type
-	11, // [11:11] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	3,  // 0: tocsin.events.v1.DirectoryChunk.lmr_systems:type_name -> tocsin.events.v1.DirectorySystem
+	4,  // 1: tocsin.events.v1.DirectoryChunk.areas:type_name -> tocsin.events.v1.DirectoryArea
+	6,  // 2: tocsin.events.v1.DirectoryChunk.users:type_name -> tocsin.events.v1.DirectoryUser
+	7,  // 3: tocsin.events.v1.DirectoryChunk.groups:type_name -> tocsin.events.v1.DirectoryGroup
+	2,  // 4: tocsin.events.v1.DirectoryChunk.agencies:type_name -> tocsin.events.v1.DirectoryAgency
+	5,  // 5: tocsin.events.v1.DirectoryArea.polygon:type_name -> tocsin.events.v1.DirectoryPoint
+	5,  // 6: tocsin.events.v1.DirectoryArea.center:type_name -> tocsin.events.v1.DirectoryPoint
+	8,  // 7: tocsin.events.v1.DirectoryArea.talkgroups:type_name -> tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	9,  // 8: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	10, // 9: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	11, // 10: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
+	11, // 11: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_directory_proto_init() }
@@ -846,7 +973,7 @@ func file_tocsin_events_v1_directory_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_directory_proto_rawDesc), len(file_tocsin_events_v1_directory_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

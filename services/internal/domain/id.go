@@ -13,6 +13,9 @@ type GroupID string
 // AlertID names an alert, or one period of a group's emergency state.
 type AlertID string
 
+// AgencyID names an agency, such as "police". The empty id is the carrier itself.
+type AgencyID string
+
 // UserOf returns the user that an event body names: an alert's sender, or a request's actor.
 func UserOf(body interface{ GetUser() string }) UserID { return UserID(body.GetUser()) }
 

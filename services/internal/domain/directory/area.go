@@ -11,7 +11,8 @@ import (
 // An Area is a place that the criteria of an ad hoc alert can name. It is a
 // polygon if Polygon is set, and otherwise a circle.
 type Area struct {
-	Name string
+	Name   string
+	Agency domain.AgencyID
 	// Polygon has three or more corners. The last does not repeat the first.
 	Polygon []Point
 	Center  Point

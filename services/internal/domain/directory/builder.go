@@ -16,9 +16,10 @@ type Builder struct {
 // NewBuilder returns a Builder of an empty directory.
 func NewBuilder() Builder {
 	return Builder{&Directory{
-		radios:      map[radioKey]uint32{},
-		talkgroups:  map[talkgroupKey]*Group{},
-		areasByName: map[string]*Area{},
+		radios:       map[radioKey]uint32{},
+		talkgroups:   map[talkgroupKey]*Group{},
+		agenciesByID: map[domain.AgencyID]*Agency{},
+		areasByName:  map[string]*Area{},
 	}}
 }
 
@@ -39,6 +40,12 @@ func (b Builder) Intern(text string) uint32 { return b.d.texts.add(text) }
 
 // Interned is the inverse of Intern.
 func (b Builder) Interned(n uint32) string { return b.d.texts.at(n) }
+
+// AddAgency keeps a.
+func (b Builder) AddAgency(a *Agency) {
+	b.d.agencies = append(b.d.agencies, a)
+	b.d.agenciesByID[a.ID] = a
+}
 
 // AddSystem keeps s.
 func (b Builder) AddSystem(s *System) { b.d.systems = append(b.d.systems, s) }
@@ -65,6 +72,7 @@ func (b Builder) AddUser(u *User) {
 		emergencyGroup:   d.texts.add(string(u.EmergencyGroup)),
 		emergencyContact: d.texts.add(string(u.EmergencyContact)),
 		home:             d.texts.add(u.Home),
+		agency:           d.texts.add(string(u.Agency)),
 		lists:            uint32(len(d.lists)),
 		aliases:          uint32(len(u.Aliases)),
 		affiliations:     uint32(len(u.Affiliations)),

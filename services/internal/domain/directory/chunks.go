@@ -35,6 +35,8 @@ func (d *Directory) Chunks() iter.Seq[*events.DirectoryChunk] {
 			}
 			size += grown
 			switch e := entry.(type) {
+			case *events.DirectoryAgency:
+				chunk.Agencies = append(chunk.Agencies, e)
 			case *events.DirectorySystem:
 				chunk.LmrSystems = append(chunk.LmrSystems, e)
 			case *events.DirectoryArea:
@@ -64,7 +66,7 @@ func (d *Directory) Digest() (string, error) {
 }
 
 func (d *Directory) entries(yield func(proto.Message) bool) {
-	_ = yieldEach(d.Systems(), encodeSystem, yield) && yieldEach(d.Areas(), encodeArea, yield) &&
+	_ = yieldEach(d.Agencies(), encodeAgency, yield) && yieldEach(d.Systems(), encodeSystem, yield) && yieldEach(d.Areas(), encodeArea, yield) &&
 		yieldEach(d.Users(), encodeUser, yield) && yieldEach(d.Groups(), encodeGroup, yield)
 }
 
@@ -93,6 +95,9 @@ func NewAssembler() *Assembler { return &Assembler{builder: NewBuilder()} }
 // Add takes the next chunk.
 func (a *Assembler) Add(chunk *events.DirectoryChunk) {
 	a.builder.AddDesks(domain.Users(chunk.GetDesks())...)
+	for _, agency := range chunk.GetAgencies() {
+		a.builder.AddAgency(decodeAgency(agency))
+	}
 	for _, s := range chunk.GetLmrSystems() {
 		a.builder.AddSystem(decodeSystem(s))
 	}

@@ -42,6 +42,9 @@ type Directory struct {
 	// lastResort is the file's desks; supervisors, the users who hold both admin and dispatch.
 	lastResort, supervisors []domain.UserID
 
+	agencies     []*Agency
+	agenciesByID map[domain.AgencyID]*Agency
+
 	systems     []*System
 	areas       []*Area
 	areasByName map[string]*Area

@@ -31,16 +31,28 @@ func spill(ids []string, more func([]string)) []string {
 	return first
 }
 
+func encodeAgency(a *Agency) []proto.Message {
+	return []proto.Message{&events.DirectoryAgency{Id: string(a.ID), Name: a.Name, Desks: domain.Strings(a.Desks), SharesWith: domain.Strings(a.SharesWith)}}
+}
+
+func decodeAgency(e *events.DirectoryAgency) *Agency {
+	a := &Agency{ID: domain.AgencyID(e.GetId()), Name: e.GetName(), Desks: domain.Users(e.GetDesks())}
+	for _, other := range e.GetSharesWith() {
+		a.SharesWith = append(a.SharesWith, domain.AgencyID(other))
+	}
+	return a
+}
+
 func encodeSystem(s *System) []proto.Message {
-	return []proto.Message{&events.DirectorySystem{Id: s.ID, Link: s.Link, Domain: s.Domain, DefaultRadioId: s.DefaultRadioID, Address: s.Address, Adhoc: s.Adhoc}}
+	return []proto.Message{&events.DirectorySystem{Id: s.ID, Agency: string(s.Agency), Link: s.Link, Domain: s.Domain, DefaultRadioId: s.DefaultRadioID, Address: s.Address, Adhoc: s.Adhoc}}
 }
 
 func decodeSystem(e *events.DirectorySystem) *System {
-	return &System{ID: e.GetId(), Link: e.GetLink(), Domain: e.GetDomain(), DefaultRadioID: e.GetDefaultRadioId(), Address: e.GetAddress(), Adhoc: e.GetAdhoc()}
+	return &System{ID: e.GetId(), Agency: domain.AgencyID(e.GetAgency()), Link: e.GetLink(), Domain: e.GetDomain(), DefaultRadioID: e.GetDefaultRadioId(), Address: e.GetAddress(), Adhoc: e.GetAdhoc()}
 }
 
 func encodeArea(a *Area) []proto.Message {
-	e := &events.DirectoryArea{Name: a.Name, RadiusM: a.RadiusM, Desks: domain.Strings(a.Desks), Addresses: a.Addresses, Talkgroups: a.Talkgroups}
+	e := &events.DirectoryArea{Name: a.Name, Agency: string(a.Agency), RadiusM: a.RadiusM, Desks: domain.Strings(a.Desks), Addresses: a.Addresses, Talkgroups: a.Talkgroups}
 	if a.Polygon == nil {
 		e.Center = &events.DirectoryPoint{Lat: a.Center.Lat, Lon: a.Center.Lon}
 	}
@@ -52,7 +64,7 @@ func encodeArea(a *Area) []proto.Message {
 
 func decodeArea(e *events.DirectoryArea) *Area {
 	a := &Area{
-		Name: e.GetName(), Center: Point{e.GetCenter().GetLat(), e.GetCenter().GetLon()}, RadiusM: e.GetRadiusM(),
+		Name: e.GetName(), Agency: domain.AgencyID(e.GetAgency()), Center: Point{e.GetCenter().GetLat(), e.GetCenter().GetLon()}, RadiusM: e.GetRadiusM(),
 		Desks: domain.Users(e.GetDesks()), Addresses: e.GetAddresses(), Talkgroups: e.GetTalkgroups(),
 	}
 	for _, p := range e.GetPolygon() {
@@ -63,7 +75,7 @@ func decodeArea(e *events.DirectoryArea) *Area {
 
 func encodeUser(u *User) []proto.Message {
 	e := &events.DirectoryUser{
-		Id: string(u.ID), Name: u.Name, Organization: u.Organization, Rights: u.Rights(),
+		Id: string(u.ID), Name: u.Name, Agency: string(u.Agency), Organization: u.Organization, Rights: u.Rights(),
 		EmergencyGroup: string(u.EmergencyGroup), EmergencyContact: string(u.EmergencyContact),
 		MaxAffiliations: uint32(u.MaxAffiliations), Home: u.Home,
 	}
@@ -81,7 +93,7 @@ func encodeUser(u *User) []proto.Message {
 
 func decodeUser(e *events.DirectoryUser) *User {
 	u := &User{
-		ID: domain.UserID(e.GetId()), Name: e.GetName(), Organization: e.GetOrganization(),
+		ID: domain.UserID(e.GetId()), Name: e.GetName(), Agency: domain.AgencyID(e.GetAgency()), Organization: e.GetOrganization(),
 		EmergencyGroup: domain.GroupID(e.GetEmergencyGroup()), EmergencyContact: domain.UserID(e.GetEmergencyContact()),
 		Aliases: e.GetAliases(), Affiliations: domain.Groups(e.GetAffiliations()),
 		MaxAffiliations: int(e.GetMaxAffiliations()), Home: e.GetHome(),
@@ -97,7 +109,7 @@ func decodeUser(e *events.DirectoryUser) *User {
 
 func encodeGroup(g *Group) []proto.Message {
 	e := &events.DirectoryGroup{
-		Id: string(g.ID), Name: g.Name, Home: g.Home, Talkgroups: g.Talkgroups,
+		Id: string(g.ID), Name: g.Name, Agency: string(g.Agency), Home: g.Home, Talkgroups: g.Talkgroups,
 		EscalateAfter: encodeDuration(g.EscalateAfter), EmergencyTimeLimit: encodeDuration(g.EmergencyTimeLimit),
 		NoAlerts: !g.Alerts, NoAcknowledgements: !g.Acknowledgements, Preconfigured: g.Preconfigured, Test: g.Test,
 	}
@@ -109,7 +121,7 @@ func encodeGroup(g *Group) []proto.Message {
 
 func decodeGroup(e *events.DirectoryGroup) *Group {
 	return &Group{
-		ID: domain.GroupID(e.GetId()), Name: e.GetName(), Home: e.GetHome(), Members: domain.Users(e.GetMembers()), Talkgroups: e.GetTalkgroups(),
+		ID: domain.GroupID(e.GetId()), Name: e.GetName(), Agency: domain.AgencyID(e.GetAgency()), Home: e.GetHome(), Members: domain.Users(e.GetMembers()), Talkgroups: e.GetTalkgroups(),
 		EscalateAfter: e.GetEscalateAfter().AsDuration(), EscalateTo: domain.Users(e.GetEscalateTo()),
 		EmergencyTimeLimit: e.GetEmergencyTimeLimit().AsDuration(),
 		Alerts:             !e.GetNoAlerts(), Acknowledgements: !e.GetNoAcknowledgements(),

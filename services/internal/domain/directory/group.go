@@ -9,8 +9,9 @@ import (
 
 // A Group is a configured MC service group.
 type Group struct {
-	ID   domain.GroupID
-	Name string
+	ID     domain.GroupID
+	Name   string
+	Agency domain.AgencyID
 	// Home is the LMR system in which the group is defined, or "".
 	Home string
 	// Members is sorted.

@@ -20,6 +20,8 @@ const UnlistedRights = Alert | CancelOwnAlert
 // A System is a land mobile radio system (TS 23.283).
 type System struct {
 	ID string
+	// Agency is also that of its unlisted radios.
+	Agency domain.AgencyID
 	// Link is LinkAdapter or LinkSIP.
 	Link string
 	// Domain is the host part of the ids of its unlisted radios.
@@ -84,10 +86,10 @@ func (d *Directory) Lookup(id domain.UserID) *User {
 	id = domain.UserID(events.NormalizeID(string(id)))
 	for s := range d.Systems() {
 		if id == domain.UserID(events.SystemID(s.ID)) {
-			return &User{ID: id, Name: s.ID, Home: s.ID}
+			return &User{ID: id, Name: s.ID, Home: s.ID, Agency: s.Agency}
 		}
 		if radio, own := s.RadioOf(id); own && d.Group(domain.GroupID(id)) == nil {
-			u := &User{ID: id, Home: s.ID, Unlisted: true, rights: UnlistedRights}
+			u := &User{ID: id, Home: s.ID, Agency: s.Agency, Unlisted: true, rights: UnlistedRights}
 			if radio != 0 {
 				u.radios = []radioID{{s.ID, radio}}
 			}

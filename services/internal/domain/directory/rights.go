@@ -21,6 +21,7 @@ const (
 	Dispatch                               // see and take alerts
 	Admin                                  // see the whole system
 	CallServer                             // report calls on behalf of users
+	Provision                              // change the directory's users and groups
 )
 
 // rightNames is in the order of the bits.
@@ -28,7 +29,7 @@ var rightNames = []string{
 	"alert", "cancel_own_alert", "cancel_any_alert",
 	"start_group_emergency", "cancel_group_emergency",
 	"adhoc_alert", "cancel_adhoc_alert", "adhoc_participants",
-	"dispatch", "admin", "call_server",
+	"dispatch", "admin", "call_server", "provision",
 }
 
 // RightNamed returns 0 for a name that is not a right's.

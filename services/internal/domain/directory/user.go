@@ -14,6 +14,8 @@ type User struct {
 	ID           domain.UserID
 	Name         string
 	Organization string
+	// Agency is empty for the carrier's own staff, and for everyone in a directory without agencies.
+	Agency domain.AgencyID
 	// EmergencyGroup is dedicated: if set, the user's group alerts may name no other.
 	EmergencyGroup domain.GroupID
 	// EmergencyContact receives the individual alerts that name nobody.
@@ -78,7 +80,7 @@ func (u *User) IsSystem() bool { return u != nil && u.ID == domain.UserID(events
 // A userRecord is how a listed user is stored. Its strings are numbers in
 // Directory.texts.
 type userRecord struct {
-	name, organization, emergencyGroup, emergencyContact, home uint32
+	name, organization, emergencyGroup, emergencyContact, home, agency uint32
 
 	// Directory.lists holds, from index lists: the aliases, the affiliations,
 	// and a system and a number for each radio id.
@@ -99,6 +101,7 @@ func (d *Directory) user(n uint32) *User {
 		EmergencyGroup:   domain.GroupID(d.texts.at(r.emergencyGroup)),
 		EmergencyContact: domain.UserID(d.texts.at(r.emergencyContact)),
 		Home:             d.texts.at(r.home),
+		Agency:           domain.AgencyID(d.texts.at(r.agency)),
 		Aliases:          d.texts.all(lists[:r.aliases]),
 		Affiliations:     domain.Groups(d.texts.all(lists[r.aliases:][:r.affiliations])),
 		MaxAffiliations:  int(r.maxAffiliations),

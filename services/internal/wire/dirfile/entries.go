@@ -16,10 +16,11 @@ var (
 )
 
 func (p *parser) system(v value) {
-	f := v.object(2, "id", "domain", "link", "default_radio_id", "address", "adhoc")
+	f := v.object(2, "id", "domain", "agency", "link", "default_radio_id", "address", "adhoc")
 	id, host, link := f.get("id"), f.get("domain"), f.get("link")
 	s := &directory.System{
 		ID:             strings.ToLower(id.text()),
+		Agency:         p.agencyID(f.get("agency")),
 		Link:           cmp.Or(strings.ToLower(link.text()), directory.LinkAdapter),
 		Domain:         strings.ToLower(host.text()),
 		DefaultRadioID: f.get("default_radio_id").lmrNumber(),
@@ -55,12 +56,13 @@ func (p *parser) system(v value) {
 }
 
 func (p *parser) user(v value) {
-	f := v.object(1, "id", "name", "organization", "rights", "emergency_group", "emergency_contact",
+	f := v.object(1, "id", "name", "agency", "organization", "rights", "emergency_group", "emergency_contact",
 		"aliases", "affiliations", "max_affiliations", "home", "radio_ids")
 	n := uint32(p.Draft().Size().Users)
 	id := f.get("id")
 	u := &directory.User{
 		ID:              domain.UserID(id.id()),
+		Agency:          p.agencyID(f.get("agency")),
 		Name:            f.get("name").text(),
 		Organization:    f.get("organization").text(),
 		Home:            p.systemID(f.get("home")),
@@ -115,11 +117,12 @@ func (p *parser) radioIDs(u *directory.User, id, radios value) {
 }
 
 func (p *parser) group(v value) {
-	f := v.object(1, "id", "name", "home", "members", "talkgroups", "escalate", "emergency_time_limit",
+	f := v.object(1, "id", "name", "agency", "home", "members", "talkgroups", "escalate", "emergency_time_limit",
 		"alerts", "acknowledgements", "preconfigured", "test")
 	id, escalate := f.get("id"), f.get("escalate").object(2, "after", "to")
 	g := &directory.Group{
 		ID:                 domain.GroupID(id.id()),
+		Agency:             p.agencyID(f.get("agency")),
 		Name:               f.get("name").text(),
 		Home:               p.systemID(f.get("home")),
 		EscalateAfter:      escalate.get("after").duration(),

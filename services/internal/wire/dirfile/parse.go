@@ -75,10 +75,11 @@ func (r *report) parse(data []byte) *directory.Directory {
 }
 
 func (p *parser) file(v value) *directory.Directory {
-	sections := v.object(0, "lmr_systems", "areas", "users", "groups", "desks")
+	sections := v.object(0, "lmr_systems", "areas", "users", "groups", "desks", "agencies")
 	if !v.present() {
 		v.errorf("expected a mapping, found null")
 	}
+	finishAgencies := p.agencies(sections.get("agencies"))
 	for v := range sections.get("lmr_systems").items {
 		if p.Draft().Size().Systems == maxSystems {
 			v.errorf("there are more than %d", maxSystems)
@@ -96,6 +97,7 @@ func (p *parser) file(v value) *directory.Directory {
 		p.area(v)
 	}
 	p.AddDesks(p.desks(sections.get("desks"))...)
+	finishAgencies()
 	p.checkAddresses()
 	p.checkReferences()
 	return p.Finish()

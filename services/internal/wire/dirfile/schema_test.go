@@ -36,6 +36,7 @@ func TestTheJSONSchemaAndTheManualNameWhatTheParserKnows(t *testing.T) {
 
 	for name, file := range map[string]string{
 		"file":     "zzz: 1",
+		"agency":   "agencies: [{zzz: 1}]",
 		"system":   "lmr_systems: [{zzz: 1}]",
 		"area":     "areas: [{zzz: 1}]",
 		"point":    "areas: [{center: {zzz: 1}}]",
