@@ -148,13 +148,13 @@ func TestNoAlertFallsBetweenAnAffiliationAndLateEntry(t *testing.T) {
 	for range 10 {
 		joined := make(chan client.Response, 1)
 		go func() {
-			joined <- carol.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Affiliate(ctx, fire) })
+			joined <- carol.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Affiliate(ctx, fire) })
 		}()
-		id := w.OK(alice.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Raise(ctx, client.Press{}) })).Alert().ID
+		id := w.OK(alice.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Raise(ctx, client.Press{}) })).Alert().ID
 		w.OK(<-joined)
 
 		w.Receive(heard, "alert", id)
-		w.OK(alice.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Cancel(ctx, id, client.Cancel{}) }))
-		w.OK(carol.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Deaffiliate(ctx, fire) }))
+		w.OK(alice.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Cancel(ctx, id, client.Cancel{}) }))
+		w.OK(carol.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Deaffiliate(ctx, fire) }))
 	}
 }

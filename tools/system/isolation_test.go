@@ -72,7 +72,7 @@ func TestAReaderThatHasStoppedHoldsUpNobodyElse(t *testing.T) {
 
 // raiseAndCancel takes one alert through its life, as a patient client does, and checks that a listener hears both ends.
 func raiseAndCancel(ctx context.Context, c client.Client, gateways []string, press client.Press, l *client.Inbox[client.Event]) error {
-	raised := c.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Raise(ctx, press) })
+	raised := c.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Raise(ctx, press) })
 	id := raised.Alert().ID
 	if raised.Status != http.StatusCreated {
 		return fmt.Errorf("a first press got %v", raised)
@@ -81,7 +81,7 @@ func raiseAndCancel(ctx context.Context, c client.Client, gateways []string, pre
 		return fmt.Errorf("alert %s was accepted and not delivered: %w", id, err)
 	}
 	cancel := client.Cancel{Note: strings.Repeat("All clear. ", 80)}
-	cancelled := c.Insist(ctx, gateways, func(c client.Client) client.Response { return c.Cancel(ctx, id, cancel) })
+	cancelled := c.Retry(ctx, gateways, func(c client.Client) client.Response { return c.Cancel(ctx, id, cancel) })
 	if cancelled.Results().Alert.Result != "accepted" {
 		return fmt.Errorf("the cancel of %s got %v", id, cancelled)
 	}

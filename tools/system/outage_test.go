@@ -19,7 +19,7 @@ var losses = map[string]func(*stack.Process){"killed": (*stack.Process).Kill, "f
 
 func restoreStack(t *testing.T, s *stack.Stack) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(t.Context(), 3*stacktest.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), 3*stacktest.Timeout)
 	defer cancel()
 	if err := s.Restore(ctx); err != nil {
 		t.Fatal(err)

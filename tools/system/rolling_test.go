@@ -69,7 +69,7 @@ func startLoad(t *testing.T, procedures map[string]func(context.Context) error) 
 		l.names = append(l.names, name)
 		workers.Go(func() {
 			for round := 0; round < 10_000 && running.Err() == nil; round++ {
-				ctx, cancel := context.WithTimeout(context.Background(), stacktest.Patience)
+				ctx, cancel := context.WithTimeout(context.Background(), stacktest.Timeout)
 				err := procedure(ctx)
 				if cancel(); err != nil {
 					t.Errorf("%s: %v", name, err)
@@ -109,7 +109,7 @@ func startAndEndEmergency(ctx context.Context, c client.Client, gateways []strin
 		{"group_emergency_cancelled", func(c client.Client) client.Response { return c.CancelEmergency(ctx, group, false) }},
 	} {
 		old := len(l.All())
-		if err := c.Insist(ctx, gateways, step.request).Err(); err != nil {
+		if err := c.Retry(ctx, gateways, step.request).Err(); err != nil {
 			return err
 		}
 		if _, err := l.Await(ctx, func(e client.Event) bool { old--; return old < 0 && e.Name == step.event }); err != nil {

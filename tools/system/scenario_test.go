@@ -46,7 +46,7 @@ func TestAScenarioFailsOnAnythingThatItDoesNotSay(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s, err := scenario.Parse(name, "#\nconnect bob\n\nalice alert fire\n----\n"+c.lines)
 			if err == nil {
-				err = s.Play(t.Context(), stacktest.Exclusive(t), scenario.Options{Patience: time.Minute})
+				err = s.Play(t.Context(), stacktest.Exclusive(t), scenario.Options{Timeout: time.Minute})
 			}
 			if err == nil || !strings.Contains(err.Error(), c.complaint) {
 				t.Fatalf("got %v, want %q", err, c.complaint)

@@ -175,7 +175,7 @@ func TestAGatewayThatHasLostTheLogLetsItsSIPClientsGo(t *testing.T) {
 	}
 	select {
 	case <-alice.Conn.Done():
-	case <-time.After(stacktest.Patience):
+	case <-time.After(stacktest.Timeout):
 		t.Fatal("the connection stayed open")
 	}
 	probe.want("503", probe.Request("OPTIONS"))

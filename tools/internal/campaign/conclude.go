@@ -19,7 +19,7 @@ func (c *campaign) conclude(ctx context.Context) error {
 	if err := c.load.applyEdition(ctx, 0); err != nil {
 		return err
 	}
-	c.say("reading the live state")
+	c.say("waiting for quiet, which takes a minute while untaken alerts escalate, to read the live state")
 	live, _, err := c.readViews(ctx, "live")
 	if err != nil {
 		return err
@@ -32,6 +32,7 @@ func (c *campaign) conclude(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	c.say("cancelling the %d alerts that are left", len(active))
 	c.load.clear(ctx, active)
 	if err := c.awaitQuiet(ctx); err != nil {
 		return err

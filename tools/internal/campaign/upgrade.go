@@ -101,7 +101,6 @@ func (u *upgrade) play(ctx context.Context) error {
 	}
 	u.say("it rose %.0fs after the last old replica stopped; using the new features", u.desksFrom.Sub(lastOldStopped).Seconds())
 	sleep(ctx, newFeaturesFor)
-	u.load.county.drop() // so that it must be told again
 	veteransErr := u.cancelVeterans(ctx, veterans)
 	over.Store(true)
 	<-stopped

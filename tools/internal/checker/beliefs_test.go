@@ -101,6 +101,13 @@ func TestNobodyMayBeLeftBelievingSomethingFalse(t *testing.T) {
 			s.press("a1", s.bob, s.carol)
 			s.restart(s.carol)
 		}},
+		{"nor is one that restarts before the state is read", "10 a client that restarted was not told again", func(s *script) {
+			s.press("a1", s.bob, s.carol)
+			s.restart(s.carol)
+			s.pass(time.Second)
+			s.view("a1")
+			s.cancel(alice, "a1", s.bob, s.carol)
+		}},
 		{"a handset that only reconnects need not be", "", func(s *script) {
 			s.press("a1", s.bob, s.carol)
 			s.restart(s.carol).Restarts = 0

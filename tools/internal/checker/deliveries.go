@@ -126,8 +126,11 @@ func (c *check) mustCarry(conn *connection, a *alert, eligible []span, steady bo
 	return slices.ContainsFunc(eligible, func(s span) bool { return c.longEnough(s.overlap(life).overlap(conn.span)) })
 }
 
-// longEnough reports whether whatever was due throughout a span must have arrived within it.
-func (c *check) longEnough(s span) bool { return s.length() >= MaxDelay || s.holds(c.Quiet) }
+// longEnough reports whether whatever was due throughout a span must have arrived within it:
+// the span is long, or it includes a moment at which no message was in flight.
+func (c *check) longEnough(s span) bool {
+	return s.length() >= MaxDelay || s.holds(c.Quiet) || slices.ContainsFunc(c.Views, func(v View) bool { return s.holds(v.At) })
+}
 
 // cancelDelivered checks that at least one of a recipient's clients was told of an alert's cancel.
 func (c *check) cancelDelivered(a *alert, recipient string) {

@@ -153,7 +153,7 @@ type Receipt struct {
 // View is the state as one process reports it.
 type View struct {
 	Name string
-	// At is when it was read. Nothing was written to the log meanwhile.
+	// At is when it was read. The system was quiet then, and nothing was written to the log meanwhile.
 	At time.Time
 	State
 }

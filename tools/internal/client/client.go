@@ -173,9 +173,9 @@ func GroupPath(id string) string { return "/v1/groups/" + url.PathEscape(id) }
 // AliasPath returns the path of one of the caller's aliases.
 func AliasPath(alias string) string { return "/v1/me/aliases/" + url.PathEscape(alias) }
 
-// Insist sends a request under one new idempotency key until its outcome is known
+// Retry sends a request under one new idempotency key until its outcome is known
 // and it is not throttled, going to each gateway in turn. It gives up when ctx ends.
-func (c Client) Insist(ctx context.Context, gateways []string, request func(Client) Response) Response {
+func (c Client) Retry(ctx context.Context, gateways []string, request func(Client) Response) Response {
 	c = c.WithKey(rand.Text())
 	for attempt := 0; ; attempt++ {
 		r := request(c.WithURL(gateways[attempt%len(gateways)]))

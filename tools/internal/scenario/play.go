@@ -17,8 +17,8 @@ import (
 
 // Options say how a scenario is played.
 type Options struct {
-	// Patience bounds each step. The default is 30 s.
-	Patience time.Duration
+	// Timeout bounds each step. The default is 30 s.
+	Timeout time.Duration
 	// Linker connects the LMR systems. The default is the adapter link.
 	Linker Linker
 }
@@ -57,7 +57,7 @@ func (s *Scenario) AdapterOnly() bool {
 // Play runs the scenario with a cast of its own, and stops at the first step
 // that goes otherwise. Nothing else may use the stack meanwhile.
 func (s *Scenario) Play(ctx context.Context, on *stack.Stack, o Options) error {
-	o.Patience = cmp.Or(o.Patience, 30*time.Second)
+	o.Timeout = cmp.Or(o.Timeout, 30*time.Second)
 	if o.Linker == nil {
 		o.Linker = adapter{}
 	}
@@ -101,7 +101,7 @@ func (p *play) step(ctx context.Context, s step) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, p.Patience)
+	ctx, cancel := context.WithTimeout(ctx, p.Timeout)
 	defer cancel()
 	if answer != nil && s.quiet && answer.what != "accepted" {
 		return fmt.Errorf("a step without ---- must be accepted:\n  %v", answer)
@@ -172,7 +172,7 @@ func (p *play) awaitStatuses(ctx context.Context, want []phrase, skip int) error
 
 // do carries out a command, and returns its answer if it has one.
 func (p *play) do(ctx context.Context, s step) (*arrival, error) {
-	ctx, cancel := context.WithTimeout(ctx, p.Patience)
+	ctx, cancel := context.WithTimeout(ctx, p.Timeout)
 	defer cancel()
 	c := s.command
 	if c.text == "adapter only" {

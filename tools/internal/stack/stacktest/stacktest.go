@@ -12,8 +12,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// Patience is the timeout for what should take milliseconds. It allows for a very busy machine.
-const Patience = 45 * time.Second
+// Timeout bounds a wait for what should take milliseconds. It allows for a very busy machine.
+const Timeout = 45 * time.Second
+
+// Patience is the former name of Timeout.
+const Patience = Timeout
 
 // startLimit leaves time for Maven's first download.
 const startLimit = 5 * time.Minute
@@ -49,14 +52,14 @@ func Need(t testing.TB, program string) string {
 	return path
 }
 
-// Context returns a context that ends after Patience, or with the test.
+// Context returns a context that ends after Timeout, or with the test.
 func Context(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), Timeout)
 	t.Cleanup(cancel)
 	return ctx
 }
 
-// Await fails the test unless check returns nil within Patience.
+// Await fails the test unless check returns nil within Timeout.
 func Await(t testing.TB, check func(context.Context) error) {
 	t.Helper()
 	if err := stack.Await(Context(t), check); err != nil {
