@@ -99,7 +99,7 @@ func (g *Gateway) adhocGroup(u *directory.User, id domain.GroupID) (Group, error
 		group.Affiliated = slices.Sorted(slices.Values(members))
 	case member:
 		group.Affiliated = []domain.UserID{u.ID}
-	default:
+	case !alerting.IsDesk(u, a): // a desk sees the group's state, and not who is in it
 		return Group{}, edge.Deny(events.NotAuthorized)
 	}
 	return group, nil

@@ -35,7 +35,10 @@ func encodeTimeline(t gateway.Timeline) (reply, error) {
 
 func decodeSearch(r *http.Request) (timeline.Search, error) {
 	query := r.URL.Query()
-	s := timeline.Search{Cursor: query.Get("cursor"), Text: query.Get("q"), Group: domain.GroupID(domain.GroupID(query.Get("group"))), User: domain.UserID(domain.UserID(query.Get("user"))), Outcome: query.Get("outcome")}
+	s := timeline.Search{
+		Cursor: query.Get("cursor"), Text: query.Get("q"), Outcome: query.Get("outcome"),
+		Group: domain.GroupID(query.Get("group")), User: domain.UserID(query.Get("user")),
+	}
 	switch {
 	case len(s.Text) > maxSearch:
 		return s, &edge.InvalidError{Field: "q", Problem: fmt.Sprintf("it has at most %d bytes", maxSearch)}

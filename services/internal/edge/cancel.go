@@ -9,7 +9,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 
 	"github.com/tocsin-mcx/tocsin/events"
 )
@@ -119,10 +118,8 @@ func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 	if err != nil {
 		return Cancelled{}, err
 	}
-	if x.AlertUser != "" && x.AlertID == "" {
-		if answer.Ended == nil {
-			e.Sync(ctx) // another gateway may have answered a press a moment ago
-		}
+	if x.AlertUser != "" && x.AlertID == "" && answer.Ended == nil {
+		e.Sync(ctx) // another gateway may have answered a press a moment ago
 		// A repeat is not aimed anew: it could end an alert that was raised after the first.
 		if answer.Alert.Is(events.NotActive) && !answer.Repeated {
 			if err := e.cancelMeant(ctx, c, x, &answer); err != nil {
@@ -137,51 +134,6 @@ func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 		answer.Active = active[0]
 	}
 	return answer, nil
-}
-
-// cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
-func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
-	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser))
-	if a == nil {
-		return nil
-	}
-	second, err := e.submitCancel(ctx, c, Cancel{Outcome: x.Outcome, Note: x.Note}.of(a))
-	// The caller named another target, so a denial would tell them of an alert that they may not see.
-	if second.Alert.Is(events.Accepted) || c.ID() == x.AlertUser {
-		answer.Alert, answer.Ended = second.Alert, second.Ended
-	}
-	return err
-}
-
-// meant returns the alert that a cancel must be about, when it has no id and there is none at its target. That is
-// the user's unrouted alert, since handsets and radios cancel with the target that they pressed with. If the
-// user cancels their own with no target, it is otherwise the one in their emergency group, where such a press goes.
-//
-// alerts are the user's active and lately ended ones. If one at the cancel's target has ended since
-// the candidate's last press, the cancel is that one's, sent twice, and must end nothing else.
-func meant(x Cancel, by *directory.User, alerts []*events.Alert) *events.Alert {
-	find := func(match func(*events.Alert) bool) *events.Alert {
-		if i := slices.IndexFunc(alerts, match); i >= 0 {
-			return alerts[i]
-		}
-		return nil
-	}
-	candidate := find(func(a *events.Alert) bool { return a.GetState() == events.Active && a.GetKind() == events.KindUnrouted })
-	if candidate == nil && x.Group == "" && !x.Unrouted && by != nil && by.ID == x.AlertUser && by.EmergencyGroup != "" {
-		candidate = find(func(a *events.Alert) bool {
-			return a.GetState() == events.Active && domain.GroupOf(a) == by.EmergencyGroup
-		})
-	}
-	if candidate == nil || x.Unrouted {
-		return candidate
-	}
-	repeated := find(func(a *events.Alert) bool {
-		return domain.GroupOf(a) == x.Group && a.GetCancelledAt().AsTime().After(candidate.GetPressedAt().AsTime())
-	})
-	if repeated != nil {
-		return nil
-	}
-	return candidate
 }
 
 // submitCancel asks the service that owns each part of a cancel, in one request.

@@ -74,11 +74,13 @@ func TestARetriedCancelDoesNotEndALaterUnroutedAlert(t *testing.T) {
 	}
 }
 
-func TestAStrangersCancelDoesNotRevealAnUnroutedAlert(t *testing.T) {
+func TestAnotherUsersCancelInAGroupNeitherEndsNorRevealsAnUnroutedAlert(t *testing.T) {
 	f, alice := start(t, Options{}), as("alice")
 	f.refused(alice, Press{Group: yard})
-	if answer := f.cancelled(as("bob"), Cancel{Group: yard, AlertUser: alice.ID()}); !answer.Alert.Is(events.NotActive) {
-		t.Errorf("got %+v", answer.Alert)
+	for _, other := range []string{"bob", "desk"} {
+		if answer := f.cancelled(as(other), Cancel{Group: yard, AlertUser: alice.ID()}); !answer.Alert.Is(events.NotActive) {
+			t.Errorf("%s got %+v", other, answer.Alert)
+		}
 	}
 }
 
