@@ -35,7 +35,8 @@ type Group struct {
 type Profile struct {
 	*directory.User
 	// Groups are those they are a member of, and Affiliated and ActiveAliases what is in force.
-	Groups, Affiliated, ActiveAliases []string
+	Groups, Affiliated []domain.GroupID
+	ActiveAliases      []string
 	// LeftOut are the groups of their profile that their limit of affiliations keeps them out of.
 	LeftOut  []domain.GroupID
 	Location *events.Location
@@ -134,14 +135,15 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, 
 		return p, edge.ErrUnlisted
 	}
 	for _, group := range g.Edge.Directory.Current().GroupsOf(p.ID) {
-		p.Groups = append(p.Groups, string(group.ID))
+		p.Groups = append(p.Groups, group.ID)
 	}
 	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, string(p.ID))
 	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, string(p.ID))
-	p.Affiliated = slices.DeleteFunc(affiliated, func(id string) bool { return !slices.Contains(p.Groups, id) })
+	notMember := func(id domain.GroupID) bool { return !slices.Contains(p.Groups, id) }
+	p.Affiliated = slices.DeleteFunc(domain.Groups(affiliated), notMember)
 	p.ActiveAliases = slices.DeleteFunc(aliases, func(id string) bool { return !slices.Contains(p.Aliases, id) })
 	if groupsErr == nil {
-		p.LeftOut = slices.DeleteFunc(p.OverLimit(domain.Groups(p.Affiliated)), func(id domain.GroupID) bool { return !slices.Contains(p.Groups, string(id)) })
+		p.LeftOut = slices.DeleteFunc(p.OverLimit(p.Affiliated), notMember)
 	}
 	p.Location, _ = g.Edge.Projection.Location(ctx, string(p.ID))
 	p.Degraded = groupsErr != nil || aliasesErr != nil

@@ -178,3 +178,26 @@ func TestTheCommandsWidenSeparateAndReplaceAnAdHocAlert(t *testing.T) {
 		t.Errorf("Bob got %v", e)
 	}
 }
+
+func TestACallServerReadsWhoIsInAnEmergencyAndNotWhere(t *testing.T) {
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
+	ctx, calls := stacktest.Context(t), w.Client("calls")
+	watcher := calls.WithName("watcher")
+	watcher.Watch = true
+	streams := []*client.Stream{openStream(t, calls), openStream(t, watcher)}
+	id := w.OK(w.Client("alice").Raise(ctx, client.Press{Location: &client.Location{Lat: 48, Lon: 2}})).Alert().ID
+
+	seen := [][]byte{w.OK(calls.Active(ctx)).Body, w.OK(calls.Alert(ctx, id)).Body}
+	for _, stream := range streams {
+		seen = append(seen, nextNamed(t, stream, "alert").Data)
+	}
+	w.OK(w.Client("alice").Cancel(ctx, id, client.Cancel{}))
+	for _, stream := range streams {
+		seen = append(seen, nextNamed(t, stream, "alert_cancelled").Data)
+	}
+	for _, data := range seen {
+		if text := string(data); !strings.Contains(text, id) || !strings.Contains(text, w.ID("alice")) || strings.Contains(text, `"lat"`) {
+			t.Errorf("the call server got %s", data)
+		}
+	}
+}

@@ -49,7 +49,7 @@ func groupOf(g gateway.Group) group {
 
 func encodeGroup(g gateway.Group) (reply, error) {
 	wire := groupOf(g)
-	wire.Affiliated = list(domain.Strings(g.Affiliated))
+	wire.Affiliated = list(g.Affiliated)
 	return ok(wire), nil
 }
 

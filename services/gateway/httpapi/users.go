@@ -73,7 +73,8 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		Degraded         bool      `json:"degraded,omitempty"`
 		affiliationWarnings
 	}{
-		string(p.ID), p.Name, p.Organization, list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact), list(p.Groups), list(p.Affiliated),
-		list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), alertsOf(p.Alerts), p.Degraded, warnOfLimit(p.LeftOut),
+		string(p.ID), p.Name, p.Organization, list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact),
+		list(p.Groups), list(p.Affiliated), list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), alertsOf(p.Alerts),
+		p.Degraded, warnOfLimit(p.LeftOut),
 	}), nil
 }

@@ -209,4 +209,4 @@ func timestampOf(t *time.Time) *timestamppb.Timestamp {
 }
 
 // list makes an absent list an empty one.
-func list(ids []string) []string { return append([]string{}, ids...) }
+func list[ID ~string](ids []ID) []string { return append([]string{}, domain.Strings(ids)...) }

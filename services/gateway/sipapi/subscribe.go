@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -87,6 +88,6 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 		}
 		return nil, sipnet.Overloaded("affiliations cannot be read now")
 	}
-	s.subscriptions.seed(sub, [...][]string{groups: me.Affiliated, aliases: me.ActiveAliases})
+	s.subscriptions.seed(sub, [...][]string{groups: domain.Strings(me.Affiliated), aliases: me.ActiveAliases})
 	return sub, sipnet.Response{}
 }
