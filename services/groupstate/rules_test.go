@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
@@ -106,6 +107,21 @@ func TestTheTimeLimitOutlastsARestartAndEndsOnlyItsOwnEmergency(t *testing.T) {
 	p.Wait(time.Hour)
 	if e := p.ended(p.Settle()[0]).GetEmergency(); e.GetId() != second.GetId() || e.GetCause() != timeLimit {
 		t.Errorf("got %v, want the time limit of %s", e, second.GetId())
+	}
+}
+
+func TestAnEmergencyEndsWithTheLMRAddressesOfItsStartWhichNeedTheFeatureLevel(t *testing.T) {
+	p := newPlay(t)
+	p.start(aid)
+	p.SetDirectory(strings.Replace(cast, "{county: 1, metro: 1}", "{county: 2}", 1))
+	got := p.ended(p.Ask(cancelBy(county, aid))).GetEmergency().GetLmrAddresses()
+	if len(got) != 2 || got[0].GetLmrSystem() != "county" || got[0].GetTalkgroup() != 1 {
+		t.Errorf("it ended with %v, want talkgroup 1 on both systems", got)
+	}
+
+	p.Dir = p.Dir.AtLevel(directory.LevelFirst)
+	if got := p.start(aid).GetLmrAddresses(); got != nil {
+		t.Errorf("the first release would erase %v", got)
 	}
 }
 

@@ -11,6 +11,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 )
@@ -47,6 +49,9 @@ func (x *Exchange) Answer(result, reason string) {
 	if !final {
 		return // the system is asked again
 	}
+	if result == events.NotActive && x.Forward != nil && !x.askedWithAuthority() {
+		granted, reason = false, "the system does not know of this emergency, so a dispatcher must end it"
+	}
 	x.outbox.mu.Lock()
 	defer x.outbox.mu.Unlock()
 	switch {
@@ -60,6 +65,14 @@ func (x *Exchange) Answer(result, reason string) {
 		x.Failed(events.LMRRefused)
 		x.finish(events.LMRRefused)
 	}
+}
+
+// askedWithAuthority reports whether the sender of a forwarded cancel could end an emergency without the system's
+// grant. A system that has restarted, or was never told of the emergency, has checked nobody's right.
+func (x *Exchange) askedWithAuthority() bool {
+	dir := x.outbox.link.service.Edge.Directory.Current()
+	by := dir.Lookup(x.From())
+	return by.May(directory.CancelGroupEmergency) || alerting.Oversees(by, dir.Group(x.Group))
 }
 
 // Verdict says whether a system's result grants a request, and whether it is final.

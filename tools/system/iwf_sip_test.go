@@ -17,8 +17,8 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-// addBridgeFlag restarts the bridge with one more flag.
-func addBridgeFlag(t *testing.T, name, value string) {
+// addIWFFlag restarts the iwf with one more flag.
+func addIWFFlag(t *testing.T, name, value string) {
 	t.Helper()
 	n := stacktest.Disturbed(t).Node(events.IWFService)
 	n.Command = append(n.Command, name, value)
@@ -27,11 +27,11 @@ func addBridgeFlag(t *testing.T, name, value string) {
 	}
 }
 
-// bridgeSIP returns the bridge's SIP address, which survives a restart.
-func bridgeSIP(t *testing.T) string {
+// iwfSIPAddr returns the iwf's SIP address, which survives a restart.
+func iwfSIPAddr(t *testing.T) string {
 	n := stacktest.Exclusive(t).Node(events.IWFService)
 	if !slices.Contains(n.Command, "--lmr-sip") {
-		addBridgeFlag(t, "--lmr-sip", stack.FreeAddr())
+		addIWFFlag(t, "--lmr-sip", stack.FreeAddr())
 	}
 	return n.Command[slices.Index(n.Command, "--lmr-sip")+1]
 }
@@ -41,7 +41,7 @@ func TestScenariosOverAnOutsideIWF(t *testing.T) {
 		if !s.UsesLink() || s.AdapterOnly() {
 			t.Skip("it says nothing of this link")
 		}
-		if err := s.Play(t.Context(), stacktest.Disturbed(t), scenario.Options{Linker: scenario.OutsideIWF(bridgeSIP(t))}); err != nil {
+		if err := s.Play(t.Context(), stacktest.Disturbed(t), scenario.Options{Linker: scenario.OutsideIWF(iwfSIPAddr(t))}); err != nil {
 			t.Fatal(err)
 		}
 	})
@@ -61,7 +61,7 @@ type outsideIWF struct {
 
 // newOutsideIWF links county by SIP. Over "tcp" it has an address. Over "udp" it has none, and is reached where it sends from.
 func newOutsideIWF(t *testing.T, network string, changes ...string) *outsideIWF {
-	bridge, entry := bridgeSIP(t), "lmr_systems: [{id: county, link: sip}]"
+	iwf, entry := iwfSIPAddr(t), "lmr_systems: [{id: county, link: sip}]"
 	o := &outsideIWF{t: t}
 	o.refuse.Store(new("nobody"))
 	if network == "tcp" {
@@ -83,11 +83,11 @@ func newOutsideIWF(t *testing.T, network string, changes ...string) *outsideIWF 
 	o.World = stacktest.NewWorld(t, stacktest.Shared(t), append(changes, entry)...)
 	o.token = tokenFor(t, o.World, events.SystemID(o.System("county")))
 	var err error
-	if o.conn, err = handset.Dial(t.Context(), network, bridge, handset.Options{OnRequest: o.requests.Add}); err != nil {
+	if o.conn, err = handset.Dial(t.Context(), network, iwf, handset.Options{OnRequest: o.requests.Add}); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(o.conn.Close)
-	stacktest.Await(t, func(ctx context.Context) error { // until the bridge has the directory
+	stacktest.Await(t, func(ctx context.Context) error { // until the iwf has the directory
 		return handset.OK(o.send(ctx, o.radio("1").Affiliate()))
 	})
 	return o
@@ -190,9 +190,10 @@ func TestAnIWFsUserGetsTheReceiptsAndRefusalsOfTheStandard(t *testing.T) {
 	// Neither a retransmission nor the IWF's own receipt is a new press.
 	o.want(200, "", press)
 	o.want(200, "", radio.Request("MESSAGE", radio.Info("<*-request-uri>"+fire+"</*-request-uri><alert-ind>true</alert-ind><alert-ind-rcvd>true</alert-ind-rcvd>")))
-	o.want(404, "163 ", radio.Raise(handset.Alert{Target: o.ID("nowhere")}))
+	other := o.radio("79") // whose refused presses stay with the desks
+	o.want(404, "163 ", other.Raise(handset.Alert{Target: o.ID("nowhere")}))
 	o.want(403, "120 ", o.radio("1234").Raise(handset.Alert{Target: o.ID("marine")}))
-	o.want(403, "150 ", radio.Request("MESSAGE", radio.Info("<emergency-ind>false</emergency-ind><alert-ind>true</alert-ind>")))
+	o.want(403, "150 ", other.Request("MESSAGE", other.Info("<emergency-ind>false</emergency-ind><alert-ind>true</alert-ind>")))
 	o.want(400, "", radio.Request("MESSAGE", handset.Part{Type: "application/vnd.3gpp.mcptt-info+xml", Content: "<mcpttinfo>"}))
 	o.want(423, "", radio.Request("PUBLISH").With("Event: presence", "Expires: 60"))
 	o.want(405, "", radio.Request("INVITE"))
@@ -215,9 +216,9 @@ func TestAnIWFIsTrustedByItsTokenOrItsAddressAndNeverByItsHeaders(t *testing.T) 
 		t.Fatalf("a refused alert is active: %s", active.Body)
 	}
 
-	addBridgeFlag(t, "--lmr-sip-trust", o.System("county")+"=127.0.0.1")
+	addIWFFlag(t, "--lmr-sip-trust", o.System("county")+"=127.0.0.1")
 	var err error
-	if o.conn, err = handset.Dial(t.Context(), "tcp", bridgeSIP(t), handset.Options{}); err != nil {
+	if o.conn, err = handset.Dial(t.Context(), "tcp", iwfSIPAddr(t), handset.Options{}); err != nil {
 		t.Fatal(err)
 	}
 	defer o.conn.Close()
@@ -226,12 +227,12 @@ func TestAnIWFIsTrustedByItsTokenOrItsAddressAndNeverByItsHeaders(t *testing.T) 
 	o.want(403, "not_authorized", raise("5@metro"))
 }
 
-func TestOneOfTwoBridgesSendsToAnIWFAndTheOtherTakesOver(t *testing.T) {
+func TestOneOfTwoReplicasSendsToAnIWFAndTheOtherTakesOver(t *testing.T) {
 	stacktest.NeedReal(t)
 	o := newOutsideIWF(t, "tcp")
 	o.want(200, "", o.radio("1234").Affiliate(o.ID("fire")))
 	awaitLink(t, o.World, true)
-	secondBridge(t, o.Stack, "--lmr-sip", stack.FreeAddr())
+	secondIWF(t, o.Stack, "--lmr-sip", stack.FreeAddr())
 
 	o.Listen(o.Client("bob"), client.Listen{})
 	alert := o.Raise("alice", "fire")
@@ -240,6 +241,6 @@ func TestOneOfTwoBridgesSendsToAnIWFAndTheOtherTakesOver(t *testing.T) {
 	o.OK(o.Client("alice").Cancel(stacktest.Context(t), alert.ID, client.Cancel{}))
 	o.await(1, handset.AlertCancelled, "1234")
 	if got := len(o.got(handset.Alerted, "1234")); got != 1 {
-		t.Errorf("two bridges sent the alert %d times", got)
+		t.Errorf("two replicas sent the alert %d times", got)
 	}
 }

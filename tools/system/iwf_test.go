@@ -3,19 +3,16 @@ package system
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"os/exec"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/coder/websocket"
-	"github.com/coder/websocket/wsjson"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
@@ -23,125 +20,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-func tokenFor(t *testing.T, w *stacktest.World, id string) string {
-	t.Helper()
-	token, err := w.Stack.Token(stacktest.Context(t), id)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return token
-}
-
-// A radioGateway is county's end of the adapter link, frame by frame.
-type radioGateway struct {
-	*websocket.Conn
-	t *testing.T
-}
-
-func dialBridge(ctx context.Context, bridge *stack.Node, system, token string) (*websocket.Conn, *http.Response, error) {
-	return websocket.Dial(ctx, "ws://"+bridge.LMR+"/v1/lmr/"+system, &websocket.DialOptions{HTTPHeader: http.Header{"Authorization": {"Bearer " + token}}})
-}
-
-// linkCounty connects with a token, or with "" a lasting one.
-func linkCounty(t *testing.T, w *stacktest.World, bridge *stack.Node, token string) radioGateway {
-	t.Helper()
-	if token == "" {
-		token = tokenFor(t, w, events.SystemID(w.System("county")))
-	}
-	g := radioGateway{t: t}
-	stacktest.Await(t, func(ctx context.Context) (err error) { // until the bridge has the directory
-		g.Conn, _, err = dialBridge(ctx, bridge, w.System("county"), token)
-		return err
-	})
-	t.Cleanup(func() { _ = g.CloseNow() })
-	return g
-}
-
-func newCounty(t *testing.T, s *stack.Stack) (*stacktest.World, radioGateway) {
-	w := stacktest.NewWorld(t, s)
-	return w, linkCounty(t, w, s.Node(events.IWFService), "")
-}
-
-func (g radioGateway) send(format string, args ...any) {
-	g.t.Helper()
-	if err := g.Write(stacktest.Context(g.t), websocket.MessageText, fmt.Appendf(nil, format, args...)); err != nil {
-		g.t.Fatal(err)
-	}
-}
-
-// next returns the next frame that has a field, and passes over the others.
-func (g radioGateway) next(field string) client.Frame {
-	g.t.Helper()
-	for ctx := stacktest.Context(g.t); ; {
-		var f client.Frame
-		if err := wsjson.Read(ctx, g.Conn, &f); err != nil {
-			g.t.Fatal(err)
-		} else if f[field] != nil {
-			return f
-		}
-	}
-}
-
-func (g radioGateway) ask(frame, result string) client.Frame {
-	g.t.Helper()
-	g.send("%s", frame)
-	answer := g.next("re")
-	if answer.Text("result") != result {
-		g.t.Fatalf("%.200s was answered %v, want %s", frame, answer, result)
-	}
-	return answer
-}
-
-func (g radioGateway) wantClosed(code websocket.StatusCode) {
-	g.t.Helper()
-	for ctx := stacktest.Context(g.t); ; {
-		if _, _, err := g.Read(ctx); websocket.CloseStatus(err) == code {
-			return
-		} else if err != nil {
-			g.t.Fatalf("the link ended with %v, want close code %d", err, code)
-		}
-	}
-}
-
-// awaitLink waits until the API and the bridge's metric agree on the state of county's link.
-func awaitLink(t *testing.T, w *stacktest.World, up bool) {
-	t.Helper()
-	type system struct {
-		ID string
-		Up bool
-	}
-	stacktest.Await(t, func(ctx context.Context) error {
-		r := w.Client("dispatch").Do(ctx, http.MethodGet, "/v1/lmr-systems", nil)
-		var lists map[string][]system
-		if err := errors.Join(r.Err(), json.Unmarshal(r.Body, &lists)); err != nil || !slices.Contains(lists["lmr_systems"], system{w.System("county"), up}) {
-			return fmt.Errorf("want up=%t, and the API has %v", up, r)
-		}
-		// A link that is down must have its 0, or no rule could fire on it.
-		series := fmt.Sprintf(`system="%s"} %d`, w.System("county"), map[bool]int{true: 1}[up])
-		metrics := client.Client{URL: "http://" + w.Stack.Node(events.IWFService).Ops}.Do(ctx, http.MethodGet, "/metrics", nil)
-		if !regexp.MustCompile(`tocsin_lmr_link_up\{.*` + regexp.QuoteMeta(series)).Match(metrics.Body) {
-			return fmt.Errorf("the gauge has no %s", series)
-		}
-		return nil
-	})
-}
-
-func secondBridge(t *testing.T, s *stack.Stack, args ...string) *stack.Node {
-	t.Helper()
-	n := s.NewNode("iwf-"+strings.ToLower(t.Name()), events.IWFService, "primary")
-	n.Command = append(n.Command, args...)
-	t.Cleanup(n.Kill)
-	if err := n.Start(t.Context()); err != nil {
-		t.Fatal(err)
-	}
-	return n
-}
-
 func TestOnlyASystemsOwnTokenOpensItsLink(t *testing.T) {
 	t.Parallel()
 	w := stacktest.NewWorld(t, stacktest.Shared(t), "lmr_systems: [{id: metro, link: sip}]")
-	bridge := w.Stack.Node(events.IWFService)
-	linkCounty(t, w, bridge, "")
+	iwf := w.Stack.Node(events.IWFService)
+	linkCounty(t, w, iwf, "")
 	of := func(system string) string { return tokenFor(t, w, events.SystemID(w.System(system))) }
 	for name, c := range map[string]struct {
 		system, token string
@@ -154,7 +37,7 @@ func TestOnlyASystemsOwnTokenOpensItsLink(t *testing.T) {
 		"a system linked by SIP":   {"metro", of("metro"), http.StatusForbidden},
 		"a system that is unknown": {"coast", of("coast"), http.StatusNotFound},
 	} {
-		if _, response, err := dialBridge(stacktest.Context(t), bridge, w.System(c.system), c.token); response == nil || response.StatusCode != c.status {
+		if _, response, err := dialIWF(stacktest.Context(t), iwf, w.System(c.system), c.token); response == nil || response.StatusCode != c.status {
 			t.Errorf("%s: got %v, want status %d", name, err, c.status)
 		}
 	}
@@ -163,18 +46,10 @@ func TestOnlyASystemsOwnTokenOpensItsLink(t *testing.T) {
 func TestALinkEndsWithItsTokenAndWithItsPlaceInTheDirectory(t *testing.T) {
 	t.Parallel()
 	w, _ := newCounty(t, stacktest.Shared(t))
-	bridge, id := w.Stack.Node(events.IWFService), events.SystemID(w.System("county"))
-	var brief string
-	if w.Stack.Provider != nil {
-		brief = w.Stack.Provider.Token(id, map[string]any{"exp": time.Now().Add(10 * time.Second).Unix()})
-	} else if out, err := w.Stack.Tocsin(stacktest.Context(t), "token", "--data", bridge.Data, "--ttl", "10s", id); err != nil {
-		t.Fatal(err)
-	} else {
-		brief = strings.TrimSpace(out)
-	}
-	linkCounty(t, w, bridge, brief).wantClosed(websocket.StatusPolicyViolation)
+	iwf := w.Stack.Node(events.IWFService)
+	linkCounty(t, w, iwf, briefCountyToken(t, w, 10*time.Second)).wantClosed(websocket.StatusPolicyViolation)
 
-	county := linkCounty(t, w, bridge, "")
+	county := linkCounty(t, w, iwf, "")
 	w.Update("lmr_systems: [{id: county, link: sip}]")
 	county.wantClosed(websocket.StatusPolicyViolation)
 }
@@ -196,11 +71,11 @@ func TestANewConnectionDisplacesTheOldAndGetsWhatThatLeftUnanswered(t *testing.T
 	if first, again := old.next("type"), old.next("type"); first.Text("alert_id") != alert.ID || again["id"] != first["id"] {
 		t.Fatalf("an unanswered frame must come again under its id: got %v and %v", first, again)
 	}
-	bridge := w.Stack.Node(events.IWFService)
+	iwf := w.Stack.Node(events.IWFService)
 	if stacktest.Real() {
-		bridge = secondBridge(t, w.Stack)
+		iwf = secondIWF(t, w.Stack)
 	}
-	newer := linkCounty(t, w, bridge, "")
+	newer := linkCounty(t, w, iwf, "")
 	old.wantClosed(4000)
 	if f := newer.next("type"); f.Text("alert_id") != alert.ID {
 		t.Errorf("the new connection got %v", f)
@@ -214,13 +89,17 @@ func TestABadFrameIsAnsweredWithItsCauseAndTheNextAlertWorks(t *testing.T) {
 	t.Parallel()
 	w, county := newCounty(t, stacktest.Shared(t))
 	for frame, cause := range map[string]string{
-		`{"id": "1", "type": "alert"`:                                 "JSON object",
-		`{"type": "alert", "radio": 1, "talkgroup": 101}`:             "id",
-		`{"id": "2", "type": "page"}`:                                 "type",
-		`{"id": "3", "type": "alert", "radio": -1, "talkgroup": 101}`: "radio",
-		`{"id": "4", "type": "alert", "talkgroup": 101}`:              "radio",
-		`{"id": "5", "type": "affiliate"}`:                            "talkgroup",
-		`{"id": "6", "type": "alert_cancel", "talkgroup": 101}`:       "originated_by",
+		`{"id": "1", "type": "alert"`:                                                                    "JSON object",
+		`{"type": "alert", "radio": 1, "talkgroup": 101}`:                                                "id",
+		`{"id": "2", "type": "page"}`:                                                                    "type",
+		`{"id": "3", "type": "alert", "radio": -1, "talkgroup": 101}`:                                    "radio",
+		`{"id": "4", "type": "alert", "talkgroup": 101}`:                                                 "radio",
+		`{"id": "5", "type": "affiliate"}`:                                                               "talkgroup",
+		`{"id": "9", "type": "location", "location": {"lat": 1, "lon": 2}}`:                              "radio",
+		`{"id": "10", "type": "location", "radio": 1}`:                                                   "location",
+		`{"id": "11", "type": "location", "radio": 1, "location": {"lat": 91, "lon": 2}}`:                "location",
+		`{"id": "12", "type": "location", "radio": 1, "location": {"lat": 1, "lon": 2, "time": "noon"}}`: "time",
+		`{"id": "6", "type": "alert_cancel", "talkgroup": 101}`:                                          "originated_by",
 	} {
 		if answer := county.ask(frame, "denied"); answer.Text("reason") != "invalid_frame" || !strings.Contains(answer.Text("detail"), cause) {
 			t.Errorf("%s was answered %v, which does not name %s", frame, answer, cause)
@@ -290,7 +169,7 @@ func TestAProcedureIsOneTraceThroughTheLMRAnswer(t *testing.T) {
 	wantTrace(pending.Header.Get("traceparent"), "deliver cancel_forwarded", "LMR group_emergency_cancel", "deliver group_emergency_cancelled")
 }
 
-func TestABridgeThatCannotReadTheLogLetsGoOfItsLinks(t *testing.T) {
+func TestAnIWFReplicaThatCannotReadTheLogLetsGoOfItsLinks(t *testing.T) {
 	stacktest.NeedReal(t)
 	w, county := newCounty(t, stacktest.Disturbed(t))
 	w.Stack.Cut(w.Stack.Node(events.IWFService))
@@ -311,8 +190,10 @@ func TestTheSimulatorRaisesAnAlertAndShowsWhatItIsSent(t *testing.T) {
 	if err = errors.Join(err, sim.Start()); err != nil {
 		t.Fatal(err)
 	}
-	fmt.Fprint(input, "alert radio=seven\r\nalert radio=77 talkgroup=101 location=48.1,2.3\r\n")
-	if _, err := bob.Await(stacktest.Context(t), func(e client.Event) bool { return e.IsAlert() && e.Alert().User == w.ID("77") }); err != nil {
+	fmt.Fprint(input, "alert radio=seven\r\nlocation radio=77 location=48.1,2.3\r\nalert radio=77 talkgroup=101\r\n")
+	if _, err := bob.Await(stacktest.Context(t), func(e client.Event) bool {
+		return e.IsAlert() && e.Alert().User == w.ID("77") && e.Alert().Location != nil
+	}); err != nil {
 		t.Error(err)
 	}
 	awaitLMRAnswer(t, w, alert.ID)

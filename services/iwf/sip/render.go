@@ -3,6 +3,7 @@ package sip
 import (
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
@@ -42,7 +43,8 @@ func (p *peer) render(m iwf.Message, recipient domain.UserID) *sipnet.Message {
 		info.Organization, info.FunctionalAlias, info.AdditionalInformation = m.Alert.GetOrganization(), m.Alert.GetFunctionalAlias(), m.Alert.GetInformation()
 		body.Location = mcx.EmergencyReport(m.Alert.GetLocation())
 		if domain.StalePosition(m.Alert.GetLocation(), p.server.edge.Conn.Now()) {
-			headers = append(headers, warningsHeader+events.LocationStale)
+			headers = append(headers, "Warning: 399 "+p.server.stack.Host()+` "`+events.LocationStale+`"`)
+			body.Text = "The position is old: it is from " + m.Alert.GetLocation().GetTime().AsTime().Format(time.RFC3339) + "."
 		}
 	case delivery.AlertCancelled:
 		*flag = mcx.False

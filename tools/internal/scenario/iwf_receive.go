@@ -87,7 +87,7 @@ func (p *sipPeer) frame(m handset.Message) client.Frame {
 	}
 	if at := m.Location(); at != nil { // SIP's coding is good to about two metres
 		f["location"] = map[string]any{"lat": math.Round(at.Lat*1e4) / 1e4, "lon": math.Round(at.Lon*1e4) / 1e4}
-		if m.Header("Tocsin-Warnings") == events.LocationStale {
+		if m.Warning() == events.LocationStale {
 			f["location"].(map[string]any)["stale"] = true
 		}
 	}
