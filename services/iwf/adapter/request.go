@@ -24,6 +24,9 @@ func (c *conn) serve(f *lmrlink.Frame, defect error) {
 	switch {
 	case f.Type == lmrlink.Alert:
 		err = n.readAlert(r, f, defect)
+		if err != nil {
+			c.service.Edge.Log.Warn("an alarm names none of its system's radios, and reaches nobody", "system", n.system.ID, "reason", iwf.ResultOf(err).Reason)
+		}
 	case f.Type == lmrlink.AlertCancel, f.Type == lmrlink.GroupEmergencyCancel:
 		err = c.readCancel(n, r, f, defect)
 	case defect != nil:

@@ -83,6 +83,10 @@ func (p *peer) Send(batch []*iwf.Exchange) error {
 			x.Undeliverable(events.NotSupported)
 			continue
 		}
+		if x.Group == "" && len(p.server.edge.ActiveAlerts(domain.UserOf(x.Alert))) > 0 {
+			x.Answer(events.Accepted, "") // an end that names no group would clear the radio's other alert too
+			continue
+		}
 		x.Sent()
 		p.fanOut(x)
 		if adhoc {

@@ -136,6 +136,11 @@ func (s *Server) connect(system *directory.System, from *origin) {
 			return
 		}
 		s.unreachable.Delete(system.ID)
+		if connection != nil && system.Address != "" {
+			if again, _ := p.ping(); again != connection {
+				connection = nil // this IWF closes its connection after each response, so that says nothing
+			}
+		}
 		l := s.service.NewLink(system, time.Time{})
 		if system.Address == "" {
 			l.Renew(from.expiry) // alerts go to whoever is on that flow, so only while its credentials hold
