@@ -78,8 +78,10 @@ type display struct {
 type record struct {
 	addresses []iwf.Address
 	// ended is set once its end is sent. An ad hoc alert can end for one system, and go on for others.
-	ended    bool
-	lastSeen time.Time
+	ended bool
+	// withdrawnIn is the revision whose frames clear each address that an ad hoc alert has lost. Only its retries do so again.
+	withdrawnIn map[iwf.Address]int32
+	lastSeen    time.Time
 }
 
 // An alarm is an active alert or group emergency that the radios know of, or are about to.
@@ -191,8 +193,19 @@ func sharing(alarms []alarm, ended *delivery.Notice, at iwf.Address) (others []a
 func (d *display) showOneOf(alerts []alarm, at iwf.Address) {
 	shown := slices.ContainsFunc(alerts, func(a alarm) bool { return a.unsent || a.ID == d.showing[at] })
 	if len(alerts) > 0 && !shown {
-		d.source.Repeat(alerts[len(alerts)-1].Notice)
+		d.repeat(alerts[len(alerts)-1].Notice)
 	}
+}
+
+// repeat has an alert sent again. That clears none of its withdrawn addresses a second
+// time, or two alerts that have swapped talkgroups would repeat each other for ever.
+func (d *display) repeat(n *delivery.Notice) {
+	if r := d.known[n.ID]; r != nil {
+		for at := range r.withdrawnIn {
+			r.withdrawnIn[at] = -1
+		}
+	}
+	d.source.Repeat(n)
 }
 
 // record returns the record of an id, which it makes if there is none. d.mu is held.
@@ -202,7 +215,7 @@ func (d *display) record(id domain.AlertID) *record {
 		d.sweep(now)
 	}
 	if d.known[id] == nil {
-		d.known[id] = new(record)
+		d.known[id] = &record{withdrawnIn: map[iwf.Address]int32{}}
 	}
 	d.known[id].lastSeen = now
 	return d.known[id]

@@ -60,7 +60,7 @@ func (c *county) tell(batch []*delivery.Notice, want ...string) {
 		}
 	}
 	var got []string
-	for ; len(batch) > 0; batch, c.repeated = c.repeated, nil {
+	for ; len(batch) > 0 && len(got) < 100; batch, c.repeated = c.repeated, nil {
 		for _, p := range c.plan(iwf.MessagesOf(batch)) {
 			if p.failure != "" {
 				got = append(got, p.failure)
@@ -173,6 +173,14 @@ func TestAnAdhocAlertGoesToEachTalkgroupOnlyWhereTheSystemAsks(t *testing.T) {
 	narrowed.Withdrawn = wide.Alert.GetLmrAddresses()[:1]
 	c.tell(batch(narrowed), "alert_cancel radio=9 talkgroup=7 alert_id=w adhoc=true", "alert radio=9 talkgroup=8 alert_id=w adhoc=true")
 	c.tell(batch(end(adhoc("w", 9, 8), "a")), "alert_cancel radio=9 talkgroup=8 alert_id=w adhoc=true", "alert radio=1 talkgroup=8 alert_id=o adhoc=true")
+}
+
+func TestTwoAdhocAlertsThatSwapTalkgroupsDoNotRepeatEachOtherForEver(t *testing.T) {
+	c, x, y := newCounty(t, ", adhoc: true"), adhoc("x", 1, 7), adhoc("y", 2, 8)
+	x.Withdrawn, y.Withdrawn = adhoc("x", 1, 8).Alert.GetLmrAddresses(), adhoc("y", 2, 7).Alert.GetLmrAddresses()
+	const alertX, alertY = "alert radio=1 talkgroup=7 alert_id=x adhoc=true", "alert radio=2 talkgroup=8 alert_id=y adhoc=true"
+	c.tell(batch(x), "alert_cancel radio=1 talkgroup=8 alert_id=x adhoc=true", alertX)
+	c.tell(batch(y), "alert_cancel radio=2 talkgroup=7 alert_id=y adhoc=true", alertY, alertX)
 }
 
 func TestAPositionThatIsOldWhenItIsSentSaysSo(t *testing.T) {

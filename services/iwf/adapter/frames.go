@@ -58,9 +58,9 @@ func (p planner) word(m iwf.Message) plan {
 	case m.Forward != nil:
 		return plan{frames: []*lmrlink.Frame{{Type: lmrlink.GroupEmergencyCancel, Talkgroup: addresses[0].Talkgroup, Radio: p.radio(m.From())}}}
 	}
-	frames := p.endAlert(m, iwf.WithdrawnAddresses(m.Notice, p.system.ID))
 	r := p.record(m.ID)
 	r.addresses, r.ended = addresses, m.Ended()
+	frames := p.endAlert(m, r.toClear(m.Revision, iwf.WithdrawnAddresses(m.Notice, p.system.ID)))
 	switch m.Type {
 	case delivery.AlertCancelled:
 		frames = append(frames, p.endAlert(m, addresses)...)
@@ -75,6 +75,20 @@ func (p planner) word(m iwf.Message) plan {
 		}
 	}
 	return plan{frames: frames}
+}
+
+// toClear returns those of an alert's withdrawn addresses that a revision's frames must clear.
+func (r *record) toClear(revision int32, withdrawn []iwf.Address) (addresses []iwf.Address) {
+	for _, at := range r.addresses {
+		delete(r.withdrawnIn, at) // it is back
+	}
+	for _, at := range withdrawn {
+		if first, seen := r.withdrawnIn[at]; !seen || first == revision {
+			r.withdrawnIn[at] = revision
+			addresses = append(addresses, at)
+		}
+	}
+	return addresses
 }
 
 // start words an alert (TS 23.283 10.6.4.2 step 5), or the start of a group's emergency state.
@@ -118,7 +132,7 @@ func (p planner) endAlert(m iwf.Message, addresses []iwf.Address) (frames []*lmr
 func (p planner) repeatAdhocOn(talkgroup uint32, ended domain.AlertID) {
 	for _, a := range slices.Backward(p.current()) {
 		if a.ID != ended && iwf.IsAdhoc(a.Notice) && slices.ContainsFunc(a.addresses, func(at iwf.Address) bool { return at.Talkgroup == talkgroup }) {
-			p.source.Repeat(a.Notice)
+			p.repeat(a.Notice)
 			return
 		}
 	}

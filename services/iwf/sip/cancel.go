@@ -34,6 +34,11 @@ func (r *request) cancel() {
 		if r.user == "" {
 			return errNotOwn
 		}
+		// A cancel that names no group means the radio's alarm, wherever its only one is.
+		active := r.server.edge.ActiveAlerts(q.Cancel.AlertUser)
+		if cmp.Or(r.info.CallingGroup, r.info.RequestURI) == "" && q.Group == "" && len(active) == 1 && active[0].GetLmrSystem() == q.System.ID {
+			q.Group = domain.GroupOf(active[0])
+		}
 		return nil
 	}
 	r.submit(q, func(a iwf.Response) { r.answerCancel(q, a) })

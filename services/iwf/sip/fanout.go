@@ -72,13 +72,14 @@ func (p *peer) recipients(m iwf.Message) []domain.UserID {
 	return users
 }
 
-// fanOut sends an exchange's message to each recipient who lacks it.
-func (p *peer) fanOut(x *iwf.Exchange) {
+// fanOut sends an exchange's message to each recipient who lacks it. It reports whether the message is new on this link.
+func (p *peer) fanOut(x *iwf.Exchange) (first bool) {
 	users, system := p.recipients(x.Message), p.link.System()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	f := p.fanOuts[x.Subject()]
-	if f == nil || f.Message != x.Message {
+	first = f == nil || f.Message != x.Message
+	if first {
 		f = p.supersede(x.Message)
 		// The start went out on an earlier link, perhaps to users who have left since. Only the IWF knows them.
 		if x.Ended() && len(f.legs) == 0 && cmp.Or(x.Alert.GetLmrSystem(), x.Emergency.GetLmrSystem()) != system.ID {
@@ -100,6 +101,7 @@ func (p *peer) fanOut(x *iwf.Exchange) {
 		}
 	}
 	f.acceptIfComplete()
+	return first
 }
 
 // supersede begins a fan-out, and stops those that it makes untrue. p.mu is held.

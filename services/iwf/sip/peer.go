@@ -88,8 +88,8 @@ func (p *peer) Send(batch []*iwf.Exchange) error {
 			continue
 		}
 		x.Sent()
-		p.fanOut(x)
-		if adhoc {
+		// Only the first time, or two alerts that have swapped talkgroups would repeat each other for ever.
+		if first := p.fanOut(x); first && adhoc {
 			p.repeatAdhocAfter(x.Notice)
 		}
 	}

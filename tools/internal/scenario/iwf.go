@@ -44,7 +44,7 @@ func (o *outside) Dial(ctx context.Context, c *cast.Cast, system string, receive
 		return nil, err
 	}
 	p := &sipPeer{outside: o, cast: c, system: system, token: token, receive: receive, told: map[string]*told{},
-		radios: map[string]int{}, talkgroups: map[string]int{}}
+		radios: map[string]int{}, silenced: map[string]bool{}, talkgroups: map[string]int{}}
 	p.learnNumbers()
 	if p.conn, err = handset.Dial(ctx, "tcp", o.iwf, handset.Options{}); err != nil {
 		return nil, err
@@ -72,6 +72,7 @@ type sipPeer struct {
 	radios       map[string]int // by MC id
 	talkgroups   map[string]int
 	defaultRadio int
+	silenced     map[string]bool  // by ad hoc alert and talkgroup: it has been withdrawn there
 	told         map[string]*told // by the Tocsin-Alert header, which is also the frame's id
 }
 

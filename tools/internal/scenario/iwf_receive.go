@@ -52,10 +52,14 @@ func (p *sipPeer) frames(m handset.Message) (frames []client.Frame) {
 			f := p.frame(m)
 			f["talkgroup"], _ = strconv.Atoi(number)
 			f["adhoc"] = true
-			if header != "Tocsin-Talkgroups" {
+			key, withdrawn := f.Text("alert_id")+" "+number, header != "Tocsin-Talkgroups"
+			if withdrawn {
 				f["type"] = "alert_cancel"
 			}
-			frames = append(frames, f)
+			if !withdrawn || !p.silenced[key] {
+				frames = append(frames, f)
+			}
+			p.silenced[key] = withdrawn
 		}
 	}
 	return frames

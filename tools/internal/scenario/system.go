@@ -76,6 +76,9 @@ func (s *system) do(ctx context.Context, c phrase) (*arrival, error) {
 		return nil, err
 	}
 	request["type"] = verb
+	if label, ok := c.fields["alert_id"]; ok {
+		request["alert_id"] = s.names.id(label)
+	}
 	answer, err := s.peer.Send(ctx, request)
 	if verb == "alert" && answer.Text("result") == "denied" {
 		s.names.learnUnrouted(answer, s.cast.ID(c.fields["radio"]+"@"+s.name))
