@@ -426,8 +426,8 @@ func (x *TakeReleased) GetCause() string {
 	return ""
 }
 
-// ConsolesReported is written every few seconds by a gateway that holds the console
-// of a dispatcher who has taken an alert. Silence means that the console is lost.
+// ConsolesReported is written each second by every gateway for each dispatcher who holds a take, keyed by that dispatcher.
+// It names them if their console is connected there. Only reports without them count towards a lapse, so a Kafka outage causes none.
 type ConsolesReported struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Users         []string               `protobuf:"bytes,1,rep,name=users,proto3" json:"users,omitempty"`

@@ -921,7 +921,7 @@ components:
       tags:
         - name: fact
     tocsin.heartbeat.consoles_reported.v1:
-      description: ConsolesReported is written every few seconds by a gateway that holds the console of a dispatcher who has taken an alert. Silence means that the console is lost.
+      description: ConsolesReported is written each second by every gateway for each dispatcher who holds a take, keyed by that dispatcher. It names them if their console is connected there. Only reports without them count towards a lapse, so a Kafka outage causes none.
       headers:
         type: object
         allOf:
