@@ -40,6 +40,7 @@ var arrows = map[string][]string{
 var pureLibraries = []string{
 	"bytes", "cmp", "container", "crypto/sha256", "encoding", "errors", "fmt", "hash", "iter", "maps", "math", "slices", "sort",
 	"strconv", "strings", "sync", "time", "unicode", "google.golang.org/protobuf", "github.com/golang/geo", "github.com/tidwall/btree",
+	"golang.org/x/text/unicode/norm",
 }
 
 // impureCalls are the functions of those libraries, and of events, that read a clock, wait, or do I/O.
