@@ -43,7 +43,7 @@ func newMetrics(service string, systemsOnly bool) *metrics {
 		m.unroutedPresses, _ = m.meter.Int64Counter("tocsin.unrouted_presses",
 			metric.WithDescription("Presses that were refused for their target, and became or renewed an unrouted alert."))
 		m.desklessPresses, _ = m.meter.Int64Counter("tocsin.deskless_presses",
-			metric.WithDescription("Presses that needed a desk, by a user who has none."))
+			metric.WithDescription("Presses whose alert no dispatcher answers for."))
 		m.unroutedPresses.Add(context.Background(), 0, m.service)
 		m.desklessPresses.Add(context.Background(), 0, m.service)
 	}
@@ -83,12 +83,9 @@ func (m *metrics) announced(s ledger.Step, a ledger.Announcement) {
 		if s.Notice.Alert.GetKind() == events.KindUnrouted {
 			m.unroutedPresses.Add(ctx, 1, m.service)
 		}
-	case *events.AlertUnheard:
-	default:
-		return
-	}
-	if slices.Contains(s.Notice.Alert.GetWarnings(), events.NoDesk) {
-		m.desklessPresses.Add(ctx, 1, m.service)
+		if slices.Contains(s.Notice.Alert.GetWarnings(), events.NoDesk) {
+			m.desklessPresses.Add(ctx, 1, m.service)
+		}
 	}
 }
 
@@ -105,7 +102,7 @@ func (m *metrics) observe(h *Hub) (stop func()) {
 		undelivered = gauge("tocsin.undelivered_alerts", "", "Active alerts that have reached nobody.")
 		unheard     = gauge("tocsin.unheard_alerts", "", "Active alerts that went to the desks as unheard, and that nobody has acknowledged since.")
 		unrouted    = gauge("tocsin.unrouted_alerts", "", "Active alerts whose press was refused for its target.")
-		deskless    = gauge("tocsin.deskless_alerts", "", "Active alerts that needed a desk, and found none.")
+		deskless    = gauge("tocsin.deskless_alerts", "", "Active alerts that no dispatcher answers for.")
 		untaken     = gauge("tocsin.untaken_alerts", "", "Active alerts that no dispatcher has taken.")
 		oldest      = gauge("tocsin.oldest_untaken_alert", "s", "Age of the oldest of those.")
 		sessions    = gauge("tocsin.sessions", "", "Clients that this process can reach.")

@@ -9,7 +9,6 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -112,11 +111,10 @@ func (h *Hub) Roster(ctx context.Context, g *directory.Group) *Roster {
 }
 
 func (h *Hub) roster(ctx context.Context, g *directory.Group, dir *directory.Directory) *Roster {
-	members, offsets, err := h.Projection.Members(ctx, string(g.ID))
+	users, offsets, err := h.Projection.Members(ctx, g.ID)
 	if err != nil {
 		return ledger.DegradedRoster(g, dir)
 	}
-	users := domain.Users(members)
 	h.mu.Lock()
 	users, current := h.ledger.Affiliated(g.ID, users, offsets)
 	h.mu.Unlock()

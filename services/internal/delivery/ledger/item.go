@@ -47,6 +47,8 @@ type Item struct {
 	// Final replaces Recipients once nobody lacks the end.
 	Final *delivery.Progress `json:"final,omitempty"`
 
+	// subject is Latest.Subject(), which never changes, and which a fan-out needs for each handset.
+	subject string
 	// announced is what clients are offered. It trails Latest while a roster is looked up, and is nil before the first.
 	announced *delivery.Notice
 	// lacking counts down the recipients who lack the end. It only says when to count them again.

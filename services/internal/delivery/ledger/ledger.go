@@ -126,22 +126,23 @@ func (l *Ledger) dropIfExpired(it *Item, now time.Time) {
 	l.forgetRecipients(it)
 	delete(l.items, it.Latest.ID)
 	delete(l.changed, it)
-	if l.newest[it.Latest.Subject()] == it {
-		delete(l.newest, it.Latest.Subject())
+	if l.newest[it.subject] == it {
+		delete(l.newest, it.subject)
 	}
 }
 
 // index brings active and newest into line with an item's latest notice.
 func (l *Ledger) index(it *Item) {
 	n := it.Latest
+	it.subject = n.Subject()
 	if n.Ended() || it.Final != nil {
 		removeFrom(l.active, n.Group, it)
 	} else {
 		addTo(l.active, n.Group, it)
 	}
 	// A subject's decisions share a partition, so their offsets order them.
-	if other := l.newest[n.Subject()]; other == nil || other.Latest.Offset <= n.Offset {
-		l.newest[n.Subject()] = it
+	if other := l.newest[it.subject]; other == nil || other.Latest.Offset <= n.Offset {
+		l.newest[it.subject] = it
 	}
 }
 

@@ -94,7 +94,7 @@ func (l *Ledger) misleads(it *Item, to delivery.Address, inBacklog bool) bool {
 	}
 	n := it.Latest
 	if n.Group != "" {
-		return l.newest[n.Subject()].knownAt(to, it, inBacklog)
+		return l.newest[it.subject].knownAt(to, it, inBacklog)
 	}
 	// An individual and an unrouted alert look alike, since neither has a group.
 	sender := domain.UserOf(n.Alert)

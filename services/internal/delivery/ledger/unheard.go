@@ -70,7 +70,7 @@ const undeliveredAfter = 2 * time.Second
 // Census counts the active alerts, tests aside.
 type Census struct {
 	Active, Undelivered, Untaken, Unheard, Unrouted int
-	// Deskless alerts needed a desk, and found none.
+	// Deskless alerts have no dispatcher who answers for them.
 	Deskless      int
 	OldestUntaken time.Duration
 }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
 
@@ -20,21 +21,21 @@ import (
 var ErrUnavailable = errors.New("the projection in Redis is unavailable")
 
 const (
-	// patience is the most that a frozen Redis can cost an alert. Once it has
-	// failed, it is not asked again until it answers Run.
-	patience = 250 * time.Millisecond
-	// checkEvery is how soon its return is noticed.
+	// timeout is the most that a frozen Redis can delay an alert. After one failure,
+	// reads fail at once until Redis answers Run's check again.
+	timeout = 250 * time.Millisecond
+	// checkEvery is how often Run checks, and so how soon the return of Redis is noticed.
 	checkEvery = 250 * time.Millisecond
 )
 
-// Reader is the projection as the edges see it.
+// Reader reads the projection for a gateway or an IWF. It is safe for concurrent use.
 type Reader struct {
 	store  Store
 	shards []Shard // of the affiliation topic
 
 	log   *slog.Logger
 	down  atomic.Bool
-	asked chan struct{}
+	asked chan struct{} // asks Run to check now
 
 	mu      sync.Mutex
 	offsets map[Shard]int64
@@ -46,18 +47,18 @@ func NewReader(store Store, partitions int, log *slog.Logger) *Reader {
 	return &Reader{store: store, shards: Shards(events.Affiliations, partitions), log: log, asked: make(chan struct{}, 1), checked: make(chan struct{})}
 }
 
-// Run watches Redis until ctx ends: now and then, and at once for anyone in Reach.
+// Run checks the shards' offsets until ctx ends: every checkEvery, and more often while anyone waits in Reach.
 func (r *Reader) Run(ctx context.Context) {
 	ticker := time.NewTicker(checkEvery)
 	defer ticker.Stop()
 	for ctx.Err() == nil {
 		began := time.Now()
-		limited, cancel := context.WithTimeout(ctx, patience)
+		limited, cancel := context.WithTimeout(ctx, timeout)
 		offsets, err := r.store.Offsets(limited)
 		cancel()
-		r.note(ctx, err)
-		// A millisecond is about what the writer needs. Under load it needs more, and so does this.
-		rest := min(time.Millisecond+4*time.Since(began), 20*time.Millisecond)
+		r.noteOutcome(ctx, err)
+		// Give the writer time between two checks: a millisecond, and longer when a slow check shows that Redis is busy.
+		pause := min(time.Millisecond+4*time.Since(began), 20*time.Millisecond)
 
 		r.mu.Lock()
 		r.offsets = offsets
@@ -69,12 +70,13 @@ func (r *Reader) Run(ctx context.Context) {
 		case <-ctx.Done():
 		case <-ticker.C:
 		case <-r.asked:
-			wake.After(ctx, rest)
+			wake.After(ctx, pause)
 		}
 	}
 }
 
-func (r *Reader) note(ctx context.Context, err error) {
+// noteOutcome records whether Redis answered, and logs each change.
+func (r *Reader) noteOutcome(ctx context.Context, err error) {
 	if ctx.Err() != nil || r.down.Swap(err != nil) == (err != nil) {
 		return
 	}
@@ -125,11 +127,11 @@ func (r *Reader) read(ctx context.Context, shards []Shard, field string) ([]Row,
 	if r.down.Load() {
 		return nil, ErrUnavailable
 	}
-	limited, cancel := context.WithTimeout(ctx, patience)
+	limited, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	rows, err := r.store.Read(limited, shards, field)
 	if err != nil {
-		r.note(ctx, err)
+		r.noteOutcome(ctx, err)
 		wake.Signal(r.asked)
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
@@ -143,10 +145,13 @@ func (r *Reader) read(ctx context.Context, shards []Shard, field string) ([]Row,
 
 // Members returns who is affiliated to a group, and the offset in each
 // partition of the affiliation topic as of which that is so.
-func (r *Reader) Members(ctx context.Context, group string) (users []string, offsets []int64, err error) {
-	rows, err := r.read(ctx, r.shards, MembersOf+group)
+func (r *Reader) Members(ctx context.Context, group domain.GroupID) (users []domain.UserID, offsets []int64, err error) {
+	rows, err := r.read(ctx, r.shards, MembersOf+string(group))
 	for _, row := range rows {
-		users, offsets = append(users, strings.Fields(row.Value)...), append(offsets, row.Offset)
+		for user := range strings.FieldsSeq(row.Value) {
+			users = append(users, domain.UserID(user))
+		}
+		offsets = append(offsets, row.Offset)
 	}
 	return users, offsets, err
 }

@@ -80,6 +80,8 @@ func (s *Store) Read(ctx context.Context, shards []projection.Shard, field strin
 	return rows, nil
 }
 
+// advance applies a change to the shard KEYS[1]. ARGV is its From, its To, and then fields and values.
+// It returns 0 if the shard has not reached From.
 var advance = redis.NewScript(`
 local at = tonumber(redis.call('HGET', KEYS[1], 'offset') or -1)
 if at < tonumber(ARGV[1]) then return 0 end
@@ -90,7 +92,8 @@ end
 redis.call('HSET', KEYS[1], 'offset', ARGV[2])
 return 1`)
 
-// The count catches a flush while the draft was being filled.
+// replace puts the draft KEYS[2] in place of the shard KEYS[1], unless the shard has reached the offset ARGV[1].
+// It returns 0 if the draft does not have ARGV[2] fields, because Redis was flushed while it was being filled.
 var replace = redis.NewScript(`
 if redis.call('HLEN', KEYS[2]) ~= tonumber(ARGV[2]) then redis.call('UNLINK', KEYS[2]) return 0 end
 if tonumber(redis.call('HGET', KEYS[1], 'offset') or -1) >= tonumber(ARGV[1]) then redis.call('UNLINK', KEYS[2]) return 1 end
@@ -118,12 +121,13 @@ func (s *Store) Write(ctx context.Context, c projection.Change) error {
 	return applied(replace.Run(ctx, s.client, []string{key, draft}, c.To, count))
 }
 
-// The draft expires, in case its writer dies.
+// stage adds fields to a draft, which expires in case its writer dies.
 var stage = redis.NewScript(`
 redis.call('HSET', KEYS[1], unpack(ARGV))
 redis.call('EXPIRE', KEYS[1], 120)
 return 1`)
 
+// fill writes a whole shard to a draft key in chunks, and returns how many fields it has.
 func (s *Store) fill(ctx context.Context, draft string, fields map[string]string) (count int, err error) {
 	var chunk []any
 	flush := func() error {
@@ -138,7 +142,8 @@ func (s *Store) fill(ctx context.Context, draft string, fields map[string]string
 			continue
 		}
 		count++
-		if chunk = append(chunk, field, value); len(chunk) == 2*chunkFields {
+		chunk = append(chunk, field, value)
+		if len(chunk) == 2*chunkFields {
 			if err := flush(); err != nil {
 				return 0, err
 			}
