@@ -88,6 +88,8 @@ const (
 	AliasInvalid        = "functional_alias_invalid"
 	OrganizationInvalid = "organization_invalid"
 	InformationInvalid  = "information_invalid"
+	// TextNotUTF8 says that some text was read as Windows-1252, and may show wrongly.
+	TextNotUTF8 = "text_not_utf8"
 )
 
 // Warnings: what an alert may be wrong about, or may not reach.

@@ -49,7 +49,8 @@ func dateRegistration(b, previous *events.Binding, r machine.Request) {
 		b.Registration = previous.GetRegistration()
 	}
 	// A binding from before the upgrade names no registration, and is taken to be this one.
-	sameRegistration := previous.GetRegistration() == "" || previous.GetRegistration() == b.GetRegistration()
+	// No connection outlasts a restart, so on the same one even a new Call-ID is a refresh.
+	sameRegistration := previous.GetRegistration() == "" || previous.GetRegistration() == b.GetRegistration() || b.GetConnection() != ""
 	if previous != nil && sameRegistration && previous.GetConnection() == b.GetConnection() {
 		b.RegisteredAt = previous.GetRegisteredAt()
 	} else {

@@ -137,7 +137,8 @@ func TestOnlyANewRegistrationMovesItsTime(t *testing.T) {
 		{"a refresh that names no registration", &events.Binding{}, 0, false},
 		{"another registration", &events.Binding{Registration: "2"}, 0, true},
 		{"another connection", &events.Binding{Registration: "2", Connection: "tcp"}, 0, true},
-		{"after expiry", &events.Binding{Registration: "2", Connection: "tcp"}, 2 * time.Hour, true},
+		{"a new Call-ID on the same connection", &events.Binding{Registration: "3", Connection: "tcp"}, 0, false},
+		{"after expiry", &events.Binding{Registration: "3", Connection: "tcp"}, 2 * time.Hour, true},
 	} {
 		c.now = c.now.Add(step.after)
 		at := c.register(step.binding)

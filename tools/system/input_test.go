@@ -105,3 +105,33 @@ func TestADirectoryWithAnErrorChangesNothing(t *testing.T) {
 	}
 	w.Raise("alice", "fire")
 }
+
+func TestNaNAndAnotherEncodingCostAWarningAndNotTheAlert(t *testing.T) {
+	w := newCommandLine(t)
+	alice, bob := w.Client("alice"), w.Listen(w.Client("bob"), client.Listen{})
+	do := func(method, path, body string) client.Response {
+		return alice.Do(stacktest.Context(t), method, path, []byte(body))
+	}
+
+	answer := do("POST", "/v1/alerts", "{\"location\": {\"lat\": NaN, \"lon\": NaN}, \"information\": \"Gleis \xfcberflutet\"}")
+	a := answer.Alert()
+	if want := []string{"text_not_utf8", "location_invalid"}; !slices.Equal(a.Warnings, want) || !strings.Contains(string(answer.Body), "Gleis überflutet") {
+		t.Fatalf("got %v, want the text and the warnings %v", answer, want)
+	}
+	w.Receive(bob, "alert", a.ID)
+	for _, command := range [][]string{{"alert", "list"}, {"alert", "show", a.ID}, {"watch", "--count", "1"}} {
+		w.prints("Gleis überflutet", "dispatch", command...)
+	}
+	w.prints(w.ID("carol"), "carol", "alert", "raise", "--group", w.ID("fire"), "--location", "NaN,2")
+	if r := do("POST", "/v1/alerts/"+a.ID+"/cancel", "{\"note\": \"ger\xe4umt\"}"); r.Status != 200 || !strings.Contains(string(r.Body), "text_not_utf8") {
+		t.Errorf("a cancel in Windows-1252 got %v", r)
+	}
+
+	for field, body := range map[string]string{
+		"time": `{"lat": 48, "lon": 2, "time": "yesterday"}`, "lat": `{"lat": NaN, "lon": 2}`, "accuracy": `{"lat": 48, "lon": 2, "accuracy": "near"}`,
+	} {
+		if r := do("PUT", "/v1/me/location", body); r.Code() != "invalid_request" || !strings.Contains(string(r.Body), field+": ") {
+			t.Errorf("%s got %v, which does not name %s", body, r, field)
+		}
+	}
+}

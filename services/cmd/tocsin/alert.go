@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -36,6 +37,14 @@ func (p *position) UnmarshalText(text []byte) error {
 		return fmt.Errorf("%q is not LAT,LON in degrees, such as 48.1,2.3", text)
 	}
 	return nil
+}
+
+// MarshalJSON writes NaN as null, which JSON can hold. The gateway then drops the position, and not the alert.
+func (p position) MarshalJSON() ([]byte, error) {
+	if sum := p.Lat + p.Lon; math.IsNaN(sum) || math.IsInf(sum, 0) {
+		return []byte(`{"lat":null,"lon":null}`), nil
+	}
+	return json.Marshal(map[string]float64{"lat": p.Lat, "lon": p.Lon})
 }
 
 type alertRaiseCmd struct {

@@ -74,11 +74,12 @@ func decodeAlertCancel(r *http.Request) (edge.AlertCancel, error) {
 // cancelResults is the answer to a cancel. If an alert ended, it says which (TS 23.280 tables 10.1.2.18-1 and 10.10.3.2.5-1).
 type cancelResults struct {
 	edge.Cancelled
-	AlertID         string `json:"alert_id,omitempty"`
-	User            string `json:"user,omitempty"`
-	Group           string `json:"group,omitempty"`
-	FunctionalAlias string `json:"functional_alias,omitempty"`
-	CancelledBy     string `json:"cancelled_by,omitempty"`
+	AlertID         string   `json:"alert_id,omitempty"`
+	User            string   `json:"user,omitempty"`
+	Group           string   `json:"group,omitempty"`
+	FunctionalAlias string   `json:"functional_alias,omitempty"`
+	CancelledBy     string   `json:"cancelled_by,omitempty"`
+	Warnings        []string `json:"warnings,omitempty"`
 }
 
 func encodeCancelled(c edge.Cancelled) (reply, error) {
@@ -91,7 +92,7 @@ func encodeCancelled(c edge.Cancelled) (reply, error) {
 		return reply{}, p
 	}
 	a := c.Ended
-	r := ok(cancelResults{c, a.GetId(), a.GetUser(), a.GetGroup(), a.GetFunctionalAlias(), a.GetCancelledBy()})
+	r := ok(&cancelResults{c, a.GetId(), a.GetUser(), a.GetGroup(), a.GetFunctionalAlias(), a.GetCancelledBy(), nil})
 	if c.Any(events.Pending) {
 		r.status = http.StatusAccepted
 	}

@@ -2,11 +2,13 @@ package httpapi
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"reflect"
 	"strings"
 	"time"
 	"unicode"
@@ -18,6 +20,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/laxjson"
 )
 
 const (
@@ -40,15 +43,43 @@ func readBody(r *http.Request, into any) error {
 		data, _, err = transform.Bytes(textunicode.BOMOverride(transform.Nop), data)
 	}
 	if err == nil && len(bytes.TrimSpace(data)) > 0 {
+		var guessed bool
+		data, guessed = laxjson.Mend(data)
+		if guessed {
+			warn(r.Context(), events.TextNotUTF8)
+		}
 		err = json.Unmarshal(data, into)
 	}
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
+		if wrong.Type == reflect.TypeFor[instant]() {
+			return &edge.InvalidError{Field: wrong.Field, Problem: timeWanted}
+		}
 		return &edge.InvalidError{Field: wrong.Field, Problem: "it cannot be a JSON " + wrong.Value}
 	} else if ok {
 		return newProblem(http.StatusBadRequest, "invalid_json", "The body is a JSON "+wrong.Value+", not an object.")
 	}
 	if err != nil {
 		return newProblem(http.StatusBadRequest, "invalid_json", "The body is not JSON: "+err.Error()+".")
+	}
+	return nil
+}
+
+type warningsKey struct{}
+
+// withWarnings lets a request's decoder leave warnings about its body for the answer.
+func withWarnings(ctx context.Context) context.Context {
+	return context.WithValue(ctx, warningsKey{}, new([]string))
+}
+
+func warn(ctx context.Context, code string) {
+	if list, ok := ctx.Value(warningsKey{}).(*[]string); ok {
+		*list = append(*list, code)
+	}
+}
+
+func warningsOf(ctx context.Context) []string {
+	if list, ok := ctx.Value(warningsKey{}).(*[]string); ok {
+		return *list
 	}
 	return nil
 }
@@ -75,20 +106,34 @@ func nothing(*http.Request) (edge.None, error) { return edge.None{}, nil }
 
 func done(edge.None) (reply, error) { return noContent, nil }
 
+const timeWanted = "it is a time such as 2026-03-01T12:00:00Z"
+
+// instant is a time in a request. Its error is one to which the decoder adds the member's name.
+type instant time.Time
+
+func (t instant) MarshalJSON() ([]byte, error) { return time.Time(t).MarshalJSON() }
+
+func (t *instant) UnmarshalJSON(data []byte) error {
+	if (*time.Time)(t).UnmarshalJSON(data) != nil {
+		return &json.UnmarshalTypeError{Value: "value", Type: reflect.TypeFor[instant]()}
+	}
+	return nil
+}
+
 // location is a position on the wire.
 type location struct {
-	Lat      *float64   `json:"lat"`
-	Lon      *float64   `json:"lon"`
-	Accuracy *float64   `json:"accuracy,omitempty"`
-	Altitude *float64   `json:"altitude,omitempty"`
-	Time     *time.Time `json:"time,omitempty"`
+	Lat      *float64 `json:"lat"`
+	Lon      *float64 `json:"lon"`
+	Accuracy *float64 `json:"accuracy,omitempty"`
+	Altitude *float64 `json:"altitude,omitempty"`
+	Time     *instant `json:"time,omitempty"`
 }
 
 func (l *location) event() *events.Location {
 	if l == nil {
 		return nil
 	}
-	return &events.Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timestampOf(l.Time)}
+	return &events.Location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timestampOf((*time.Time)(l.Time))}
 }
 
 // position is where a user was.
@@ -109,5 +154,5 @@ func locationOf(l *events.Location) *location {
 	if l == nil {
 		return nil
 	}
-	return &location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: timeOf(l.GetTime())}
+	return &location{Lat: l.Lat, Lon: l.Lon, Accuracy: l.Accuracy, Altitude: l.Altitude, Time: (*instant)(timeOf(l.GetTime()))}
 }

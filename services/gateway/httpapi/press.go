@@ -42,7 +42,7 @@ func decodePress(r *http.Request) (edge.Press, error) {
 	} else if err != nil {
 		return p, err
 	}
-	p.Group, p.To = body.Group, body.To
+	p.Group, p.To, p.Warnings = body.Group, body.To, warningsOf(r.Context())
 	if present(body.Criteria) {
 		var invalid *edge.InvalidError
 		p.Criteria, invalid = readCriteria(body.Criteria)

@@ -74,16 +74,19 @@ func route[Request, Response any](s *Server, pattern string, traced sampling, e 
 		if err != nil {
 			return ctx, err
 		}
-		return s.identify(ctx, r, s.gateway.Edge.Authenticate)
+		return s.identify(withWarnings(ctx), r, s.gateway.Edge.Authenticate)
 	}
 	s.handle(pattern, traced, admit, kithttp.NewServer(e.Endpoint,
 		func(_ context.Context, r *http.Request) (any, error) { return decode(r) },
-		func(_ context.Context, w http.ResponseWriter, response any) error {
+		func(ctx context.Context, w http.ResponseWriter, response any) error {
 			typed, err := edge.As[Response](response)
 			if err != nil {
 				return err
 			}
 			r, err := encode(typed)
+			if results, ok := r.body.(*cancelResults); ok {
+				results.Warnings = warningsOf(ctx) // a press takes its own into the alert
+			}
 			if err == nil {
 				r.write(w, "application/json")
 			}

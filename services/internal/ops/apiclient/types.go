@@ -29,6 +29,7 @@ type Alert struct {
 	FunctionalAlias    string    `json:"functional_alias"`
 	Location           *Location `json:"location"`
 	CurrentLocation    *Location `json:"current_location"`
+	Information        string    `json:"information"`
 	Reason             string    `json:"reason"`
 	Desks              []string  `json:"desks"`
 	Unheard            bool      `json:"unheard"`

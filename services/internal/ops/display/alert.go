@@ -12,16 +12,22 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 )
 
+// fullTime is a form that --since reads.
+const fullTime = "2006-01-02 15:04:05 MST"
+
+// clock returns the local time of day. It has its offset unless that is zero, since --since reads one without as UTC.
+func clock(t time.Time) string { return strings.TrimSuffix(t.Format("15:04:05Z07:00"), "Z") }
+
 // Alerts prints a table with a row for each alert.
 func Alerts(w io.Writer, alerts ...apiclient.Alert) error {
-	rows := [][]string{{"ID", "STATE", "AGE", "FROM", "TO", "LOCATION", "ACKNOWLEDGED", "TAKEN BY", "REMARKS"}}
+	rows := [][]string{{"ID", "STATE", "AGE", "FROM", "TO", "LOCATION", "ACKNOWLEDGED", "TAKEN BY", "REMARKS", "INFORMATION"}}
 	for _, a := range alerts {
 		acknowledged := ""
 		if d := a.Delivery; d != nil && d.Awaited {
 			acknowledged = fmt.Sprintf("%d of %d", d.Acknowledged, d.Recipients)
 		}
 		age := max(0, time.Since(a.RaisedAt)).Round(time.Second)
-		rows = append(rows, []string{a.ID, a.State, age.String(), a.User, target(a), Place(a.Location), acknowledged, a.TakenBy, strings.Join(remarks(a), "; ")})
+		rows = append(rows, []string{a.ID, a.State, age.String(), a.User, target(a), Place(a.Location), acknowledged, a.TakenBy, strings.Join(remarks(a), "; "), a.Information})
 	}
 	return Table(w, rows...)
 }
@@ -43,7 +49,7 @@ func Place(l *apiclient.Location) string {
 	}
 	place := fmt.Sprintf("%.5f,%.5f", l.Lat, l.Lon)
 	if l.Stale {
-		place += " (old, from " + l.Time.UTC().Format("Jan 2 15:04 MST") + ")"
+		place += " (old, from " + l.Time.UTC().Format(fullTime) + ")"
 	}
 	return place
 }

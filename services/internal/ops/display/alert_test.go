@@ -24,7 +24,7 @@ func TestEveryViewOfAnAlertShowsWhatItsHandlerMustNotMiss(t *testing.T) {
 		}
 	}
 	for _, view := range []string{list.String(), show.String(), watch.String()} {
-		for _, want := range []string{"unrouted: unknown_group", "sip:desk@x", "unheard", "1.00000,2.00000 (old, from mar 1 12:00 utc)", "3.00000,4.00000", "left out"} {
+		for _, want := range []string{"unrouted: unknown_group", "sip:desk@x", "unheard", "1.00000,2.00000 (old, from 2026-03-01 12:00:00 utc)", "3.00000,4.00000", "left out"} {
 			if !strings.Contains(strings.ToLower(view), want) {
 				t.Errorf("%q is not in:\n%s", want, view)
 			}

@@ -30,9 +30,12 @@ func Timeline(w io.Writer, s AlertTimeline) error {
 		{"From", strings.TrimSpace(a.User + " " + a.Name)},
 		{"To", target(a)},
 		{"Location", Place(a.Location)},
-		{"Pressed", a.RaisedAt.UTC().Format("2006-01-02 15:04:05 MST")},
+		{"Pressed", a.RaisedAt.UTC().Format(fullTime)},
 		{"Delivery", fmt.Sprintf("%s, %d sent, %s", Counted(d.Recipients, "recipient"), d.Sent, acknowledged)},
 		{"Trace", cmp.Or(s.TraceURL, s.TraceID)},
+	}
+	if a.Information != "" {
+		head = append(head, []string{"Information", a.Information})
 	}
 	head = append(head, deskRows(a)...)
 	if a.Degraded {

@@ -45,7 +45,7 @@ func (w *Watcher) Run(ctx context.Context) error {
 		case !connected || !apiclient.Temporary(err):
 			return err
 		}
-		fmt.Fprintf(w.Stderr, "%s  CONNECTION LOST, trying again: %v\n", time.Now().Format(time.TimeOnly), err)
+		fmt.Fprintf(w.Stderr, "%s  CONNECTION LOST, trying again: %v\n", clock(time.Now()), err)
 		wake.After(ctx, time.Second)
 	}
 }
@@ -72,7 +72,7 @@ func (w *Watcher) print(e apiclient.Event) error {
 	if w.JSON {
 		return json.NewEncoder(w.Stdout).Encode(e)
 	}
-	now := time.Now().Format(time.TimeOnly)
+	now := clock(time.Now())
 	if e.Name == "synced" {
 		fmt.Fprintf(w.Stderr, "%s  watching\n", now)
 		Warnings(w.Stderr, e.Synced.Warnings)
@@ -122,7 +122,11 @@ func Event(e apiclient.Event) string {
 				who += ", " + part
 			}
 		}
-		return Plain(fmt.Sprintf("ALERT from %s to %s, %s", who, target(a), Place(a.Location)))
+		line := fmt.Sprintf("ALERT from %s to %s, %s", who, target(a), Place(a.Location))
+		if a.Information != "" {
+			line += ": " + a.Information
+		}
+		return Plain(line)
 	case "alert_cancelled":
 		switch {
 		case a.Released:

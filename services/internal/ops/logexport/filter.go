@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/reflect/protorange"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/isotime"
 )
 
 // Filter is the flags that choose events. An event must meet each that is given.
@@ -106,11 +107,9 @@ type Moment struct{ time.Time }
 // UnmarshalText reads the flag.
 func (m *Moment) UnmarshalText(text []byte) error {
 	s := strings.TrimSpace(string(text))
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if t, err := time.Parse(layout, strings.Replace(strings.ToUpper(s), " ", "T", 1)); err == nil {
-			m.Time = t
-			return nil
-		}
+	if t, ok := isotime.Parse(s, time.Now()); ok {
+		m.Time = t
+		return nil
 	}
 	age, err := time.ParseDuration(s)
 	if days, ok := strings.CutSuffix(s, "d"); ok {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/laxjson"
 )
 
 var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency, GroupEmergencyCancel, LocationReport}
@@ -19,6 +20,7 @@ var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency,
 // read, so that it can be answered, and so that a radio's alarm is not lost.
 func Parse(data []byte) (*Frame, error) {
 	f, o := new(Frame), new(object)
+	data, guessed := laxjson.Mend(data)
 	if err := json.Unmarshal(bytes.TrimPrefix(data, []byte("\uFEFF")), &o.fields); err != nil || o.fields == nil {
 		return f, errors.New("a frame is one JSON object")
 	}
@@ -27,6 +29,9 @@ func Parse(data []byte) (*Frame, error) {
 		o.answer(f)
 	} else {
 		o.request(f)
+	}
+	if guessed && f.Type == Alert {
+		f.Warnings = append(f.Warnings, events.TextNotUTF8)
 	}
 	if o.defect != nil {
 		return f, o.defect
@@ -67,7 +72,7 @@ func (o *object) request(f *Frame) {
 		o.fail("id", fmt.Sprintf("a string or a number, of at most %d bytes", MaxID))
 	}
 	f.Type = strings.ToLower(o.text("type"))
-if !slices.Contains(types, f.Type) {
+	if !slices.Contains(types, f.Type) {
 		o.fail("type", "one of "+strings.Join(types, ", "))
 	}
 	f.Radio, f.Talkgroup = o.number("radio"), o.number("talkgroup")
@@ -91,7 +96,7 @@ if !slices.Contains(types, f.Type) {
 func (o *object) alert(f *Frame) {
 	var valid bool
 	f.Organization, valid = optional[string](o, "organization")
-if !valid {
+	if !valid {
 		f.Warnings = append(f.Warnings, events.OrganizationInvalid)
 	}
 	f.Test, _ = optional[bool](o, "test")

@@ -18,8 +18,10 @@ var readings = map[string]struct{ frame, want string }{
 	"a location that is text":     {`{` + press + `,"location":"here"}`, `{` + press + `,"warnings":["location_invalid"]}`},
 	"a location past any float":   {`{` + press + `,"location":{"lat":1e999,"lon":2}}`, `{` + press + `,"warnings":["location_invalid"]}`},
 	"a location with a bad time":  {`{` + press + `,"location":{"lat":1,"lon":2,"time":3}}`, `{` + press + `,"location":{"lat":1,"lon":2},"warnings":["location_invalid"]}`},
+	"a position that is NaN":      {`{` + press + `,"location":{"lat":NaN,"lon":nan}}`, `{` + press + `,"warnings":["location_invalid"]}`},
+	"text in Windows-1252":        {`{` + press + ",\"organization\":\"Z\xfcrich\"}", `{` + press + `,"organization":"Zürich","warnings":["text_not_utf8"]}`},
 	"a broken organisation":       {`{` + press + `,"organization":[]}`, `{` + press + `,"warnings":["organization_invalid"]}`},
-	"a position": {`{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`, `{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`},
+	"a position":                  {`{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`, `{"id":"8","type":"location","radio":1,"location":{"lat":1,"lon":2}}`},
 	"an answer":                   {`{"re":3,"result":"Denied","reason":"<busy>"}`, `{"re":3,"result":"denied","reason":"<busy>"}`},
 	"an answer with a bad id":     {`{"re":{},"result":"accepted"}`, `{"re":"","result":"accepted"}`},
 }
