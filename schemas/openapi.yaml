@@ -770,6 +770,7 @@ components:
         group: {type: string}
         functional_alias: {type: string, description: The alias under which it was raised.}
         cancelled_by: {type: string}
+        warnings: {type: array, items: {type: string}, description: "text_not_utf8, if the body was read as Windows-1252."}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}
 

@@ -15,6 +15,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/isotime"
 )
 
 const (
@@ -64,14 +65,15 @@ func pageLimit(query url.Values) (int, error) {
 }
 
 func queryTime(query url.Values, name string) (time.Time, error) {
-	// A plus that was not percent-encoded arrives as a space.
-	text := strings.ReplaceAll(query.Get(name), " ", "+")
+	text := query.Get(name)
 	if text == "" {
 		return time.Time{}, nil
 	}
-	t, err := time.Parse(time.RFC3339, text)
-	if err != nil {
-		return t, &edge.InvalidError{Field: name, Problem: "it is a time such as 2026-03-01T12:00:00Z"}
+	// A plus that was not percent-encoded arrives as a space.
+	for _, reading := range []string{text, strings.ReplaceAll(text, " ", "+")} {
+		if t, ok := isotime.Parse(reading, time.Now()); ok {
+			return t, nil
+		}
 	}
-	return t, nil
+	return time.Time{}, &edge.InvalidError{Field: name, Problem: timeWanted}
 }

@@ -111,6 +111,7 @@ const WARNINGS = {
   no_desk: 'No dispatcher answers for this sender.',
   center_unknown: 'The sender’s position is not known, so the radius finds nobody.',
   center_stale: 'The radius is around an old position of the sender.',
+  text_not_utf8: 'Some of the sender’s text was in another encoding, and may show wrongly.',
   users_omitted: 'Some of the named users were left out.',
   functional_alias_inactive: 'The alias in the last press was not active, and was left out.',
   functional_alias_invalid: 'The alias in the last press was not valid, and was left out.',
