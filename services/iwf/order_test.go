@@ -43,7 +43,7 @@ func TestARequestWaitsOnlyForWhatItMustNotOvertake(t *testing.T) {
 		"a group's cancel, for its emergency":       {[]ticket{emergency}, decision, ticketOf(lmrlink.GroupEmergencyCancel, "b", edge.Cancel{GroupEmergency: true}), decision},
 		"an emergency, for the grant before it":     {[]ticket{emergencyTicket("county", stateQueue("county", "fire"))}, decision, emergency, decision},
 		"an alert, for its radio's affiliation":     {[]ticket{affiliate}, decision, alert, decision},
-		"an alert, for its radio's position": {[]ticket{ticketOf(lmrlink.LocationReport, "a", none)}, decision, alert, decision},
+		"an alert, for its radio's position":        {[]ticket{ticketOf(lmrlink.LocationReport, "a", none)}, decision, alert, decision},
 		"an alert, not for another radio":           {[]ticket{alert, emergency, affiliate}, time.Hour, otherAlert, 0},
 		"an alert, not long for a slow decision":    {[]ticket{emergency}, time.Hour, alert, time.Second},
 		"an alert, not long for stuck affiliations": {slices.Repeat([]ticket{affiliate}, 9), time.Hour, alert, maxCrossWait},
@@ -57,7 +57,7 @@ func TestARequestWaitsOnlyForWhatItMustNotOvertake(t *testing.T) {
 				arrived, waited := time.Now(), time.Duration(-1)
 				_ = l.Start(c.then, func(func()) { waited = time.Since(arrived) })
 				l.Drain()
-if waited != c.want {
+				if waited != c.want {
 					t.Errorf("waited %v, want %v", waited, c.want)
 				}
 			})
@@ -67,7 +67,7 @@ if waited != c.want {
 
 func TestNoFloodTakesTheRoomOfAnotherRadiosAlert(t *testing.T) {
 	var (
-		l inorder.Sequencer[string]
+		l     inorder.Sequencer[string]
 		stuck sync.WaitGroup
 	)
 	stuck.Add(1)
@@ -81,11 +81,13 @@ func TestNoFloodTakesTheRoomOfAnotherRadiosAlert(t *testing.T) {
 	}
 	presses := admitted(2*maxEmergencies, func(int) ticket { return ticketOf(lmrlink.Alert, "a", edge.Cancel{}) })
 	affiliations := admitted(2*maxAffiliations, func(i int) ticket { return ticketOf(lmrlink.Affiliate, domain.UserID(strconv.Itoa(i)), edge.Cancel{}) })
-	locations := admitted(2*maxLocations, func(i int) ticket { return ticketOf(lmrlink.LocationReport, domain.UserID(strconv.Itoa(i)), edge.Cancel{}) })
+	locations := admitted(2*maxLocations, func(i int) ticket {
+		return ticketOf(lmrlink.LocationReport, domain.UserID(strconv.Itoa(i)), edge.Cancel{})
+	})
 	another := l.Start(ticketOf(lmrlink.Alert, "b", edge.Cancel{}), func(func()) {}) == nil
 	stuck.Done()
 	l.Drain()
-if locations != maxLocations || presses != maxPerSender || affiliations != maxAffiliations || !another {
+	if locations != maxLocations || presses != maxPerSender || affiliations != maxAffiliations || !another {
 		t.Errorf("took %d presses of one radio, %d affiliations and %d locations; another radio's alert: %t", presses, affiliations, locations, another)
 	}
 }

@@ -69,7 +69,7 @@ type receiptSubject struct {
 // receipts are those in flight. Over UDP an old one could be retransmitted after a
 // newer one about the same state, so the newer stops it. The zero value is ready.
 type receipts struct {
-	mu     sync.Mutex
+	mu       sync.Mutex
 	inFlight map[receiptSubject]*sipnet.Transaction
 }
 

@@ -30,7 +30,7 @@ const (
 	AlertCancel          = "alert_cancel"
 	GroupEmergency       = "group_emergency"
 	GroupEmergencyCancel = "group_emergency_cancel"
-	LocationReport = "location"
+	LocationReport       = "location"
 )
 
 // Unavailable is the result of a request that got no decision. Sending it again with the same id is safe.
@@ -42,7 +42,7 @@ const (
 	AmbiguousRadio = "ambiguous_radio"
 	OutcomeUnknown = "outcome_unknown"
 	Overloaded     = "overloaded"
-	ExpiredToken = "expired_token"
+	ExpiredToken   = "expired_token"
 )
 
 // Displaced is the WebSocket close code of a connection whose system has made a newer one.
