@@ -1,4 +1,4 @@
-// Package services has only the test that holds the layout in docs/architecture.md.
+// Package services has only the tests that hold the layout and the manual to the code.
 package services
 
 import (
