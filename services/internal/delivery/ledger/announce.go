@@ -43,7 +43,7 @@ func (l *Ledger) Announce(s Step, roster *Roster, dir *directory.Directory) Anno
 		audience := l.audience(s, roster, dir)
 		l.admit(&a, s, audience)
 		if len(audience) < len(it.Recipients) {
-			dismiss(&a, s, audience)
+			l.dismiss(&a, s, audience)
 		}
 		if l.live { // a replay may have missed someone whom only the directory names, such as a desk
 			it.noteAddressed(n.Revision)
@@ -92,16 +92,20 @@ func (l *Ledger) admit(a *Announcement, s Step, audience set[domain.UserID]) {
 		if joined || s.news {
 			a.Offers = append(a.Offers, user)
 		}
-		if l.live && !r.Logged && !r.reported {
-			r.reported = true
-			a.Unlogged = append(a.Unlogged, user)
-		}
+		l.askToLog(a, user, r)
+	}
+}
+
+func (l *Ledger) askToLog(a *Announcement, user domain.UserID, r *Recipient) {
+	if l.live && !r.Logged && !r.reported {
+		r.reported = true
+		a.Unlogged = append(a.Unlogged, user)
 	}
 }
 
 // dismiss marks the recipients who are not in the audience. One whom an ad hoc alert no longer
 // names is released (TS 23.280 10.10.3.3.4). Any other hears nothing more until the end.
-func dismiss(a *Announcement, s Step, audience set[domain.UserID]) {
+func (l *Ledger) dismiss(a *Announcement, s Step, audience set[domain.UserID]) {
 	n := s.Notice
 	var release *delivery.Notice // shared by the users, so that it is rendered and reported once
 	for user, r := range s.Item.Recipients {
@@ -119,6 +123,7 @@ func dismiss(a *Announcement, s Step, audience set[domain.UserID]) {
 			r.Release = release
 		}
 		r.Left, r.Unchecked = true, false
+		l.askToLog(a, user, r)
 		if released || s.news {
 			a.Offers = append(a.Offers, user)
 		}

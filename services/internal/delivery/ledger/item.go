@@ -102,6 +102,16 @@ func (it *Item) over() bool { return it.announced != nil && it.announced.Ended()
 // addressed reports whether Recipients is known to be whole for the latest revision.
 func (it *Item) addressed() bool { return it.AddressedRevision >= it.Latest.Revision }
 
+// logged reports whether the log names every recipient. A snapshot can know some whose report a crash left unwritten.
+func (it *Item) logged() bool {
+	for _, r := range it.Recipients {
+		if !r.Logged {
+			return false
+		}
+	}
+	return true
+}
+
 func (it *Item) noteAddressed(revision int32) {
 	it.Addressed, it.AddressedRevision = true, max(it.AddressedRevision, revision)
 }

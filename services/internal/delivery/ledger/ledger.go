@@ -73,7 +73,7 @@ func (l *Ledger) Start(dir *directory.Directory, now time.Time) (steps []Step) {
 		case it.expired(now):
 			l.dropIfExpired(it, now) // from an old snapshot
 		case it.Final != nil:
-		case it.Latest.Ended() && it.addressed():
+		case it.Latest.Ended() && it.addressed() && it.logged():
 			l.countLacking(it, dir) // the log names everyone who is to get the end
 		default:
 			it.findHearers(dir)
