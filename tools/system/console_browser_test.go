@@ -41,7 +41,7 @@ type consolePage struct {
 func openPage(t *testing.T, url string) *consolePage {
 	t.Helper()
 	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
-		chromedp.ExecPath(stacktest.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*stacktest.Patience),
+		chromedp.ExecPath(stacktest.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*stacktest.Timeout),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("mute-audio", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), // the console needs no other host
 		chromedp.Flag("autoplay-policy", "document-user-activation-required"),      // as on a desktop
@@ -100,7 +100,7 @@ func (p *consolePage) takeFaults() []string {
 
 func (p *consolePage) do(steps ...chromedp.Action[chromedp.Void]) {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Timeout)
 	defer cancel()
 	if err := chromedp.Do(ctx, steps...); err != nil {
 		p.t.Fatal(err)
@@ -113,7 +113,7 @@ func evaluate[T any](p *consolePage, script string, args ...any) (T, error) {
 	for i, arg := range args {
 		literals[i], _ = json.Marshal(arg)
 	}
-	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Timeout)
 	defer cancel()
 	return chromedp.Run(ctx, chromedp.Evaluate[T](fmt.Sprintf(script, literals...), chromedp.EvalAwaitPromise))
 }
@@ -208,7 +208,7 @@ func (p *consolePage) shoot(name string) {
 	if dir == "" {
 		return
 	}
-	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Patience)
+	ctx, cancel := context.WithTimeout(p.ctx, stacktest.Timeout)
 	defer cancel()
 	_, _ = evaluate[bool](p, "(document.getAnimations().forEach((a) => a.finish()), true)") // at worst, the picture is of a flash
 	picture, err := chromedp.Run(ctx, chromedp.FullScreenshot(100))

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
@@ -81,8 +82,8 @@ func wantReleasedState(t *testing.T, s *stack.Stack) {
 		t.Errorf("the history is %v", r)
 	}
 
-	// Each deciding service has its state too.
-	if again := alice.Raise(ctx, client.Press{FunctionalAlias: commander}).Alert(); again.ID != alert.ID || len(again.Warnings) > 0 {
+	// Each deciding service has its state too. The alias is still active, and the stored position is by now old.
+	if again := alice.Raise(ctx, client.Press{FunctionalAlias: commander}).Alert(); again.ID != alert.ID || !slices.Equal(again.Warnings, []string{events.LocationStale}) {
 		t.Errorf("a further press made %+v", again)
 	}
 	if got := supervisor.Cancel(ctx, alert.ID, client.Cancel{GroupEmergency: true}).Results(); got.Alert.Result != "accepted" || got.GroupEmergency.Result != "accepted" {

@@ -38,6 +38,7 @@ func TestScenarios(t *testing.T) {
 }
 
 func TestAScenarioFailsOnAnythingThatItDoesNotSay(t *testing.T) {
+	stacktest.ParallelIfEmbedded(t)
 	for name, c := range map[string]struct{ lines, complaint string }{
 		"a delivery left out": {"alice <- accepted", "unexpected: bob <- alert"},
 		"a wrong field":       {"alice <- accepted\nbob <- alert user=carol", "missing:    bob <- alert user=carol"},

@@ -15,9 +15,6 @@ import (
 // Timeout bounds a wait for what should take milliseconds. It allows for a very busy machine.
 const Timeout = 45 * time.Second
 
-// Patience is the former name of Timeout.
-const Patience = Timeout
-
 // startLimit leaves time for Maven's first download.
 const startLimit = 5 * time.Minute
 
