@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -28,7 +27,7 @@ const soundSpy = `{
 	window.audible = () => [...playing].some((s) => s.context.state === 'running' && s.buffer.getChannelData(0).some((v) => v > 0.1));
 }`
 
-// consolePage is a Chromium of its own, whose methods fail the test on an error.
+// consolePage is a page with a browser profile of its own, whose methods fail the test on an error.
 // So does an uncaught exception, or a breach of the content security policy.
 type consolePage struct {
 	t   *testing.T
@@ -40,14 +39,7 @@ type consolePage struct {
 
 func openPage(t *testing.T, url string) *consolePage {
 	t.Helper()
-	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
-		chromedp.ExecPath(stacktest.Need(t, "chromium")), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*stacktest.Timeout),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("mute-audio", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), // the console needs no other host
-		chromedp.Flag("autoplay-policy", "document-user-activation-required"),      // as on a desktop
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0))                             // Chromium refuses root otherwise
-	allocator, release := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, cancel := chromedp.NewContext(allocator)
+	ctx, cancel := chromedp.NewContext(useChromium(t), chromedp.WithNewBrowserContext())
 	p, messages := &consolePage{t: t, ctx: ctx}, chromedp.Console(ctx)
 	go func() {
 		for m, err := range messages {
@@ -69,7 +61,6 @@ func openPage(t *testing.T, url string) *consolePage {
 			t.Error("in the page:", fault)
 		}
 		cancel()
-		release()
 	})
 	if _, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: soundSpy}); err != nil {
 		t.Fatal(err)
