@@ -38,8 +38,10 @@ type DirectoryChunk struct {
 	Users      []*DirectoryUser   `protobuf:"bytes,5,rep,name=users,proto3" json:"users,omitempty"`
 	Groups     []*DirectoryGroup  `protobuf:"bytes,6,rep,name=groups,proto3" json:"groups,omitempty"`
 	// The desks of last resort.
-	Desks         []string           `protobuf:"bytes,7,rep,name=desks,proto3" json:"desks,omitempty"`
-	Agencies      []*DirectoryAgency `protobuf:"bytes,8,rep,name=agencies,proto3" json:"agencies,omitempty"`
+	Desks    []string           `protobuf:"bytes,7,rep,name=desks,proto3" json:"desks,omitempty"`
+	Agencies []*DirectoryAgency `protobuf:"bytes,8,rep,name=agencies,proto3" json:"agencies,omitempty"`
+	// The users and groups that were last changed by an edit, and not by a file, each with its agency.
+	Provisioned   map[string]string `protobuf:"bytes,9,rep,name=provisioned,proto3" json:"provisioned,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -130,6 +132,13 @@ func (x *DirectoryChunk) GetAgencies() []*DirectoryAgency {
 	return nil
 }
 
+func (x *DirectoryChunk) GetProvisioned() map[string]string {
+	if x != nil {
+		return x.Provisioned
+	}
+	return nil
+}
+
 // DirectoryCommitted puts an upload in force, whole, in place of the version before.
 // The version's number is this record's offset plus 1. A commit that does not follow
 // all of its chunks is void.
@@ -141,7 +150,16 @@ type DirectoryCommitted struct {
 	// The offset of its first chunk.
 	FirstOffset int64 `protobuf:"varint,3,opt,name=first_offset,json=firstOffset,proto3" json:"first_offset,omitempty"`
 	// Two versions with the same digest have the same content.
-	Digest        string `protobuf:"bytes,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	Digest string `protobuf:"bytes,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	// How many edits lie between the upload's first chunk and this record, as far as the writer knew.
+	// If there are more, the commit is void, so that it cannot undo an edit unseen. Absent: no such condition.
+	EditsSeen *uint32 `protobuf:"varint,5,opt,name=edits_seen,json=editsSeen,proto3,oneof" json:"edits_seen,omitempty"`
+	// The commit is also void if one of another upload lies between its first chunk and it.
+	Exclusive bool `protobuf:"varint,6,opt,name=exclusive,proto3" json:"exclusive,omitempty"`
+	// Edits that were made during the upload. They are applied to it in order, without conditions.
+	Carried []*DirectoryEdited `protobuf:"bytes,7,rep,name=carried,proto3" json:"carried,omitempty"`
+	// The digest of the file that was last applied: by agency, and under "" for the whole directory.
+	Sources       map[string]string `protobuf:"bytes,8,rep,name=sources,proto3" json:"sources,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -204,6 +222,344 @@ func (x *DirectoryCommitted) GetDigest() string {
 	return ""
 }
 
+func (x *DirectoryCommitted) GetEditsSeen() uint32 {
+	if x != nil && x.EditsSeen != nil {
+		return *x.EditsSeen
+	}
+	return 0
+}
+
+func (x *DirectoryCommitted) GetExclusive() bool {
+	if x != nil {
+		return x.Exclusive
+	}
+	return false
+}
+
+func (x *DirectoryCommitted) GetCarried() []*DirectoryEdited {
+	if x != nil {
+		return x.Carried
+	}
+	return nil
+}
+
+func (x *DirectoryCommitted) GetSources() map[string]string {
+	if x != nil {
+		return x.Sources
+	}
+	return nil
+}
+
+// DirectoryEdited changes one user, group or membership. The new version's number is this record's offset plus 1.
+//
+// The writer has validated it against one version, and readers never do so again. Instead it is void, for every
+// reader alike, if another upload is in force by now, or if an edit since that version wrote a key that it reads.
+type DirectoryEdited struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Who made the change.
+	Actor *Actor `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
+	// Whose entry it is. Absent for the carrier's own.
+	Agency string `protobuf:"bytes,2,opt,name=agency,proto3" json:"agency,omitempty"`
+	// The version that it was validated against: an upload, and how many edits had been applied to that.
+	Upload      string `protobuf:"bytes,3,opt,name=upload,proto3" json:"upload,omitempty"`
+	EditsBefore uint64 `protobuf:"varint,4,opt,name=edits_before,json=editsBefore,proto3" json:"edits_before,omitempty"`
+	// Keys, which readers only compare.
+	Reads  []string `protobuf:"bytes,5,rep,name=reads,proto3" json:"reads,omitempty"`
+	Writes []string `protobuf:"bytes,6,rep,name=writes,proto3" json:"writes,omitempty"`
+	// Types that are valid to be assigned to Change:
+	//
+	//	*DirectoryEdited_PutUser
+	//	*DirectoryEdited_RemoveUser
+	//	*DirectoryEdited_PutGroup
+	//	*DirectoryEdited_RemoveGroup
+	//	*DirectoryEdited_AddMember
+	//	*DirectoryEdited_RemoveMember
+	Change        isDirectoryEdited_Change `protobuf_oneof:"change"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectoryEdited) Reset() {
+	*x = DirectoryEdited{}
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectoryEdited) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectoryEdited) ProtoMessage() {}
+
+func (x *DirectoryEdited) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectoryEdited.ProtoReflect.Descriptor instead.
+func (*DirectoryEdited) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *DirectoryEdited) GetActor() *Actor {
+	if x != nil {
+		return x.Actor
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
+func (x *DirectoryEdited) GetUpload() string {
+	if x != nil {
+		return x.Upload
+	}
+	return ""
+}
+
+func (x *DirectoryEdited) GetEditsBefore() uint64 {
+	if x != nil {
+		return x.EditsBefore
+	}
+	return 0
+}
+
+func (x *DirectoryEdited) GetReads() []string {
+	if x != nil {
+		return x.Reads
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetWrites() []string {
+	if x != nil {
+		return x.Writes
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetChange() isDirectoryEdited_Change {
+	if x != nil {
+		return x.Change
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetPutUser() *DirectoryUser {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_PutUser); ok {
+			return x.PutUser
+		}
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetRemoveUser() string {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_RemoveUser); ok {
+			return x.RemoveUser
+		}
+	}
+	return ""
+}
+
+func (x *DirectoryEdited) GetPutGroup() *DirectoryGroup {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_PutGroup); ok {
+			return x.PutGroup
+		}
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetRemoveGroup() string {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_RemoveGroup); ok {
+			return x.RemoveGroup
+		}
+	}
+	return ""
+}
+
+func (x *DirectoryEdited) GetAddMember() *DirectoryMembership {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_AddMember); ok {
+			return x.AddMember
+		}
+	}
+	return nil
+}
+
+func (x *DirectoryEdited) GetRemoveMember() *DirectoryMembership {
+	if x != nil {
+		if x, ok := x.Change.(*DirectoryEdited_RemoveMember); ok {
+			return x.RemoveMember
+		}
+	}
+	return nil
+}
+
+type isDirectoryEdited_Change interface {
+	isDirectoryEdited_Change()
+}
+
+type DirectoryEdited_PutUser struct {
+	PutUser *DirectoryUser `protobuf:"bytes,7,opt,name=put_user,json=putUser,proto3,oneof"`
+}
+
+type DirectoryEdited_RemoveUser struct {
+	// The user also leaves every group.
+	RemoveUser string `protobuf:"bytes,8,opt,name=remove_user,json=removeUser,proto3,oneof"`
+}
+
+type DirectoryEdited_PutGroup struct {
+	PutGroup *DirectoryGroup `protobuf:"bytes,9,opt,name=put_group,json=putGroup,proto3,oneof"`
+}
+
+type DirectoryEdited_RemoveGroup struct {
+	RemoveGroup string `protobuf:"bytes,10,opt,name=remove_group,json=removeGroup,proto3,oneof"`
+}
+
+type DirectoryEdited_AddMember struct {
+	AddMember *DirectoryMembership `protobuf:"bytes,11,opt,name=add_member,json=addMember,proto3,oneof"`
+}
+
+type DirectoryEdited_RemoveMember struct {
+	RemoveMember *DirectoryMembership `protobuf:"bytes,12,opt,name=remove_member,json=removeMember,proto3,oneof"`
+}
+
+func (*DirectoryEdited_PutUser) isDirectoryEdited_Change() {}
+
+func (*DirectoryEdited_RemoveUser) isDirectoryEdited_Change() {}
+
+func (*DirectoryEdited_PutGroup) isDirectoryEdited_Change() {}
+
+func (*DirectoryEdited_RemoveGroup) isDirectoryEdited_Change() {}
+
+func (*DirectoryEdited_AddMember) isDirectoryEdited_Change() {}
+
+func (*DirectoryEdited_RemoveMember) isDirectoryEdited_Change() {}
+
+// DirectoryMembership is one user's place in one group.
+type DirectoryMembership struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Group         string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	User          string                 `protobuf:"bytes,2,opt,name=user,proto3" json:"user,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectoryMembership) Reset() {
+	*x = DirectoryMembership{}
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectoryMembership) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectoryMembership) ProtoMessage() {}
+
+func (x *DirectoryMembership) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectoryMembership.ProtoReflect.Descriptor instead.
+func (*DirectoryMembership) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *DirectoryMembership) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *DirectoryMembership) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+// DirectorySourceRecorded says that a file was applied whose content was in force already. It makes no new version.
+type DirectorySourceRecorded struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Absent for a file of the whole directory.
+	Agency        string `protobuf:"bytes,1,opt,name=agency,proto3" json:"agency,omitempty"`
+	Digest        string `protobuf:"bytes,2,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectorySourceRecorded) Reset() {
+	*x = DirectorySourceRecorded{}
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectorySourceRecorded) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectorySourceRecorded) ProtoMessage() {}
+
+func (x *DirectorySourceRecorded) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectorySourceRecorded.ProtoReflect.Descriptor instead.
+func (*DirectorySourceRecorded) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *DirectorySourceRecorded) GetAgency() string {
+	if x != nil {
+		return x.Agency
+	}
+	return ""
+}
+
+func (x *DirectorySourceRecorded) GetDigest() string {
+	if x != nil {
+		return x.Digest
+	}
+	return ""
+}
+
 // DirectoryAgency is one of the carrier's customers.
 type DirectoryAgency struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -218,7 +574,7 @@ type DirectoryAgency struct {
 
 func (x *DirectoryAgency) Reset() {
 	*x = DirectoryAgency{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -230,7 +586,7 @@ func (x *DirectoryAgency) String() string {
 func (*DirectoryAgency) ProtoMessage() {}
 
 func (x *DirectoryAgency) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -243,7 +599,7 @@ func (x *DirectoryAgency) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryAgency.ProtoReflect.Descriptor instead.
 func (*DirectoryAgency) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DirectoryAgency) GetId() string {
@@ -296,7 +652,7 @@ type DirectorySystem struct {
 
 func (x *DirectorySystem) Reset() {
 	*x = DirectorySystem{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -308,7 +664,7 @@ func (x *DirectorySystem) String() string {
 func (*DirectorySystem) ProtoMessage() {}
 
 func (x *DirectorySystem) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -321,7 +677,7 @@ func (x *DirectorySystem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectorySystem.ProtoReflect.Descriptor instead.
 func (*DirectorySystem) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *DirectorySystem) GetId() string {
@@ -394,7 +750,7 @@ type DirectoryArea struct {
 
 func (x *DirectoryArea) Reset() {
 	*x = DirectoryArea{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -406,7 +762,7 @@ func (x *DirectoryArea) String() string {
 func (*DirectoryArea) ProtoMessage() {}
 
 func (x *DirectoryArea) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[4]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -419,7 +775,7 @@ func (x *DirectoryArea) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryArea.ProtoReflect.Descriptor instead.
 func (*DirectoryArea) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{4}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *DirectoryArea) GetName() string {
@@ -489,7 +845,7 @@ type DirectoryPoint struct {
 
 func (x *DirectoryPoint) Reset() {
 	*x = DirectoryPoint{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -501,7 +857,7 @@ func (x *DirectoryPoint) String() string {
 func (*DirectoryPoint) ProtoMessage() {}
 
 func (x *DirectoryPoint) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[5]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -514,7 +870,7 @@ func (x *DirectoryPoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryPoint.ProtoReflect.Descriptor instead.
 func (*DirectoryPoint) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{5}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *DirectoryPoint) GetLat() float64 {
@@ -560,7 +916,7 @@ type DirectoryUser struct {
 
 func (x *DirectoryUser) Reset() {
 	*x = DirectoryUser{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -572,7 +928,7 @@ func (x *DirectoryUser) String() string {
 func (*DirectoryUser) ProtoMessage() {}
 
 func (x *DirectoryUser) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[6]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -585,7 +941,7 @@ func (x *DirectoryUser) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryUser.ProtoReflect.Descriptor instead.
 func (*DirectoryUser) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{6}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DirectoryUser) GetId() string {
@@ -703,7 +1059,7 @@ type DirectoryGroup struct {
 
 func (x *DirectoryGroup) Reset() {
 	*x = DirectoryGroup{}
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -715,7 +1071,7 @@ func (x *DirectoryGroup) String() string {
 func (*DirectoryGroup) ProtoMessage() {}
 
 func (x *DirectoryGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_directory_proto_msgTypes[7]
+	mi := &file_tocsin_events_v1_directory_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -728,7 +1084,7 @@ func (x *DirectoryGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectoryGroup.ProtoReflect.Descriptor instead.
 func (*DirectoryGroup) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{7}
+	return file_tocsin_events_v1_directory_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DirectoryGroup) GetId() string {
@@ -826,7 +1182,7 @@ var File_tocsin_events_v1_directory_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\n" +
-	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\"\xc1\x03\n" +
+	" tocsin/events/v1/directory.proto\x12\x10tocsin.events.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xdc\x04\n" +
 	"\x0eDirectoryChunk\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x14\n" +
 	"\x05index\x18\x02 \x01(\rR\x05index\x12B\n" +
@@ -836,14 +1192,52 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x05users\x18\x05 \x03(\v2\x1f.tocsin.events.v1.DirectoryUserR\x05users\x128\n" +
 	"\x06groups\x18\x06 \x03(\v2 .tocsin.events.v1.DirectoryGroupR\x06groups\x12\x1a\n" +
 	"\x05desks\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12=\n" +
-	"\bagencies\x18\b \x03(\v2!.tocsin.events.v1.DirectoryAgencyR\bagencies::\x8a\xe4\x196\n" +
-	"\x19tocsin.directory.chunk.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xbf\x01\n" +
+	"\bagencies\x18\b \x03(\v2!.tocsin.events.v1.DirectoryAgencyR\bagencies\x12Y\n" +
+	"\vprovisioned\x18\t \x03(\v21.tocsin.events.v1.DirectoryChunk.ProvisionedEntryB\x04\x90\xe4\x19\x01R\vprovisioned\x1a>\n" +
+	"\x10ProvisionedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01::\x8a\xe4\x196\n" +
+	"\x19tocsin.directory.chunk.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xd6\x03\n" +
 	"\x12DirectoryCommitted\x12\x16\n" +
 	"\x06upload\x18\x01 \x01(\tR\x06upload\x12\x16\n" +
 	"\x06chunks\x18\x02 \x01(\rR\x06chunks\x12!\n" +
 	"\ffirst_offset\x18\x03 \x01(\x03R\vfirstOffset\x12\x16\n" +
-	"\x06digest\x18\x04 \x01(\tR\x06digest:>\x8a\xe4\x19:\n" +
-	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"r\n" +
+	"\x06digest\x18\x04 \x01(\tR\x06digest\x12\"\n" +
+	"\n" +
+	"edits_seen\x18\x05 \x01(\rH\x00R\teditsSeen\x88\x01\x01\x12\x1c\n" +
+	"\texclusive\x18\x06 \x01(\bR\texclusive\x12;\n" +
+	"\acarried\x18\a \x03(\v2!.tocsin.events.v1.DirectoryEditedR\acarried\x12K\n" +
+	"\asources\x18\b \x03(\v21.tocsin.events.v1.DirectoryCommitted.SourcesEntryR\asources\x1a:\n" +
+	"\fSourcesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01:>\x8a\xe4\x19:\n" +
+	"\x1dtocsin.directory.committed.v1\x12\x13tocsin.directory.v1\x1a\x04factB\r\n" +
+	"\v_edits_seen\"\xf7\x04\n" +
+	"\x0fDirectoryEdited\x12-\n" +
+	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x16\n" +
+	"\x06agency\x18\x02 \x01(\tR\x06agency\x12\x16\n" +
+	"\x06upload\x18\x03 \x01(\tR\x06upload\x12!\n" +
+	"\fedits_before\x18\x04 \x01(\x04R\veditsBefore\x12\x1a\n" +
+	"\x05reads\x18\x05 \x03(\tB\x04\x90\xe4\x19\x01R\x05reads\x12\x1c\n" +
+	"\x06writes\x18\x06 \x03(\tB\x04\x90\xe4\x19\x01R\x06writes\x12<\n" +
+	"\bput_user\x18\a \x01(\v2\x1f.tocsin.events.v1.DirectoryUserH\x00R\aputUser\x12'\n" +
+	"\vremove_user\x18\b \x01(\tB\x04\x90\xe4\x19\x01H\x00R\n" +
+	"removeUser\x12?\n" +
+	"\tput_group\x18\t \x01(\v2 .tocsin.events.v1.DirectoryGroupH\x00R\bputGroup\x12#\n" +
+	"\fremove_group\x18\n" +
+	" \x01(\tH\x00R\vremoveGroup\x12F\n" +
+	"\n" +
+	"add_member\x18\v \x01(\v2%.tocsin.events.v1.DirectoryMembershipH\x00R\taddMember\x12L\n" +
+	"\rremove_member\x18\f \x01(\v2%.tocsin.events.v1.DirectoryMembershipH\x00R\fremoveMember:;\x8a\xe4\x197\n" +
+	"\x1atocsin.directory.edited.v1\x12\x13tocsin.directory.v1\x1a\x04factB\b\n" +
+	"\x06change\"E\n" +
+	"\x13DirectoryMembership\x12\x14\n" +
+	"\x05group\x18\x01 \x01(\tR\x05group\x12\x18\n" +
+	"\x04user\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\"\x8f\x01\n" +
+	"\x17DirectorySourceRecorded\x12\x16\n" +
+	"\x06agency\x18\x01 \x01(\tR\x06agency\x12\x16\n" +
+	"\x06digest\x18\x02 \x01(\tR\x06digest:D\x8a\xe4\x19@\n" +
+	"#tocsin.directory.source_recorded.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"r\n" +
 	"\x0fDirectoryAgency\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
@@ -926,39 +1320,53 @@ func file_tocsin_events_v1_directory_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_directory_proto_rawDescData
 }
 
-var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_tocsin_events_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_tocsin_events_v1_directory_proto_goTypes = []any{
-	(*DirectoryChunk)(nil),      // 0: tocsin.events.v1.DirectoryChunk
-	(*DirectoryCommitted)(nil),  // 1: tocsin.events.v1.DirectoryCommitted
-	(*DirectoryAgency)(nil),     // 2: tocsin.events.v1.DirectoryAgency
-	(*DirectorySystem)(nil),     // 3: tocsin.events.v1.DirectorySystem
-	(*DirectoryArea)(nil),       // 4: tocsin.events.v1.DirectoryArea
-	(*DirectoryPoint)(nil),      // 5: tocsin.events.v1.DirectoryPoint
-	(*DirectoryUser)(nil),       // 6: tocsin.events.v1.DirectoryUser
-	(*DirectoryGroup)(nil),      // 7: tocsin.events.v1.DirectoryGroup
-	nil,                         // 8: tocsin.events.v1.DirectoryArea.TalkgroupsEntry
-	nil,                         // 9: tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	nil,                         // 10: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	(*durationpb.Duration)(nil), // 11: google.protobuf.Duration
+	(*DirectoryChunk)(nil),          // 0: tocsin.events.v1.DirectoryChunk
+	(*DirectoryCommitted)(nil),      // 1: tocsin.events.v1.DirectoryCommitted
+	(*DirectoryEdited)(nil),         // 2: tocsin.events.v1.DirectoryEdited
+	(*DirectoryMembership)(nil),     // 3: tocsin.events.v1.DirectoryMembership
+	(*DirectorySourceRecorded)(nil), // 4: tocsin.events.v1.DirectorySourceRecorded
+	(*DirectoryAgency)(nil),         // 5: tocsin.events.v1.DirectoryAgency
+	(*DirectorySystem)(nil),         // 6: tocsin.events.v1.DirectorySystem
+	(*DirectoryArea)(nil),           // 7: tocsin.events.v1.DirectoryArea
+	(*DirectoryPoint)(nil),          // 8: tocsin.events.v1.DirectoryPoint
+	(*DirectoryUser)(nil),           // 9: tocsin.events.v1.DirectoryUser
+	(*DirectoryGroup)(nil),          // 10: tocsin.events.v1.DirectoryGroup
+	nil,                             // 11: tocsin.events.v1.DirectoryChunk.ProvisionedEntry
+	nil,                             // 12: tocsin.events.v1.DirectoryCommitted.SourcesEntry
+	nil,                             // 13: tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	nil,                             // 14: tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	nil,                             // 15: tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	(*Actor)(nil),                   // 16: tocsin.events.v1.Actor
+	(*durationpb.Duration)(nil),     // 17: google.protobuf.Duration
 }
 var file_tocsin_events_v1_directory_proto_depIdxs = []int32{
-	3,  // 0: tocsin.events.v1.DirectoryChunk.lmr_systems:type_name -> tocsin.events.v1.DirectorySystem
-	4,  // 1: tocsin.events.v1.DirectoryChunk.areas:type_name -> tocsin.events.v1.DirectoryArea
-	6,  // 2: tocsin.events.v1.DirectoryChunk.users:type_name -> tocsin.events.v1.DirectoryUser
-	7,  // 3: tocsin.events.v1.DirectoryChunk.groups:type_name -> tocsin.events.v1.DirectoryGroup
-	2,  // 4: tocsin.events.v1.DirectoryChunk.agencies:type_name -> tocsin.events.v1.DirectoryAgency
-	5,  // 5: tocsin.events.v1.DirectoryArea.polygon:type_name -> tocsin.events.v1.DirectoryPoint
-	5,  // 6: tocsin.events.v1.DirectoryArea.center:type_name -> tocsin.events.v1.DirectoryPoint
-	8,  // 7: tocsin.events.v1.DirectoryArea.talkgroups:type_name -> tocsin.events.v1.DirectoryArea.TalkgroupsEntry
-	9,  // 8: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
-	10, // 9: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
-	11, // 10: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
-	11, // 11: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	6,  // 0: tocsin.events.v1.DirectoryChunk.lmr_systems:type_name -> tocsin.events.v1.DirectorySystem
+	7,  // 1: tocsin.events.v1.DirectoryChunk.areas:type_name -> tocsin.events.v1.DirectoryArea
+	9,  // 2: tocsin.events.v1.DirectoryChunk.users:type_name -> tocsin.events.v1.DirectoryUser
+	10, // 3: tocsin.events.v1.DirectoryChunk.groups:type_name -> tocsin.events.v1.DirectoryGroup
+	5,  // 4: tocsin.events.v1.DirectoryChunk.agencies:type_name -> tocsin.events.v1.DirectoryAgency
+	11, // 5: tocsin.events.v1.DirectoryChunk.provisioned:type_name -> tocsin.events.v1.DirectoryChunk.ProvisionedEntry
+	2,  // 6: tocsin.events.v1.DirectoryCommitted.carried:type_name -> tocsin.events.v1.DirectoryEdited
+	12, // 7: tocsin.events.v1.DirectoryCommitted.sources:type_name -> tocsin.events.v1.DirectoryCommitted.SourcesEntry
+	16, // 8: tocsin.events.v1.DirectoryEdited.actor:type_name -> tocsin.events.v1.Actor
+	9,  // 9: tocsin.events.v1.DirectoryEdited.put_user:type_name -> tocsin.events.v1.DirectoryUser
+	10, // 10: tocsin.events.v1.DirectoryEdited.put_group:type_name -> tocsin.events.v1.DirectoryGroup
+	3,  // 11: tocsin.events.v1.DirectoryEdited.add_member:type_name -> tocsin.events.v1.DirectoryMembership
+	3,  // 12: tocsin.events.v1.DirectoryEdited.remove_member:type_name -> tocsin.events.v1.DirectoryMembership
+	8,  // 13: tocsin.events.v1.DirectoryArea.polygon:type_name -> tocsin.events.v1.DirectoryPoint
+	8,  // 14: tocsin.events.v1.DirectoryArea.center:type_name -> tocsin.events.v1.DirectoryPoint
+	13, // 15: tocsin.events.v1.DirectoryArea.talkgroups:type_name -> tocsin.events.v1.DirectoryArea.TalkgroupsEntry
+	14, // 16: tocsin.events.v1.DirectoryUser.radio_ids:type_name -> tocsin.events.v1.DirectoryUser.RadioIdsEntry
+	15, // 17: tocsin.events.v1.DirectoryGroup.talkgroups:type_name -> tocsin.events.v1.DirectoryGroup.TalkgroupsEntry
+	17, // 18: tocsin.events.v1.DirectoryGroup.escalate_after:type_name -> google.protobuf.Duration
+	17, // 19: tocsin.events.v1.DirectoryGroup.emergency_time_limit:type_name -> google.protobuf.Duration
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_directory_proto_init() }
@@ -967,13 +1375,23 @@ func file_tocsin_events_v1_directory_proto_init() {
 		return
 	}
 	file_tocsin_events_v1_options_proto_init()
+	file_tocsin_events_v1_request_proto_init()
+	file_tocsin_events_v1_directory_proto_msgTypes[1].OneofWrappers = []any{}
+	file_tocsin_events_v1_directory_proto_msgTypes[2].OneofWrappers = []any{
+		(*DirectoryEdited_PutUser)(nil),
+		(*DirectoryEdited_RemoveUser)(nil),
+		(*DirectoryEdited_PutGroup)(nil),
+		(*DirectoryEdited_RemoveGroup)(nil),
+		(*DirectoryEdited_AddMember)(nil),
+		(*DirectoryEdited_RemoveMember)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_directory_proto_rawDesc), len(file_tocsin_events_v1_directory_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

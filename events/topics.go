@@ -41,7 +41,7 @@ func Topics() []Topic {
 		{Name: Affiliations, Key: "The user", Holds: "Requests and decisions about affiliations, aliases and SIP bindings"},
 		{Name: Deliveries, Key: groupKey, Holds: "Who was addressed, was sent, acknowledged or failed, in batches"},
 		{Name: Locations, Key: "The user", Holds: "Location reports", Retention: 24 * time.Hour},
-		{Name: Directory, Key: "None", Holds: "Users, groups and LMR systems, one whole version after another", Single: true},
+		{Name: Directory, Key: "None", Holds: "Users, groups and LMR systems, as whole versions and edits to them", Single: true},
 		{Name: Heartbeats, Key: "The LMR system, or a random one", Holds: "Clock checks, and which processes, LMR links and consoles are up", Retention: time.Hour},
 	}
 }

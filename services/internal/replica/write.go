@@ -67,8 +67,8 @@ func (c *Conn) address(e *events.Event) {
 	if feed := c.directory.Load(); feed != nil && len(e.For) > 0 && e.Level == 0 {
 		e.Level = int32(feed.Current().Level())
 	}
-	// A decision follows its request, wherever that was put.
-	if e.RequestID == "" {
+	// A decision follows its request, wherever that was put. The directory has one partition.
+	if e.RequestID == "" && e.Topic != events.Directory {
 		e.Partition = events.PartitionOf(e.Key, c.partitions)
 	}
 }

@@ -20,6 +20,7 @@ func NewBuilder() Builder {
 		talkgroups:   map[talkgroupKey]*Group{},
 		agenciesByID: map[domain.AgencyID]*Agency{},
 		areasByName:  map[string]*Area{},
+		hosts:        map[string]domain.AgencyID{},
 	}}
 }
 
@@ -80,6 +81,7 @@ func (b Builder) AddUser(u *User) {
 		maxAffiliations:  uint32(u.MaxAffiliations),
 		rights:           u.rights,
 	})
+	d.noteHost(string(u.ID), u.Agency)
 	if u.May(Admin | Dispatch) {
 		d.supervisors = append(d.supervisors, u.ID)
 	}
@@ -101,6 +103,7 @@ func (b Builder) AddGroup(g *Group) {
 		return
 	}
 	d.groups = append(d.groups, g)
+	d.noteHost(string(g.ID), g.Agency)
 	for system, number := range g.Talkgroups {
 		d.talkgroups[talkgroupKey{system, number}] = g
 	}
@@ -145,5 +148,6 @@ func (b Builder) Finish() *Directory {
 		d.memberOf[start[user]] = g
 	})
 	d.memberOfStart = start
+	d.indexMentions()
 	return d
 }

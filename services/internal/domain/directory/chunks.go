@@ -51,6 +51,30 @@ func (d *Directory) Chunks() iter.Seq[*events.DirectoryChunk] {
 	}
 }
 
+// ProvisionedChunks yields further chunks for an upload that replaces one agency's part of d.
+// They say which entries of the others were provisioned.
+func (d *Directory) ProvisionedChunks(except domain.AgencyID) iter.Seq[*events.DirectoryChunk] {
+	return func(yield func(*events.DirectoryChunk) bool) {
+		marks, size := map[string]string{}, 0
+		for id, agency := range d.orEmpty().edits.provisioned.from("") {
+			if agency == except {
+				continue
+			}
+			marks[id] = string(agency)
+			size += 4 * (len(id) + len(agency) + 2)
+			if size > MaxChunkBytes-maxPieceBytes {
+				if !yield(&events.DirectoryChunk{Provisioned: marks}) {
+					return
+				}
+				marks, size = map[string]string{}, 0
+			}
+		}
+		if len(marks) > 0 {
+			yield(&events.DirectoryChunk{Provisioned: marks})
+		}
+	}
+}
+
 // Digest identifies the content. It may differ between releases, which costs
 // one needless version.
 func (d *Directory) Digest() (string, error) {
@@ -84,6 +108,7 @@ func yieldEach[T any](all iter.Seq[T], encode func(T) []proto.Message, yield fun
 // An Assembler is the inverse of Directory.Chunks.
 type Assembler struct {
 	builder Builder
+	upload  string
 	// The last entries, which the next ones may continue.
 	user  *events.DirectoryUser
 	group *events.DirectoryGroup
@@ -94,7 +119,11 @@ func NewAssembler() *Assembler { return &Assembler{builder: NewBuilder()} }
 
 // Add takes the next chunk.
 func (a *Assembler) Add(chunk *events.DirectoryChunk) {
+	a.upload = chunk.GetUpload()
 	a.builder.AddDesks(domain.Users(chunk.GetDesks())...)
+	for id, agency := range chunk.GetProvisioned() {
+		a.builder.d.edits.provisioned.set(id, domain.AgencyID(agency))
+	}
 	for _, agency := range chunk.GetAgencies() {
 		a.builder.AddAgency(decodeAgency(agency))
 	}
@@ -132,10 +161,14 @@ func (a *Assembler) flush() {
 	a.user, a.group = nil, nil
 }
 
-// Finish returns the directory, as a version of the log.
-func (a *Assembler) Finish(version int64) *Directory {
+// Finish returns the directory, as a version of the log, with the edits that its commit carries.
+func (a *Assembler) Finish(version int64, carried ...*events.DirectoryEdited) *Directory {
 	a.flush()
 	d := a.builder.Finish()
+	d.edits.upload = a.upload
+	for _, e := range carried {
+		d.change(e)
+	}
 	d.version = version
 	return d
 }

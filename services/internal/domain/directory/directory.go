@@ -21,6 +21,8 @@ import (
 // Users far outnumber everything else, so they are kept in a few large arrays
 // without pointers, which the garbage collector does not scan, and a [User] is
 // assembled on request. Compare users by ID, never by address.
+// Those arrays are the base, which every version between two uploads shares.
+// Edits lie over it: see overlay.
 type Directory struct {
 	version int64
 	level   Level // 0 stands for TopLevel
@@ -38,6 +40,12 @@ type Directory struct {
 	// The groups of user n are memberOf[memberOfStart[n]:memberOfStart[n+1]].
 	memberOf      []*Group
 	memberOfStart []uint32
+
+	mentions mentionIndex
+	// hosts has, for the host part of each id, the one agency that uses it, or "".
+	hosts map[string]domain.AgencyID
+
+	edits overlay
 
 	// lastResort is the file's desks; supervisors, the users who hold both admin and dispatch.
 	lastResort, supervisors []domain.UserID
@@ -70,18 +78,21 @@ func (d *Directory) Version() int64 { return d.orEmpty().version }
 
 // User returns a listed user, or nil.
 func (d *Directory) User(id domain.UserID) *User {
-	if n, ok := d.orEmpty().userIDs.findID(string(id)); ok {
-		return d.user(n)
+	u := d.orEmpty().exactUser(id)
+	if u == nil {
+		// Most ids are normalised already, so that is tried first.
+		u = d.orEmpty().exactUser(normalized(id))
 	}
-	return nil
+	return u
 }
 
 // Group returns a group, or nil.
 func (d *Directory) Group(id domain.GroupID) *Group {
-	if n, ok := d.orEmpty().groupIDs.findID(string(id)); ok {
-		return d.groups[n]
+	g := d.orEmpty().exactGroup(id)
+	if g == nil {
+		g = d.orEmpty().exactGroup(normalized(id))
 	}
-	return nil
+	return g
 }
 
 // System returns an LMR system by its bare id ("county"), or nil.
@@ -99,26 +110,34 @@ func (d *Directory) Area(name string) *Area { return d.orEmpty().areasByName[nam
 
 // GroupsOf returns the groups that list the user as a member.
 func (d *Directory) GroupsOf(user domain.UserID) []*Group {
-	n, ok := d.orEmpty().userIDs.findID(string(user))
-	if !ok {
-		return nil
+	groups := d.orEmpty().exactGroupsOf(user)
+	if len(groups) == 0 {
+		groups = d.orEmpty().exactGroupsOf(normalized(user))
 	}
-	return slices.Clip(d.memberOf[d.memberOfStart[n]:d.memberOfStart[n+1]])
+	return groups
 }
 
-// Users yields the listed users in the order of the file.
+// Users yields the listed users in the order of the file, and then those that edits added, by id.
 func (d *Directory) Users() iter.Seq[*User] {
-	return func(yield func(*User) bool) {
-		for n := range d.orEmpty().users {
-			if !yield(d.user(uint32(n))) {
+	return d.orEmpty().usersWhere(func(uint32) bool { return true }, func(*User) bool { return true })
+}
+
+// Groups yields the groups in the order of the file, and then those that edits added, by id.
+func (d *Directory) Groups() iter.Seq[*Group] {
+	d = d.orEmpty()
+	return func(yield func(*Group) bool) {
+		for _, g := range d.groups {
+			if g = d.latest(g); g != nil && !yield(g) {
+				return
+			}
+		}
+		for id, g := range d.edits.groups.from("") {
+			if _, inBase := d.groupIDs.find(string(id)); !inBase && g != nil && !yield(g) {
 				return
 			}
 		}
 	}
 }
-
-// Groups yields the groups in the order of the file.
-func (d *Directory) Groups() iter.Seq[*Group] { return slices.Values(d.orEmpty().groups) }
 
 // Systems yields the LMR systems in the order of the file.
 func (d *Directory) Systems() iter.Seq[*System] { return slices.Values(d.orEmpty().systems) }
@@ -137,14 +156,7 @@ type Size struct {
 // Size counts the directory's entries.
 func (d *Directory) Size() Size {
 	d = d.orEmpty()
-	return Size{len(d.users), len(d.groups), len(d.systems), len(d.areas)}
+	return Size{len(d.users) + d.edits.moreUsers, len(d.groups) + d.edits.moreGroups, len(d.systems), len(d.areas)}
 }
 
-// findID is find for an id that may not be normalised. Most are, so that is
-// tried first.
-func (t *stringTable) findID(id string) (uint32, bool) {
-	if n, ok := t.find(id); ok {
-		return n, true
-	}
-	return t.find(events.NormalizeID(id))
-}
+func normalized[ID ~string](id ID) ID { return ID(events.NormalizeID(string(id))) }

@@ -77,13 +77,7 @@ func encodeUser(u *User) []proto.Message {
 	e := &events.DirectoryUser{
 		Id: string(u.ID), Name: u.Name, Agency: string(u.Agency), Organization: u.Organization, Rights: u.Rights(),
 		EmergencyGroup: string(u.EmergencyGroup), EmergencyContact: string(u.EmergencyContact),
-		MaxAffiliations: uint32(u.MaxAffiliations), Home: u.Home,
-	}
-	if len(u.radios) > 0 {
-		e.RadioIds = map[string]uint32{}
-	}
-	for _, r := range u.radios {
-		e.RadioIds[r.system] = r.number
+		MaxAffiliations: uint32(u.MaxAffiliations), Home: u.Home, RadioIds: u.RadioIDs(),
 	}
 	all := []proto.Message{e}
 	e.Aliases = spill(u.Aliases, func(ids []string) { all = append(all, &events.DirectoryUser{Id: string(u.ID), Aliases: ids}) })

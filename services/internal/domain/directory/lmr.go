@@ -114,7 +114,11 @@ func (d *Directory) Radio(system string, radio uint32) *User {
 
 // ListedRadio returns the listed user who has a number on an LMR system, or nil.
 func (d *Directory) ListedRadio(system string, radio uint32) *User {
-	if s, ok := d.orEmpty().texts.find(system); ok {
+	d = d.orEmpty()
+	if id, edited := d.edits.radios.get(numberKey(radioKind, system, radio)); edited {
+		return d.exactUser(id)
+	}
+	if s, ok := d.texts.find(system); ok {
 		if n, ok := d.radios[radioKey{s, radio}]; ok {
 			return d.user(n)
 		}
@@ -124,5 +128,9 @@ func (d *Directory) ListedRadio(system string, radio uint32) *User {
 
 // Talkgroup returns the group that a number stands for on an LMR system, or nil.
 func (d *Directory) Talkgroup(system string, n uint32) *Group {
-	return d.orEmpty().talkgroups[talkgroupKey{system, n}]
+	d = d.orEmpty()
+	if id, edited := d.edits.talkgroups.get(numberKey(talkgroupKind, system, n)); edited {
+		return d.exactGroup(id)
+	}
+	return d.latest(d.talkgroups[talkgroupKey{system, n}])
 }

@@ -21,8 +21,16 @@ func (d *Directory) InOrganization(name string) []domain.UserID {
 			match = strings.EqualFold(d.texts.at(text), name)
 			matches[text] = match
 		}
-		if match {
-			ids = append(ids, domain.UserID(d.userIDs.at(uint32(n))))
+		if !match {
+			continue
+		}
+		if id := domain.UserID(d.userIDs.at(uint32(n))); !d.edits.users.has(id) {
+			ids = append(ids, id)
+		}
+	}
+	for id, u := range d.edits.users.from("") {
+		if u != nil && strings.EqualFold(u.Organization, name) {
+			ids = append(ids, id)
 		}
 	}
 	return ids

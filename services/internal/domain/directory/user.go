@@ -65,6 +65,18 @@ func (u *User) RadioID(system string) (uint32, bool) {
 	return 0, false
 }
 
+// RadioIDs returns the user's numbers by LMR system, or nil.
+func (u *User) RadioIDs() map[string]uint32 {
+	if u == nil || len(u.radios) == 0 {
+		return nil
+	}
+	numbers := map[string]uint32{}
+	for _, r := range u.radios {
+		numbers[r.system] = r.number
+	}
+	return numbers
+}
+
 // Grant adds rights to a user who has not yet been added to a [Builder].
 func (u *User) Grant(r Right) { u.rights |= r }
 

@@ -2,17 +2,18 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"math"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
@@ -32,8 +33,9 @@ type Feed struct {
 	changing sync.Mutex
 	level    directory.Level // 0 until a replica reports it
 
-	// next is the first offset that Run has not dealt with.
-	next int64
+	// next is the first offset that Run has not dealt with, and uploaded the version of the upload in force.
+	next, uploaded int64
+	progress       progress
 }
 
 type installed struct {
@@ -107,12 +109,9 @@ func (f *Feed) follow(ctx context.Context) error {
 		return err
 	}
 	if held.end != f.next {
-		d, err := f.topic.newest(ctx, held)
-		if err != nil {
+		if err := f.catchUp(ctx, held); err != nil {
 			return err
 		}
-		f.install(d)
-		f.next = held.end
 	}
 	if held.start > 0 && f.Current().Version() == 0 {
 		f.topic.log.Error("the log no longer holds a whole directory: run tocsin directory apply, and check the topic's retention")
@@ -121,29 +120,83 @@ func (f *Feed) follow(ctx context.Context) error {
 	}
 
 	return f.topic.read(ctx, span{f.next, math.MaxInt64}, func(records []*kgo.Record) error {
-		for _, c := range slices.Backward(f.topic.commitsIn(records)) {
-			d, err := f.topic.load(ctx, c, held.start)
-			if err != nil {
-				return err
-			}
-			if d != nil {
+		for _, r := range records {
+			if body := f.topic.commitIn(r); body != nil {
+				d, err := f.topic.load(ctx, commit{body, r.Offset}, held.start)
+				if err != nil {
+					return err
+				}
+				if d != nil {
+					f.installUpload(d, d.Version())
+				}
+			} else if d := f.edit(f.Current(), r); d != nil {
 				f.install(d)
-				break
 			}
-		}
-		if len(records) > 0 {
-			f.next = records[len(records)-1].Offset + 1
+			f.advance(r.Offset + 1)
 		}
 		return nil
 	})
 }
 
-func (f *Feed) install(d *directory.Directory) {
-	if d == nil {
-		return
+// catchUp installs the newest upload and the edits since as one change, so that the process never acts on a version long replaced.
+func (f *Feed) catchUp(ctx context.Context, held span) error {
+	last, found, err := f.topic.lastCommit(ctx, held)
+	if err != nil {
+		return err
 	}
+	d, from := f.Current(), f.next
+	// After a short break only edits are new, and the upload need not be read again.
+	resumed := held.start <= f.next && f.next < held.end && f.uploaded > 0 && (!found || last.version() == f.uploaded)
+	if !resumed {
+		if d, last, err = f.topic.newest(ctx, held); err != nil {
+			return err
+		}
+		from = last.version()
+	}
+	if d != nil {
+		err = f.topic.read(ctx, span{from, held.end}, func(records []*kgo.Record) error {
+			for _, r := range records {
+				d = cmp.Or(f.edit(d, r), d)
+			}
+			return nil
+		})
+	}
+	switch {
+	case err != nil:
+		return err
+	case resumed:
+		f.install(d)
+	case d != nil:
+		f.installUpload(d, last.version())
+	}
+	f.advance(held.end)
+	return nil
+}
+
+// edit returns the version that a record makes of d, or nil if it is no edit or a void one.
+func (f *Feed) edit(d *directory.Directory, r *kgo.Record) *directory.Directory {
+	e, isEdit := f.topic.decode(r).(*events.DirectoryEdited)
+	if !isEdit {
+		return nil
+	}
+	next := d.Apply(e, r.Offset+1)
+	f.progress.decided(header(r, "ce_id"), next)
+	return next
+}
+
+func (f *Feed) advance(next int64) {
+	f.next = next
+	f.progress.advance(next)
+}
+
+func (f *Feed) installUpload(d *directory.Directory, uploaded int64) {
 	size := d.Size()
 	f.topic.log.Info("directory in force", "version", d.Version(), "users", size.Users, "groups", size.Groups)
+	f.uploaded = uploaded
+	f.install(d)
+}
+
+func (f *Feed) install(d *directory.Directory) {
 	f.changing.Lock()
 	defer f.changing.Unlock()
 	f.replace(d, true)

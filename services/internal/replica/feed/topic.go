@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
@@ -20,16 +20,14 @@ import (
 // Load returns the version that is in force in the log, which is empty if none
 // was ever applied. The options say only how to reach Kafka.
 func Load(ctx context.Context, opts []kgo.Opt) (*directory.Directory, error) {
-	t := topic{opts, slog.New(slog.DiscardHandler)}
-	held, err := t.span(ctx)
+	head, err := Read(ctx, opts)
 	if err != nil {
 		return nil, err
 	}
-	d, err := t.newest(ctx, held)
-	return cmp.Or(d, new(directory.Directory)), err
+	return head.Directory, nil
 }
 
-// A topic reads the directory's one partition. Versions are rare, so each read
+// A topic reads the directory's one partition. Uploads are rare, so each read
 // has a client of its own, and none has to be moved about.
 type topic struct {
 	opts []kgo.Opt
@@ -112,21 +110,32 @@ func (t topic) read(ctx context.Context, s span, visit func([]*kgo.Record) error
 	return nil
 }
 
-// commitsIn picks out the commits, and does not spend time on the chunks' bodies.
-func (t topic) commitsIn(records []*kgo.Record) []commit {
-	var commits []commit
-	for _, r := range records {
-		if r.Attrs.IsControl() || header(r, "ce_type") == events.TypeOf(new(events.DirectoryChunk)).Name {
-			continue
-		}
-		e, err := events.Decode(r)
-		if err != nil {
-			t.log.Warn("passed over a record of the directory's topic", "offset", r.Offset, "error", err)
-		} else if c, ok := e.Data.(*events.DirectoryCommitted); ok {
-			commits = append(commits, commit{c, r.Offset})
-		}
+var (
+	chunkType  = events.TypeOf(new(events.DirectoryChunk)).Name
+	commitType = events.TypeOf(new(events.DirectoryCommitted)).Name
+	editType   = events.TypeOf(new(events.DirectoryEdited)).Name
+)
+
+// decode returns the body of any record but a chunk, on which it spends no time. Otherwise it returns nil.
+func (t topic) decode(r *kgo.Record) proto.Message {
+	if r.Attrs.IsControl() || header(r, "ce_type") == chunkType {
+		return nil
 	}
-	return commits
+	e, err := events.Decode(r)
+	if err != nil {
+		t.log.Warn("passed over a record of the directory's topic", "offset", r.Offset, "error", err)
+		return nil
+	}
+	return e.Data
+}
+
+// commitIn returns the commit that a record is, or nil.
+func (t topic) commitIn(r *kgo.Record) *events.DirectoryCommitted {
+	if header(r, "ce_type") != commitType {
+		return nil
+	}
+	c, _ := t.decode(r).(*events.DirectoryCommitted)
+	return c
 }
 
 func header(r *kgo.Record, key string) string {
@@ -138,14 +147,16 @@ func header(r *kgo.Record, key string) string {
 	return ""
 }
 
-// lastCommit finds the last commit in s. That is nearly always the last record,
+// lastCommit finds the last commit in s. Only edits are likely to follow it,
 // so it looks back from there in growing steps.
 func (t topic) lastCommit(ctx context.Context, s span) (c commit, found bool, err error) {
 	for step := int64(1); s.start < s.end && !found && err == nil; step *= 4 {
 		window := span{max(s.start, s.end-step), s.end}
 		err = t.read(ctx, window, func(records []*kgo.Record) error {
-			if commits := t.commitsIn(records); len(commits) > 0 {
-				c, found = commits[len(commits)-1], true
+			for _, r := range records {
+				if body := t.commitIn(r); body != nil {
+					c, found = commit{body, r.Offset}, true
+				}
 			}
 			return nil
 		})
@@ -154,41 +165,71 @@ func (t topic) lastCommit(ctx context.Context, s span) (c commit, found bool, er
 	return c, found, err
 }
 
-// newest returns the last version that s holds whole, or nil.
-func (t topic) newest(ctx context.Context, s span) (*directory.Directory, error) {
+// newest returns the last upload in s that is whole and not void, with its commit, or nil.
+func (t topic) newest(ctx context.Context, s span) (*directory.Directory, commit, error) {
 	for {
 		c, found, err := t.lastCommit(ctx, s)
 		if !found || err != nil {
-			return nil, err
+			return nil, commit{}, err
 		}
 		if d, err := t.load(ctx, c, s.start); d != nil || err != nil {
-			return d, err
+			return d, c, err
 		}
 		s.end = c.offset
 	}
 }
 
-// load returns a commit's version, or nil if the log, which begins at start,
-// lacks a part of it.
+// load returns a commit's version. It returns nil if the commit is void, or if
+// the log, which begins at start, lacks a part of it.
 func (t topic) load(ctx context.Context, c commit, start int64) (*directory.Directory, error) {
 	first := max(start, c.GetFirstOffset())
-	d, err := t.assemble(ctx, c, first)
-	if d == nil && err == nil && first > start {
+	a, during, err := t.assemble(ctx, c, first)
+	if a == nil && err == nil && first > start {
 		// A log that was copied from another cluster has other offsets.
-		d, err = t.assemble(ctx, c, start)
+		a, during, err = t.assemble(ctx, c, start)
 	}
-	if d == nil && err == nil {
+	switch {
+	case err != nil:
+		return nil, err
+	case a == nil:
 		t.log.Error("passed over a directory version that is not whole in the log", "version", c.version())
+		return nil, nil
+	case during.voids(c.DirectoryCommitted):
+		t.log.Info("passed over a directory upload that another change overtook", "version", c.version())
+		return nil, nil
 	}
-	return d, err
+	return a.Finish(c.version(), c.GetCarried()...), nil
 }
 
-func (t topic) assemble(ctx context.Context, c commit, from int64) (*directory.Directory, error) {
-	a := directory.NewAssembler()
-	var next uint32
+// interleaved counts what others wrote after the first chunk of an upload, void or not.
+// Whether a commit is void depends on nothing else, so a reader needs no earlier version to tell.
+type interleaved struct{ edits, commits uint32 }
+
+func (n *interleaved) count(t topic, r *kgo.Record, upload string) {
+	if header(r, "ce_type") == editType {
+		n.edits++
+	} else if c := t.commitIn(r); c != nil && c.GetUpload() != upload {
+		n.commits++
+	}
+}
+
+func (n interleaved) voids(c *events.DirectoryCommitted) bool {
+	return c.EditsSeen != nil && n.edits > c.GetEditsSeen() || c.GetExclusive() && n.commits > 0
+}
+
+// assemble reads a commit's chunks. It returns nil if one is missing.
+func (t topic) assemble(ctx context.Context, c commit, from int64) (*directory.Assembler, interleaved, error) {
+	var (
+		a      = directory.NewAssembler()
+		during interleaved
+		next   uint32
+	)
 	err := t.read(ctx, span{from, c.offset}, func(records []*kgo.Record) error {
 		for _, r := range records {
 			if header(r, "ce_id") != chunkID(c.GetUpload(), next) {
+				if next > 0 {
+					during.count(t, r, c.GetUpload())
+				}
 				continue
 			}
 			if e, err := events.Decode(r); err == nil {
@@ -201,9 +242,9 @@ func (t topic) assemble(ctx context.Context, c commit, from int64) (*directory.D
 		return nil
 	})
 	if err != nil || next == 0 || next != c.GetChunks() {
-		return nil, err
+		return nil, during, err
 	}
-	return a.Finish(c.version()), nil
+	return a, during, nil
 }
 
 // chunkID is a chunk's ce_id.
