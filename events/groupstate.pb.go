@@ -44,7 +44,9 @@ type GroupEmergency struct {
 	// The numbers under which LMR systems are told of it. Its end goes by the same.
 	LmrAddresses []*LmrAddress `protobuf:"bytes,11,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
 	// Its group's agency. Absent for the carrier's own.
-	Agency        string `protobuf:"bytes,12,opt,name=agency,proto3" json:"agency,omitempty"`
+	Agency string `protobuf:"bytes,12,opt,name=agency,proto3" json:"agency,omitempty"`
+	// The group's dispatchers at the start. They see and end it if the group leaves the directory.
+	Dispatchers   []string `protobuf:"bytes,13,rep,name=dispatchers,proto3" json:"dispatchers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -161,6 +163,13 @@ func (x *GroupEmergency) GetAgency() string {
 		return x.Agency
 	}
 	return ""
+}
+
+func (x *GroupEmergency) GetDispatchers() []string {
+	if x != nil {
+		return x.Dispatchers
+	}
+	return nil
 }
 
 // GroupEmergencyRequested says that an emergency call began.
@@ -1047,7 +1056,7 @@ var File_tocsin_events_v1_groupstate_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\n" +
-	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xd4\x03\n" +
+	"!tocsin/events/v1/groupstate.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xfc\x03\n" +
 	"\x0eGroupEmergency\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
@@ -1064,7 +1073,8 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\x05cause\x18\n" +
 	" \x01(\tR\x05cause\x12A\n" +
 	"\rlmr_addresses\x18\v \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\x12\x16\n" +
-	"\x06agency\x18\f \x01(\tR\x06agency\"\xc6\x01\n" +
+	"\x06agency\x18\f \x01(\tR\x06agency\x12&\n" +
+	"\vdispatchers\x18\r \x03(\tB\x04\x90\xe4\x19\x01R\vdispatchers\"\xc6\x01\n" +
 	"\x17GroupEmergencyRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x18\n" +

@@ -649,6 +649,7 @@ components:
         state: {type: string, description: "`active` or `cancelled`."}
         user: {type: string, description: Who is in an emergency.}
         name: {type: string}
+        agency: {type: string, description: "Its group's agency, or else its sender's. Absent for the carrier's own, and without agencies."}
         group: {type: string}
         to: {type: string, description: The recipient that an individual alert's latest press added.}
         organization: {type: string}
@@ -662,7 +663,8 @@ components:
           items: {type: string}
           description: |
             A code for each optional part that the latest press lost, such as `location_invalid`, and for what the alert
-            may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_initiating_area`, `no_desk`.
+            may be wrong about or may not reach: `location_stale`, `users_left_out`, `no_initiating_area`, `no_desk`,
+            `criteria_unmatched`, `polygon_crosses`.
         reason: {type: string, description: "Why an unrouted alert's press was refused, such as `unknown_group`."}
         desks: {type: array, items: {type: string}, description: The desks that it has been sent to.}
         unheard: {type: boolean, description: "Nobody acknowledged it in time, and nobody has acknowledged or taken it since."}
@@ -844,6 +846,7 @@ components:
       properties:
         id: {type: string}
         name: {type: string}
+        agency: {type: string, description: "Absent for the carrier's own, and without agencies."}
         home: {type: string, description: The LMR system in which the group is defined.}
         test: {type: boolean, description: The group is kept for probes.}
         alert_id: {type: string, description: The alert of an ad hoc group.}
@@ -868,6 +871,7 @@ components:
         id: {type: string}
         group: {type: string}
         state: {type: string, description: "`active` or `cancelled`."}
+        agency: {type: string, description: Its group's agency.}
         user: {type: string, description: Whose emergency call began it.}
         started_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time, description: When the group's time limit ends it.}
@@ -891,6 +895,7 @@ components:
       required: [id, rights, groups, affiliated, aliases, active_aliases, alerts]
       properties:
         id: {type: string}
+        agency: {type: string, description: "Absent for the carrier's staff, and without agencies."}
         name: {type: string}
         organization: {type: string}
         rights: {type: array, items: {type: string}}

@@ -70,18 +70,23 @@ func (m *Rules) anchor(a *events.Alert, c *events.Criteria, at *events.Location,
 		c.Center = bare(at)
 	}
 	if c.GetUseInitiatingArea() {
+		agency := alerting.AgencyOf(a, dir)
 		around := m.areas.in(dir).around(pointOf(at), metres(min(at.GetAccuracy(), maxSenderDoubtM)))
+		around = slices.DeleteFunc(around, func(area *directory.Area) bool { return dir.Reach(agency, area.Agency) != directory.Inside })
 		for _, area := range around[:min(len(around), maxAreas)] {
-			initiateIn(c, area)
+			initiateIn(c, area, agency, dir)
 		}
 		alerting.Warn(a, events.NoInitiatingArea, len(around) == 0)
 	}
 	return c
 }
 
-// initiateIn adds to criteria the areas that an alert from inside one area goes to.
-func initiateIn(c *events.Criteria, area *directory.Area) {
-	addressed := area.Addresses
+// initiateIn adds to criteria the areas that an alert from inside one area goes to. Another agency's counts only while that shares.
+func initiateIn(c *events.Criteria, area *directory.Area, agency domain.AgencyID, dir *directory.Directory) {
+	addressed := slices.DeleteFunc(slices.Clone(area.Addresses), func(name string) bool {
+		other := dir.Area(name)
+		return other != nil && dir.Reach(agency, other.Agency) == directory.Outside
+	})
 	if len(addressed) == 0 {
 		addressed = []string{area.Name}
 	}

@@ -76,7 +76,8 @@ func (m *Rules) noteAreas(a *events.Alert, names []string, dir *directory.Direct
 	}
 }
 
-// addDesksAndTalkgroups sends an alert to the desks of its sender, and to the desks and talkgroups of each area that it touches.
+// addDesksAndTalkgroups sends an alert to the desks of its sender, and to the desks and talkgroups of each area that it touches,
+// if that is its own agency's or of one that shares with it.
 // It takes none away, whatever the directory says by now: whoever was told of the start is told of the end.
 func (m *Rules) addDesksAndTalkgroups(a *events.Alert, dir *directory.Directory) {
 	if !dir.Has(directory.LevelDesks) {
@@ -85,14 +86,14 @@ func (m *Rules) addDesksAndTalkgroups(a *events.Alert, dir *directory.Directory)
 	alerting.AddDesks(a, alerting.SenderDesks(a, dir))
 	s, sender := m.selection(a, dir), dir.Lookup(domain.UserOf(a))
 	for _, area := range m.areas.in(dir).all {
-		if len(area.Desks)+len(area.Talkgroups) == 0 {
+		if len(area.Desks)+len(area.Talkgroups) == 0 || dir.Reach(s.agency, area.Agency) == directory.Outside {
 			continue
 		}
 		touched := slices.ContainsFunc(s.sets, func(c *criteria) bool { return c.touches(area) })
 		// The area that an alert comes from need not be among those that it goes to, but its controller must know.
 		origin := slices.ContainsFunc(s.sets, func(c *criteria) bool { return slices.Contains(c.GetInitiatingAreas(), area.Name) })
 		if touched || origin {
-			alerting.AddDesks(a, area.Desks)
+			alerting.AddDesks(a, dir.Listable(s.agency, area.Desks))
 		}
 		if touched {
 			addTalkgroups(a, area, sender, dir)
@@ -103,7 +104,9 @@ func (m *Rules) addDesksAndTalkgroups(a *events.Alert, dir *directory.Directory)
 func addTalkgroups(a *events.Alert, area *area, sender *directory.User, dir *directory.Directory) {
 	for _, id := range slices.Sorted(maps.Keys(area.Talkgroups)) {
 		system, talkgroup := dir.System(id), area.Talkgroups[id]
-		if system.Adhoc && !goesToTalkgroup(a, id, talkgroup) && len(a.GetLmrAddresses()) < maxTalkgroups {
+		// A system that has no agency is the carrier's, and serves them all.
+		reached := system.Agency == "" || dir.Reach(alerting.AgencyOf(a, dir), system.Agency) >= directory.Shared
+		if system.Adhoc && reached && !goesToTalkgroup(a, id, talkgroup) && len(a.GetLmrAddresses()) < maxTalkgroups {
 			a.LmrAddresses = append(a.LmrAddresses, alerting.LMRAddress(system, talkgroup, sender))
 		}
 	}

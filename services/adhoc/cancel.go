@@ -16,18 +16,20 @@ import (
 // The group half is groupstate's, and is granted or denied on its own (note 1).
 func (m *Rules) cancel(g Group, r machine.Request, request *events.CancelRequested) proto.Message {
 	a, by := g.Alert, r.Actor()
-	own := by != nil && by.ID == domain.UserOf(a)
-	switch {
+	initiator, _ := events.AdhocInitiator(request.GetGroup())
+	own := by != nil && by.ID == domain.UserID(initiator)
+	switch refusal := refuseToEnd(g, by, r.Dir); {
 	case m.Disabled: // step 3
 		return machine.NotSupported()
+	case refusal != nil && !own:
+		return refusal // checked first, so that an outsider cannot learn whether the alert is active
 	case !alerting.Meant(a, r, request) || request.GetAlertUser() != a.GetUser(): // step 2
 		return machine.NotActive()
 	case !g.active() && own:
 		return clearInitiator(g) // note 2: that state is the client's own, so clearing it takes no right
 	case !g.active():
 		return machine.NotActive()
-	}
-	if refusal := refuseToEnd(g, by); refusal != nil {
+	case refusal != nil:
 		return refusal
 	}
 	d := alerting.Cancelled(a, r, request)
@@ -36,11 +38,11 @@ func (m *Rules) cancel(g Group, r machine.Request, request *events.CancelRequest
 }
 
 // refuseToEnd says why a user may not end an alert, or returns nil.
-func refuseToEnd(g Group, by *directory.User) *events.Refused {
+func refuseToEnd(g Group, by *directory.User, dir *directory.Directory) *events.Refused {
 	switch {
 	case !by.May(directory.CancelAdhocAlert): // precondition 1
 		return machine.Deny(events.NotAuthorized)
-	case !g.includes(by.ID) && !alerting.IsDesk(by, g.Alert) && !by.May(directory.Admin):
+	case !alerting.MaySee(by, g.Alert, dir, g.includes(by.ID)):
 		// Precondition 2. Desks and administrators are let in, or a lone driver's alert would have nobody to end it.
 		return machine.Deny(events.NotParticipant)
 	}

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
@@ -46,7 +47,7 @@ func fitOneAlert(sets []*events.Criteria) bool {
 }
 
 // checkedSets is checked for all the criteria of a request. Below LevelDesks it ignores what the first release would.
-func checkedSets(first *events.Criteria, further []*events.Criteria, dir *directory.Directory) ([]*events.Criteria, error) {
+func checkedSets(first *events.Criteria, further []*events.Criteria, agency domain.AgencyID, dir *directory.Directory) ([]*events.Criteria, error) {
 	if !dir.Has(directory.LevelDesks) && first != nil {
 		first, further = proto.CloneOf(first), nil
 		first.UseInitiatingArea, first.InitiatingAreas = false, nil
@@ -57,7 +58,7 @@ func checkedSets(first *events.Criteria, further []*events.Criteria, dir *direct
 	}
 	for i, given := range sets {
 		var err error
-		if sets[i], err = checked(given, dir); err != nil {
+		if sets[i], err = checked(given, agency, dir); err != nil {
 			return nil, err
 		}
 	}
@@ -69,7 +70,7 @@ func checkedSets(first *events.Criteria, further []*events.Criteria, dir *direct
 
 // checked returns criteria in the form that an alert keeps, or says what is wrong with them.
 // Unlike an optional part, a bad criterion is not dropped: that would alert the wrong people.
-func checked(given *events.Criteria, dir *directory.Directory) (*events.Criteria, error) {
+func checked(given *events.Criteria, agency domain.AgencyID, dir *directory.Directory) (*events.Criteria, error) {
 	if given == nil {
 		given = &events.Criteria{}
 	}
@@ -80,10 +81,10 @@ func checked(given *events.Criteria, dir *directory.Directory) (*events.Criteria
 	var centerErr, polygonErr, areasErr, initiatingErr, usersErr error
 	c.Center, centerErr = checkedCircle(given)
 	c.Polygon, polygonErr = checkedPolygon(given.GetPolygon())
-	c.Areas, areasErr = checkedAreas("areas", given.GetAreas(), dir)
-	c.InitiatingAreas, initiatingErr = checkedAreas("initiating_areas", given.GetInitiatingAreas(), dir)
+	c.Areas, areasErr = checkedAreas("areas", given.GetAreas(), agency, dir)
+	c.InitiatingAreas, initiatingErr = checkedAreas("initiating_areas", given.GetInitiatingAreas(), agency, dir)
 	for _, name := range c.GetInitiatingAreas() {
-		initiateIn(c, dir.Area(name))
+		initiateIn(c, dir.Area(name), agency, dir)
 	}
 	c.Users, usersErr = checkedUsers(given.GetUsers())
 	switch err := errors.Join(centerErr, polygonErr, areasErr, initiatingErr, usersErr); {
@@ -136,13 +137,13 @@ func checkedPolygon(given []*events.Location) ([]*events.Location, error) {
 	return corners, checkOutline(outlineOf(corners))
 }
 
-func checkedAreas(field string, given []string, dir *directory.Directory) ([]string, error) {
+func checkedAreas(field string, given []string, agency domain.AgencyID, dir *directory.Directory) ([]string, error) {
 	if len(given) > maxAreas {
 		return nil, fmt.Errorf("%s has at most %d names", field, maxAreas)
 	}
 	var names []string
 	for _, name := range given {
-		area := dir.FindArea(strings.TrimSpace(name))
+		area := dir.AreaFor(agency, strings.TrimSpace(name))
 		if area == nil {
 			return nil, fmt.Errorf("the directory has no area %.100q", name)
 		}

@@ -194,6 +194,9 @@ func (m *Rules) review(g Group, r machine.Request, due *events.ParticipantsDue) 
 		return machine.NotActive()
 	}
 	warnOfLeftOut(a)
+	if len(d.Joined) > 0 {
+		alerting.Warn(a, criteriaUnmatched, false)
+	}
 	alerting.EnsureAnswer(a, r)
 	return d
 }

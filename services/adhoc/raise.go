@@ -30,7 +30,7 @@ func (m *Rules) raise(r machine.Request, press *events.AlertRequested) proto.Mes
 	case !separate && len(active) == 0 && m.ended.Revives(string(by.ID), r):
 		return machine.Deny(events.Stale)
 	}
-	sets, err := checkedSets(press.GetCriteria(), press.GetFurtherCriteria(), r.Dir)
+	sets, err := checkedSets(press.GetCriteria(), press.GetFurtherCriteria(), by.Agency, r.Dir)
 	if err != nil {
 		return alerting.RefusePress(invalid(err), r, press)
 	}
@@ -61,7 +61,7 @@ func invalid(cause error) *events.Refused {
 	return refusal
 }
 
-// usersOmitted warns that a listed user is not in the directory, or is a radio or a call server.
+// usersOmitted warns that a listed user is unknown to the alert's agency, or is a radio or a call server.
 const usersOmitted = "users_omitted"
 
 // address works out whom an alert's criteria reach. It gives the alert its desks, its talkgroups, who is left out,
@@ -69,13 +69,13 @@ const usersOmitted = "users_omitted"
 func (m *Rules) address(a *events.Alert, participants []domain.UserID, r machine.Request) []domain.UserID {
 	m.addDesksAndTalkgroups(a, r.Dir)
 	alerting.EnsureAnswer(a, r)
+	s := m.selection(a, r.Dir)
 	alerting.Warn(a, usersOmitted, slices.ContainsFunc(setsOf(a), func(c *events.Criteria) bool {
-		return slices.ContainsFunc(domain.Users(c.GetUsers()), func(id domain.UserID) bool { return !mayTakePart(r.Dir.User(id)) })
+		return slices.ContainsFunc(domain.Users(c.GetUsers()), func(id domain.UserID) bool { return !s.mayTakePart(r.Dir.User(id)) })
 	}))
 
 	a.LeftOut = nil
 	var joining batch
-	s := m.selection(a, r.Dir)
 	for user := range s.candidates() {
 		if alerting.Among(participants, user) {
 			continue
@@ -87,6 +87,7 @@ func (m *Rules) address(a *events.Alert, participants []domain.UserID, r machine
 		recordLeftOut(a, user, v)
 	}
 	warnOfLeftOut(a)
+	s.warnOfMistakes(len(participants)+len(joining.users) == 0)
 	return joining.sorted()
 }
 

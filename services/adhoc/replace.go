@@ -11,7 +11,7 @@ import (
 )
 
 // replace decides a change of an alert's criteria (TS 24.281 12.1A.1.4). Reviews then release whoever the new ones do not choose.
-// The user profile has no right for this. It is open to the initiator, and to whoever could end the alert altogether.
+// The user profile has no right for this. It is open to the initiator, and to whoever in its agency could end it.
 func (m *Rules) replace(g Group, r machine.Request, request *events.CriteriaRequested) proto.Message {
 	old, by := g.activeAlert(), r.Actor()
 	own := by != nil && by.ID == domain.UserOf(old)
@@ -23,10 +23,14 @@ func (m *Rules) replace(g Group, r machine.Request, request *events.CriteriaRequ
 	case r.Late() && r.Made.Before(g.Aimed):
 		return machine.Deny(events.Stale) // it would undo a press or a change that its author had not seen
 	}
-	if refusal := refuseToEnd(g, by); refusal != nil && (!own || !by.May(directory.AdhocAlert)) {
+	agency := alerting.AgencyOf(old, r.Dir)
+	if refusal := refuseToEnd(g, by, r.Dir); refusal != nil && (!own || !by.May(directory.AdhocAlert)) {
 		return refusal
 	}
-	sets, err := checkedSets(request.GetCriteria(), request.GetFurtherCriteria(), r.Dir)
+	if !own && !r.Dir.Covers(by, agency) {
+		return machine.Deny(events.NotAuthorized) // a shared user would be choosing among another agency's users and areas
+	}
+	sets, err := checkedSets(request.GetCriteria(), request.GetFurtherCriteria(), agency, r.Dir)
 	if err != nil {
 		return invalid(err)
 	}

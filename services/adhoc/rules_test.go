@@ -159,14 +159,16 @@ func TestASendersOldPositionIsTheCentreAndTheirNextReportAddsAnother(t *testing.
 	}
 }
 
-func TestAnAreaThatLeavesTheDirectoryReleasesNobodyButAUserWhoDoesIsReleased(t *testing.T) {
+func TestAnAreaOrAUserThatLeavesTheDirectoryReleasesNobody(t *testing.T) {
 	p := newPlay(t, usual, railway(2, "areas: [{name: yard, center: {lat: 45, lon: 5}, radius_m: 100}]"))
 	p.locate(train(0), north(0))
 	p.locate(train(1), north(0))
 	a := p.raise(&events.Criteria{Areas: []string{"yard"}})
 	p.want(a, train(0), train(1))
-	p.SetDirectory(railway(1, ""))
-	p.want(a, train(0))
+	for _, dir := range []string{railway(1, ""), "users: []", railway(2, "")} {
+		p.SetDirectory(dir)
+		p.want(a, train(0), train(1))
+	}
 }
 
 func TestAReviewThatFindsNothingDoesNotBlockTheNext(t *testing.T) {

@@ -38,10 +38,11 @@ func (v verdict) leftOut() bool { return v != outside && v != takesPart }
 // selection says who takes part in one alert, under one version of the directory: whoever meets any of its sets of criteria.
 //
 // A participant is released only on evidence that they are clear. Whatever the directory no longer
-// says, such as a named area, an alias or an organisation, is taken to be as it was when they joined.
+// says, such as a named area, an alias, an organisation or the user, is taken to be as it was when they joined.
 type selection struct {
 	*Rules
 	alert   *events.Alert
+	agency  domain.AgencyID
 	dir     *directory.Directory
 	atLevel bool
 	sets    []*criteria
@@ -67,7 +68,7 @@ type zone struct {
 }
 
 func (m *Rules) selection(a *events.Alert, dir *directory.Directory) *selection {
-	s := &selection{Rules: m, alert: a, dir: dir, atLevel: dir.Has(directory.LevelDesks)}
+	s := &selection{Rules: m, alert: a, agency: alerting.AgencyOf(a, dir), dir: dir, atLevel: dir.Has(directory.LevelDesks)}
 	for _, c := range setsOf(a) {
 		s.sets = append(s.sets, s.prepare(c))
 	}
@@ -75,7 +76,7 @@ func (m *Rules) selection(a *events.Alert, dir *directory.Directory) *selection 
 }
 
 func (s *selection) prepare(given *events.Criteria) *criteria {
-	c := &criteria{Criteria: given, staff: sync.OnceValue(func() []domain.UserID { return s.dir.InOrganization(given.GetOrganization()) })}
+	c := &criteria{Criteria: given, staff: sync.OnceValue(func() []domain.UserID { return s.inOrganization(given.GetOrganization()) })}
 	if c.GetCenter() != nil {
 		c.zones = append(c.zones, zone{shapes: []shape{circleOf(given)}})
 	} else if c.RadiusM != nil {
@@ -98,6 +99,9 @@ func (s *selection) areasZone(c *events.Criteria) zone {
 	digests := s.alert.GetAreaDigests() // an alert from below LevelDesks has none
 	for _, name := range c.GetAreas() {
 		area := s.areas.in(s.dir).byName[name]
+		if area != nil && s.dir.Reach(s.agency, area.Agency) == directory.Outside {
+			area = nil
+		}
 		if area != nil {
 			z.shapes = append(z.shapes, area.shape)
 		}
@@ -107,8 +111,17 @@ func (s *selection) areasZone(c *events.Criteria) zone {
 }
 
 // mayTakePart reports whether a user can be a participant. A radio hears on a talkgroup instead, and a call server is not a person.
-func mayTakePart(u *directory.User) bool {
-	return u != nil && u.Home == "" && !u.May(directory.CallServer)
+func (s *selection) mayTakePart(u *directory.User) bool {
+	return s.dir.MayChoose(s.agency, u) && u.Home == "" && !u.May(directory.CallServer)
+}
+
+// inOrganization returns an organisation's users, less those whom the alert's agency may not choose.
+func (s *selection) inOrganization(name string) []domain.UserID {
+	ids := s.dir.InOrganization(name)
+	if s.agency == "" {
+		return ids
+	}
+	return slices.DeleteFunc(ids, func(id domain.UserID) bool { return !s.dir.MayChoose(s.agency, s.dir.User(id)) })
 }
 
 // judge returns the verdict on a user. in says that they take part so far.
@@ -116,6 +129,9 @@ func (s *selection) judge(user domain.UserID, in bool, now time.Time) verdict {
 	result := outside
 	if user == domain.UserOf(s.alert) {
 		return result
+	}
+	if in && s.beyondJudging(user) {
+		return takesPart
 	}
 	for _, c := range s.sets {
 		switch v := s.judgeBy(c, user, in, now); {
@@ -128,8 +144,19 @@ func (s *selection) judge(user domain.UserID, in bool, now time.Time) verdict {
 	return result
 }
 
+// beyondJudging reports whether a participant stays whatever the criteria say. One who is missing from the directory does,
+// since that may be a mistake, and gateways send them nothing meanwhile. Below LevelDesks one beyond the border does,
+// since a replica of the first release would bring them back.
+func (s *selection) beyondJudging(user domain.UserID) bool {
+	u := s.dir.Lookup(user)
+	if u == nil {
+		return s.atLevel
+	}
+	return !s.atLevel && !s.dir.MayChoose(s.agency, u)
+}
+
 func (s *selection) judgeBy(c *criteria, user domain.UserID, in bool, now time.Time) verdict {
-	if alerting.Among(c.GetUsers(), string(user)) && mayTakePart(s.dir.User(user)) {
+	if alerting.Among(c.GetUsers(), string(user)) && s.mayTakePart(s.dir.User(user)) {
 		return takesPart
 	}
 	p := s.positions.of[user]
@@ -138,11 +165,11 @@ func (s *selection) judgeBy(c *criteria, user domain.UserID, in bool, now time.T
 	}
 	u, byPlace := s.dir.Lookup(user), len(c.zones) > 0
 	switch {
-	case u == nil || !s.employed(c, u, in) || !s.aliased(c, u, in):
+	case !s.dir.MayChoose(s.agency, u) || !s.employed(c, u, in) || !s.aliased(c, u, in):
 		return outside
 	case u.Home != "" && byPlace && !s.hearsOnTalkgroup(u, p):
 		return radioUnreachable
-	case !mayTakePart(u):
+	case !s.mayTakePart(u):
 		return outside
 	case byPlace && !s.recent(p, in, now):
 		return positionOld

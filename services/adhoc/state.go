@@ -78,6 +78,7 @@ type Rules struct {
 	// These are caches, and are not in the snapshot. No decision depends on what they hold.
 	watches map[domain.GroupID]*watch
 	areas   areaIndex
+	timers  alerting.Timers
 }
 
 // NewRules returns the state of an empty log.
@@ -144,7 +145,7 @@ func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
 	for _, g := range m.groups {
 		if g.active() {
 			due = append(due, m.reviewDue(g, now, dir, &budget))
-			due = append(due, alerting.Timers(g.Alert, g.Trace, now, dir, g.includes(alerting.Holder(g.Alert)))...)
+			due = append(due, m.timers.Due(g.Alert, g.Trace, now, dir, g.includes(alerting.Holder(g.Alert)))...)
 		} else {
 			due = append(due, removalDue(g), clearDue(g, now, dir))
 		}

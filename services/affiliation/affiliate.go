@@ -16,8 +16,9 @@ import (
 func affiliate(u User, by *directory.User, r machine.Request, request *events.AffiliationRequested) proto.Message {
 	c := &change{draft: newDraft(by.ID, u), by: by, dir: r.Dir, list: listOf(u, r, request.GetReplace())}
 	c.drop(func(a *events.Affiliation) bool {
-		return slices.Contains(request.GetLeave(), a.GetGroup()) || !r.Dir.Group(domain.GroupOf(a)).Admits(by)
+		return slices.Contains(request.GetLeave(), a.GetGroup())
 	})
+	c.trimDormant()
 	c.wanted = domain.Groups(request.GetJoin())
 	if request.GetSignOn() {
 		c.wanted = slices.Concat(by.Affiliations, c.wanted)
@@ -44,6 +45,39 @@ type change struct {
 	list clientList
 	// wanted holds the groups that the request would join.
 	wanted []domain.GroupID
+}
+
+// maxDormant bounds the affiliations that a user keeps to groups that do not admit them.
+const maxDormant = 64
+
+// dormant reports whether an affiliation's group is gone, or does not admit the user. It has no effect
+// and takes no room, but is kept: the directory may be wrong, and a handset does not ask again when it is put right.
+func (c *change) dormant(a *events.Affiliation) bool {
+	return !c.dir.Admits(c.dir.Group(domain.GroupOf(a)), c.by)
+}
+
+func (c *change) countDormant() (n int) {
+	for _, a := range c.Affiliations {
+		if c.dormant(a) {
+			n++
+		}
+	}
+	return n
+}
+
+// trimDormant drops the oldest beyond maxDormant. The first release keeps none.
+func (c *change) trimDormant() {
+	excess := c.countDormant()
+	if c.dir.Has(directory.LevelDesks) {
+		excess -= maxDormant
+	}
+	c.drop(func(a *events.Affiliation) bool {
+		if excess <= 0 || !c.dormant(a) {
+			return false
+		}
+		excess--
+		return true
+	})
 }
 
 // standing reports whether an affiliation was made apart from the clients' lists, by an app or by the profile.
@@ -75,7 +109,7 @@ func (c *change) withdraw(a *events.Affiliation) (ends bool) {
 func (c *change) join(group domain.GroupID, kind string) {
 	a := c.find(group)
 	wasStanding := a != nil && standing(a)
-	if a == nil {
+	if a == nil || c.dormant(a) {
 		if reason := c.admit(group); reason != "" {
 			c.omit(group, reason)
 			return
@@ -96,13 +130,13 @@ func (c *change) join(group domain.GroupID, kind string) {
 
 // admit makes room for one more group, or returns why the user cannot join it.
 func (c *change) admit(group domain.GroupID) (refusal string) {
-	switch g := c.dir.Group(group); {
+	switch g := c.dir.GroupFor(c.by, group); {
 	case g == nil:
 		return events.UnknownGroup
-	case !g.Admits(c.by):
+	case !c.dir.Admits(g, c.by):
 		return events.NotMember
 	}
-	for c.by.MaxAffiliations > 0 && len(c.Affiliations) >= c.by.MaxAffiliations { // N2
+	for c.by.MaxAffiliations > 0 && len(c.Affiliations)-c.countDormant() >= c.by.MaxAffiliations { // N2
 		i := slices.IndexFunc(c.Affiliations, c.abandoned)
 		if i < 0 {
 			return events.LimitReached
@@ -117,7 +151,7 @@ func (c *change) admit(group domain.GroupID) (refusal string) {
 // to a bound client's list, or a handset that has been replaced would use up the limit for ever.
 func (c *change) abandoned(a *events.Affiliation) bool {
 	group := domain.GroupOf(a)
-	return c.list.client != "" && len(a.GetClients()) > 0 && !a.GetStanding() && !slices.ContainsFunc(a.GetClients(), c.list.bound) &&
+	return c.list.client != "" && !c.dormant(a) && len(a.GetClients()) > 0 && !a.GetStanding() && !slices.ContainsFunc(a.GetClients(), c.list.bound) &&
 		!slices.Contains(c.wanted, group) && !slices.Contains(c.by.Affiliations, group)
 }
 

@@ -12,23 +12,44 @@ import (
 
 // cancel decides the alert half of a cancel request (TS 23.280 10.10.1.2.2).
 // The group half is groupstate's, and is granted or denied on its own (note 2).
+//
+// The right to another's alert is checked first, so that its refusal does not tell whether there is one.
 func cancel(a *events.Alert, r machine.Request, request *events.CancelRequested) proto.Message {
+	by := r.Actor()
+	own := by != nil && by.ID == domain.UserID(request.GetAlertUser())
 	switch {
+	case !own && !mayCancelAnother(by, a, request, r.Dir):
+		return machine.Deny(events.NotAuthorized)
 	case !alerting.Meant(a, r, request):
 		return machine.NotActive()
-	case !mayCancel(r.Actor(), a, r.Dir):
+	case own && !mayCancelOwn(by, a):
 		return machine.Deny(events.NotAuthorized)
 	}
 	return alerting.Cancelled(a, r, request)
 }
 
-func mayCancel(by *directory.User, a *events.Alert, dir *directory.Directory) bool {
-	if by.IsSystem() {
-		// An LMR system's console clears the alarms of its own radios, and no others.
-		sender := dir.Lookup(domain.UserOf(a))
-		return a.GetLmrSystem() == by.Home || sender != nil && sender.Home == by.Home
-	}
+func mayCancelOwn(by *directory.User, a *events.Alert) bool {
 	// An unrouted alert may have begun as an ad hoc press.
-	mayOwn := by.May(directory.CancelOwnAlert) || a.GetKind() == events.KindUnrouted && by.May(directory.CancelAdhocAlert)
-	return by.May(directory.CancelAnyAlert) || mayOwn && by.ID == domain.UserOf(a)
+	return by.May(directory.CancelOwnAlert) || by.May(directory.CancelAnyAlert) ||
+		a.GetKind() == events.KindUnrouted && by.May(directory.CancelAdhocAlert)
+}
+
+// mayCancelAnother takes a to be the alert at the request's target, or nil. Where there is
+// none, it is true only for a user who could have cancelled whatever alert might be there.
+func mayCancelAnother(by *directory.User, a *events.Alert, request *events.CancelRequested, dir *directory.Directory) bool {
+	sender := dir.Lookup(domain.UserID(request.GetAlertUser()))
+	switch {
+	case by.IsSystem():
+		// An LMR system's console clears the alarms of its own radios, and no others.
+		return a.GetLmrSystem() == by.Home || sender != nil && sender.Home == by.Home
+	case !by.May(directory.CancelAnyAlert):
+		return false
+	case alerting.Belongs(by, dir.Group(domain.GroupOf(request)), dir):
+		return true
+	case a != nil:
+		return alerting.MaySee(by, a, dir, false)
+	case request.GetGroup() == "" && sender != nil:
+		return dir.MayOver(by, directory.Admin, sender.Agency)
+	}
+	return dir.MayOver(by, directory.Admin, "") // what is unknown could have been any agency's
 }

@@ -47,9 +47,9 @@ func accept(old, a *events.Alert, r machine.Request) proto.Message {
 
 func raiseInGroup(a *events.Alert, by *directory.User, r machine.Request, press *events.AlertRequested) (*events.Alert, *events.Refused) {
 	// Step 3. The user need not be affiliated: the alert affiliates them (step 9).
-	g, atLevel := r.Dir.Group(domain.GroupOf(press)), r.Dir.Has(directory.LevelDesks)
+	g, atLevel := r.Dir.GroupFor(by, domain.GroupOf(press)), r.Dir.Has(directory.LevelDesks)
 	switch {
-	case g == nil && a != nil && atLevel && by.May(directory.Alert):
+	case a != nil && r.Dir.Group(domain.GroupOf(press)) == nil && atLevel && by.May(directory.Alert):
 		// The group was renamed or removed during the alert, which keeps the audience of its start.
 		return alerting.Again(a, by, r, press), nil
 	case g == nil:
@@ -62,7 +62,7 @@ func raiseInGroup(a *events.Alert, by *directory.User, r machine.Request, press 
 		return nil, machine.Deny(events.AlertsNotAllowed)
 	case by.EmergencyGroup != "" && by.EmergencyGroup != g.ID:
 		return nil, machine.Deny(events.NotDedicatedGroup)
-	case !g.Admits(by):
+	case !r.Dir.Admits(g, by):
 		return nil, machine.Deny(events.NotMember)
 	case a != nil:
 		return alerting.Again(a, by, r, press), nil
@@ -70,7 +70,7 @@ func raiseInGroup(a *events.Alert, by *directory.User, r machine.Request, press 
 	a = alerting.New(events.KindGroup, by, r, press)
 	a.Group, a.Test = string(g.ID), g.Test
 	if atLevel {
-		a.Dispatchers = domain.Strings(alerting.Fitting(nil, g.Dispatchers))
+		a.Dispatchers = domain.Strings(alerting.Fitting(nil, r.Dir.Listable(g.Agency, g.Dispatchers)))
 		a.LmrAddresses = alerting.LMRAddresses(r.Dir, g, by)
 	}
 	return a, nil
@@ -81,7 +81,7 @@ const maxRecipients = 32
 
 func raiseIndividual(a *events.Alert, by *directory.User, r machine.Request, press *events.AlertRequested) (*events.Alert, *events.Refused) {
 	named := domain.UserID(press.GetTo())
-	to := r.Dir.User(named)
+	to := r.Dir.UserFor(by, named)
 	switch {
 	case !by.May(directory.Alert):
 		return nil, machine.Deny(events.NotAuthorized)

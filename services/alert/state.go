@@ -34,6 +34,7 @@ type Rules struct {
 	active   map[string]Active
 	ended    alerting.Endings
 	refusals Refusals
+	timers   alerting.Timers
 }
 
 // NewRules returns the state of an empty log.
@@ -120,7 +121,7 @@ func (m *Rules) Due(now time.Time, dir *directory.Directory) []*events.Event {
 		due = m.refusals.due()
 	}
 	for _, active := range m.active {
-		due = append(due, alerting.Timers(active.Alert, active.Trace, now, dir, false)...)
+		due = append(due, m.timers.Due(active.Alert, active.Trace, now, dir, false)...)
 	}
 	return due
 }

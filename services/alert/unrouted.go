@@ -33,6 +33,6 @@ func (m *Rules) raiseUnrouted(old *events.Alert, r machine.Request, due *events.
 			a.Reason, a.Revision = due.GetReason(), old.GetRevision()+1
 		}
 	}
-	alerting.AddDesks(a, r.Dir.Desks(by))
+	alerting.AddDesks(a, alerting.SenderDesks(a, r.Dir))
 	return accept(old, a, r)
 }

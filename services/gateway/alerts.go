@@ -7,6 +7,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/timeline"
 )
@@ -39,7 +40,7 @@ func (g *Gateway) alert(ctx context.Context, c edge.Caller, id domain.AlertID) (
 	if err := found.Readable(); err != nil {
 		return delivery.Status{}, err
 	}
-	return delivery.Status{Alert: found.Alert}, nil
+	return delivery.Status{Alert: found.Alert, Agency: alerting.AgencyOf(found.Alert, g.Edge.Directory.Current())}, nil
 }
 
 func (g *Gateway) alerts(ctx context.Context, c edge.Caller, q AlertQuery) (AlertPage, error) {

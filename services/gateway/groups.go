@@ -18,6 +18,7 @@ import (
 type Group struct {
 	ID         domain.GroupID
 	Name, Home string
+	Agency     domain.AgencyID
 	// Test marks a group that is kept for probes.
 	Test bool
 	// Emergency is nil unless the group is in the in-progress emergency state.
@@ -53,8 +54,8 @@ type System struct {
 	Up   bool   `json:"up"`
 }
 
-func maySeeGroup(u *directory.User, g *directory.Group) bool {
-	return g.Admits(u) || alerting.Oversees(u, g) || u.May(directory.CallServer)
+func maySeeGroup(u *directory.User, g *directory.Group, dir *directory.Directory) bool {
+	return alerting.Belongs(u, g, dir) || dir.MayOver(u, directory.CallServer, g.Agency)
 }
 
 func (g *Gateway) emergency(group domain.GroupID) *events.GroupEmergency {
@@ -65,17 +66,18 @@ func (g *Gateway) emergency(group domain.GroupID) *events.GroupEmergency {
 }
 
 func (g *Gateway) describe(group *directory.Group) Group {
-	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Test: group.Test, Emergency: g.emergency(group.ID)}
+	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Agency: group.Agency, Test: group.Test, Emergency: g.emergency(group.ID)}
 }
 
 func (g *Gateway) group(ctx context.Context, c edge.Caller, id domain.GroupID) (Group, error) {
 	g.Edge.Sync(ctx)
 	u, id := g.Edge.User(c), domain.GroupID(events.NormalizeID(string(id)))
-	configured := g.Edge.Directory.Current().Group(id)
+	dir := g.Edge.Directory.Current()
+	configured := dir.GroupFor(u, id)
 	switch {
 	case configured == nil:
-		return g.adhocGroup(u, id)
-	case !maySeeGroup(u, configured):
+		return g.unconfiguredGroup(u, id, dir)
+	case !maySeeGroup(u, configured, dir):
 		return Group{}, edge.Deny(events.NotAuthorized)
 	}
 	group, roster := g.describe(configured), g.Edge.Hub.Roster(ctx, configured)
@@ -90,17 +92,21 @@ func (g *Gateway) group(ctx context.Context, c edge.Caller, id domain.GroupID) (
 	return group, nil
 }
 
-func (g *Gateway) adhocGroup(u *directory.User, id domain.GroupID) (Group, error) {
+// unconfiguredGroup returns an ad hoc group, or one that has left the directory and is still in emergency.
+func (g *Gateway) unconfiguredGroup(u *directory.User, id domain.GroupID, dir *directory.Directory) (Group, error) {
 	a, members := g.Edge.Hub.AdhocGroup(id)
-	group := Group{ID: id, Emergency: g.emergency(id), Adhoc: a}
-	switch member := u != nil && slices.Contains(members, u.ID); {
-	case a == nil:
+	group := Group{ID: id, Agency: alerting.AgencyOf(a, dir), Emergency: g.emergency(id), Adhoc: a}
+	member, covers := dir.MayList(group.Agency, u) && slices.Contains(members, u.ID), dir.Covers(u, group.Agency)
+	switch {
+	case a == nil && group.Emergency != nil && dir.Group(id) == nil && g.Edge.Hub.Sees(domain.IDOf(group.Emergency), u):
+		group.Agency = alerting.EmergencyAgency(group.Emergency, dir)
+	case a == nil, !member && !covers && !alerting.IsDesk(u, a, dir):
 		return Group{}, edge.Deny(events.UnknownGroup)
-	case u.May(directory.Admin), u.May(directory.CallServer), member && u.May(directory.AdhocParticipants):
+	case covers && (u.May(directory.Admin) || u.May(directory.CallServer) || member && u.May(directory.AdhocParticipants)):
 		group.Affiliated = slices.Sorted(slices.Values(members))
 	case member:
 		group.Affiliated = []domain.UserID{u.ID}
-	case !alerting.IsDesk(u, a): // a desk sees the group's state, and not who is in it
+	case !alerting.IsDesk(u, a, dir): // a desk sees the group's state, and not who is in it
 		return Group{}, edge.Deny(events.NotAuthorized)
 	}
 	return group, nil
@@ -111,17 +117,17 @@ func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ edge.None) ([]Gro
 	g.Edge.Sync(ctx)
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
 	var groups []Group
-	for _, own := range dir.GroupsOf(c.ID()) {
+	for _, own := range dir.Memberships(u) {
 		groups = append(groups, g.describe(own))
 	}
 	for _, n := range g.Edge.Hub.Active(func(n *delivery.Notice) bool { return n.Emergency != nil }) {
 		if other := dir.Group(n.Group); other != nil {
-			if !other.Admits(u) && maySeeGroup(u, other) {
+			if !dir.Admits(other, u) && maySeeGroup(u, other, dir) {
 				groups = append(groups, g.describe(other))
 			}
-		} else if adhoc, err := g.adhocGroup(u, n.Group); err == nil {
-			adhoc.Affiliated = nil
-			groups = append(groups, adhoc)
+		} else if group, err := g.unconfiguredGroup(u, n.Group, dir); err == nil {
+			group.Affiliated = nil
+			groups = append(groups, group)
 		}
 	}
 	slices.SortFunc(groups, func(a, b Group) int { return cmp.Compare(a.ID, b.ID) })
@@ -134,7 +140,7 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, 
 	if p.User == nil {
 		return p, edge.ErrUnlisted
 	}
-	for _, group := range g.Edge.Directory.Current().GroupsOf(p.ID) {
+	for _, group := range g.Edge.Directory.Current().Memberships(p.User) {
 		p.Groups = append(p.Groups, group.ID)
 	}
 	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, string(p.ID))
@@ -153,13 +159,19 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, 
 	return p, nil
 }
 
+// systems lists the agency's LMR systems, and any other that carries one of the caller's groups in their own agency.
 func (g *Gateway) systems(_ context.Context, c edge.Caller, _ edge.None) ([]System, error) {
-	if u := g.Edge.User(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
+	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
+	if !u.May(directory.Dispatch) && !u.May(directory.Admin) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
-	systems := []System{}
-	for s := range g.Edge.Directory.Current().Systems() {
-		systems = append(systems, System{ID: s.ID, Link: s.Link, Up: g.Edge.LinkUp(s.ID)})
+	systems, groups := []System{}, dir.Memberships(u)
+	for s := range dir.Systems() {
+		whole := dir.Lookup(domain.UserID(events.SystemID(s.ID)))
+		carries := func(group *directory.Group) bool { return dir.Covers(u, group.Agency) && dir.Admits(group, whole) }
+		if dir.Covers(u, s.Agency) || slices.ContainsFunc(groups, carries) {
+			systems = append(systems, System{ID: s.ID, Link: s.Link, Up: g.Edge.LinkUp(s.ID)})
+		}
 	}
 	return systems, nil
 }

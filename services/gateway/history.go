@@ -26,9 +26,8 @@ type Timeline struct {
 
 func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID) (Timeline, error) {
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
-	admin := u.May(directory.Admin)
 	switch {
-	case !admin && !u.May(directory.Dispatch):
+	case !u.May(directory.Admin) && !u.May(directory.Dispatch):
 		return Timeline{}, edge.Deny(events.NotAuthorized)
 	case !g.Edge.CaughtUp():
 		return Timeline{}, edge.ErrStale
@@ -47,11 +46,21 @@ func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID
 	if errors.Is(err, delivery.ErrHidden) || err != nil && !g.maySeePast(u, r) {
 		return Timeline{}, edge.Deny(events.NotAuthorized)
 	}
+	agency := alerting.AgencyOf(r.Alert, dir)
+	admin := dir.MayOver(u, directory.Admin, agency)
+	if !admin && !u.May(directory.Dispatch) {
+		return Timeline{}, edge.Deny(events.NotAuthorized)
+	}
+	// What a stranger tried is for their own agency and the carrier to know.
+	r.HideRefusals(func(id domain.UserID) bool {
+		by := dir.Lookup(id)
+		return by != nil && !dir.MayList(agency, by) && !dir.Covers(u, by.Agency)
+	})
 	s := r.Timeline(dir, g.traceURL)
-	if s.Alert.GetKind() == events.KindAdhoc && !admin && !u.May(directory.AdhocParticipants) {
+	if s.Alert.GetKind() == events.KindAdhoc && !admin && !dir.MayOver(u, directory.AdhocParticipants, agency) {
 		s.Missed = []timeline.Miss{} // they are participants
 	}
-	status := delivery.Status{Alert: s.Alert, Degraded: s.Degraded, Unheard: live.Unheard, CurrentLocation: live.CurrentLocation, LeftOut: live.LeftOut}
+	status := delivery.Status{Alert: s.Alert, Agency: agency, Degraded: s.Degraded, Unheard: live.Unheard, CurrentLocation: live.CurrentLocation, LeftOut: live.LeftOut}
 	return Timeline{s, status}, nil
 }
 
@@ -72,7 +81,7 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 	for _, a := range found.Alerts {
 		status, err := g.Edge.Hub.Status(domain.IDOf(a), u)
 		if err != nil || status.Alert.GetState() != events.Cancelled {
-			status = delivery.Status{Alert: g.withInitiatorState(a)}
+			status = delivery.Status{Alert: g.withInitiatorState(a), Agency: alerting.AgencyOf(a, dir)}
 		}
 		page.Alerts = append(page.Alerts, status)
 	}

@@ -11,25 +11,27 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 )
 
-// areas lists the named areas, for those who raise alerts in them or watch them.
+// areas lists the agency's named areas, for those who raise alerts in them or watch them.
 func (g *Gateway) areas(_ context.Context, c edge.Caller, _ edge.None) ([]*directory.Area, error) {
-	if u := g.Edge.User(c); !slices.ContainsFunc([]directory.Right{directory.Dispatch, directory.Admin, directory.AdhocAlert}, u.May) {
+	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
+	if !slices.ContainsFunc([]directory.Right{directory.Dispatch, directory.Admin, directory.AdhocAlert}, u.May) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
-	return slices.Collect(g.Edge.Directory.Current().Areas()), nil
+	return slices.DeleteFunc(slices.Collect(dir.Areas()), func(a *directory.Area) bool { return !dir.Covers(u, a.Agency) }), nil
 }
 
 // names gives a dispatcher the names of users and groups, under the ids as they were asked.
-// An id that is unknown looks like one that has no name.
+// An id that is unknown, or another agency's, looks like one that has no name.
 func (g *Gateway) names(_ context.Context, c edge.Caller, ids []string) (map[string]string, error) {
-	if u := g.Edge.User(c); !u.May(directory.Dispatch) && !u.May(directory.Admin) {
+	by := g.Edge.User(c)
+	if !by.May(directory.Dispatch) && !by.May(directory.Admin) {
 		return nil, edge.Deny(events.NotAuthorized)
 	}
 	dir, names := g.Edge.Directory.Current(), map[string]string{}
 	for _, id := range ids {
-		if u := dir.User(domain.UserID(id)); u != nil && u.Name != "" {
+		if u := dir.UserFor(by, domain.UserID(id)); u != nil && u.Name != "" {
 			names[id] = u.Name
-		} else if group := dir.Group(domain.GroupID(id)); group != nil && group.Name != "" {
+		} else if group := dir.GroupFor(by, domain.GroupID(id)); group != nil && group.Name != "" {
 			names[id] = group.Name
 		}
 	}

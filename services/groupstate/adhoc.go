@@ -11,6 +11,8 @@ import (
 type AdhocGroup struct {
 	// Members is the initiator and the participants, sorted.
 	Members []domain.UserID `json:"members"`
+	// Agency is the alert's.
+	Agency domain.AgencyID `json:"agency,omitempty"`
 	// Removed marks a group that is kept only until its emergency state has ended.
 	Removed bool `json:"removed,omitempty"`
 }
@@ -18,7 +20,9 @@ type AdhocGroup struct {
 // group returns a configured or ad hoc group, or nil. The rules need not tell them apart.
 func (m *Rules) group(id domain.GroupID, dir *directory.Directory) *directory.Group {
 	if g, ok := m.adhoc[id]; ok {
-		return &directory.Group{ID: id, Members: g.Members}
+		initiator, _ := events.AdhocInitiator(string(id))
+		agency := alerting.AgencyOf(&events.Alert{User: initiator, Agency: string(g.Agency)}, dir)
+		return &directory.Group{ID: id, Agency: agency, Members: g.Members}
 	}
 	return dir.Group(id)
 }
@@ -41,7 +45,7 @@ func (m *Rules) applyAdhoc(e *events.Event) {
 		m.changeMembers(d.GetAlert(), d.GetJoined(), d.GetLeft())
 	case *events.AdhocGroupRemoved:
 		group := domain.GroupOf(d)
-		m.adhoc[group] = AdhocGroup{Members: m.adhoc[group].Members, Removed: true}
+		m.adhoc[group] = AdhocGroup{Members: m.adhoc[group].Members, Agency: m.adhoc[group].Agency, Removed: true}
 		m.changeBearers(group, func(b *Bearers) { b.setCall(e, nil) })
 		m.forgetAdhoc(group)
 	}
@@ -50,7 +54,7 @@ func (m *Rules) applyAdhoc(e *events.Event) {
 func (m *Rules) changeMembers(a *events.Alert, joined, left []string) {
 	group := domain.GroupOf(a)
 	members := alerting.Regroup(m.adhoc[group].Members, append(domain.Users(joined), domain.UserOf(a)), domain.Users(left))
-	m.adhoc[group] = AdhocGroup{Members: members}
+	m.adhoc[group] = AdhocGroup{Members: members, Agency: domain.AgencyID(a.GetAgency())}
 }
 
 // forgetAdhoc drops a removed group once it is out of emergency. Until then its members are needed:

@@ -1,6 +1,8 @@
 package groupstate
 
 import (
+	"cmp"
+
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -15,18 +17,19 @@ import (
 // half is another service's, and is granted or denied on its own (TS 23.280 10.10.1.2.2.2 note 2).
 func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request, request *events.CancelRequested) proto.Message {
 	by, actor := r.Actor(), request.GetActor()
-	belongs := g.Admits(by) || alerting.Oversees(by, g)
 	switch {
 	case by == nil:
 		return machine.Deny(events.UnknownUser)
-	case g == nil && isAdhoc(domain.GroupOf(request)):
-		return machine.NotActive() // the state ended when its ad hoc group was removed
-	case g == nil:
+	case isAdhoc(domain.GroupOf(request)) && !alerting.Belongs(by, g, r.Dir):
+		return refuseInAdhoc(by, r.Dir, request)
+	case g == nil && state != nil:
+		return cancelWithoutGroup(state, r, request)
+	case !r.Dir.Knows(by, g):
 		return machine.Deny(events.UnknownGroup)
-	case !belongs && !fromHome(g, actor) && !by.May(directory.CancelGroupEmergency):
-		return machine.Deny(events.NotAuthorized) // checked first, so that an outsider cannot learn the state
-	case state == nil, r.Late() && r.Made.Before(state.GetStartedAt().AsTime()):
-		return machine.NotActive() // a delayed cancel must not end an emergency that began after it was sent
+	case !alerting.Belongs(by, g, r.Dir) && !fromHome(g, actor):
+		return refuseOutsider(by) // checked first, so that an outsider cannot learn the state
+	case !meant(state, r):
+		return machine.NotActive()
 
 	case fromHome(g, actor):
 		// 10.6.2.3.3: the system that defines the group has decided.
@@ -37,10 +40,45 @@ func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request,
 	// 10.6.2.3.1 step 2 and 10.6.2.3.2 step 3.
 	case !by.May(directory.CancelGroupEmergency):
 		return machine.Deny(events.NotAuthorized)
-	case !belongs:
-		return machine.Deny(events.NotMember)
 	}
 	return ended(state, r, by.ID, actor.GetLmrSystem())
+}
+
+// meant reports whether a cancel is about this state. A delayed one must not end an emergency that began after it was sent.
+func meant(state *events.GroupEmergency, r machine.Request) bool {
+	return state != nil && (!r.Late() || !r.Made.Before(state.GetStartedAt().AsTime()))
+}
+
+func refuseOutsider(by *directory.User) *events.Refused {
+	if by.May(directory.CancelGroupEmergency) {
+		return machine.Deny(events.NotMember)
+	}
+	return machine.Deny(events.NotAuthorized)
+}
+
+// refuseInAdhoc answers a user who is not in an ad hoc group, which may have been removed. Its state ended
+// with it, but only those who would have belonged to it in any case may learn that.
+func refuseInAdhoc(by *directory.User, dir *directory.Directory, request *events.CancelRequested) *events.Refused {
+	if initiator, _ := events.AdhocInitiator(request.GetGroup()); by.ID == domain.UserID(initiator) || dir.MayOver(by, directory.Admin, "") {
+		return machine.NotActive()
+	}
+	return refuseOutsider(by)
+}
+
+// cancelWithoutGroup decides a cancel of a state whose group has left the directory. It is open to the LMR system
+// that it came from and, with the right, to whoever began or oversees it. To all others the group is unknown.
+func cancelWithoutGroup(state *events.GroupEmergency, r machine.Request, request *events.CancelRequested) proto.Message {
+	by, system := r.Actor(), request.GetActor().GetLmrSystem()
+	fromOrigin := by.IsSystem() && system == state.GetLmrSystem()
+	switch {
+	case !fromOrigin && by.ID != domain.UserOf(state) && !alerting.OverseesEmergency(by, state, r.Dir):
+		return machine.Deny(events.UnknownGroup)
+	case !meant(state, r):
+		return machine.NotActive()
+	case !fromOrigin && !by.May(directory.CancelGroupEmergency):
+		return machine.Deny(events.NotAuthorized)
+	}
+	return ended(state, r, by.ID, system)
 }
 
 // answered decides an LMR system's answer to a forwarded cancel (10.6.2.3.4 step 4).
@@ -61,6 +99,9 @@ func answered(g *directory.Group, state *events.GroupEmergency, r machine.Reques
 // system is the LMR system that asked for the end or granted it, and so is not told.
 func ended(old *events.GroupEmergency, r machine.Request, by domain.UserID, system string) *events.GroupEmergencyCancelled {
 	state := proto.CloneOf(old)
+	if r.Dir.Has(directory.LevelDesks) {
+		state.Agency = cmp.Or(string(alerting.EmergencyAgency(old, r.Dir)), old.GetAgency())
+	}
 	state.State, state.CancelledBy, state.CancelledAt = events.Cancelled, string(by), timestamppb.New(r.Made)
 	return &events.GroupEmergencyCancelled{Emergency: state, LmrSystem: system}
 }

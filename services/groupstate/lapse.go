@@ -1,6 +1,7 @@
 package groupstate
 
 import (
+	"cmp"
 	"strconv"
 	"time"
 
@@ -18,15 +19,26 @@ const (
 	groupRemoved = "group_removed"
 )
 
+// removalGrace is how long a state outlives its configured group. The directory may be wrong, and about
+// to be rolled back, and the end would be a false all-clear. A process that restarts counts afresh.
+const removalGrace = 24 * time.Hour
+
 // lapsesDue returns a timer for each emergency that has outlived its time limit or its group.
 func (m *Rules) lapsesDue(now time.Time, dir *directory.Directory) []*events.Event {
 	var due []*events.Event
+	missingSince := m.missingSince
+	m.missingSince = map[domain.AlertID]time.Time{}
 	for group, e := range m.emergencies {
 		var cause string
 		switch expires := e.Emergency.GetExpiresAt(); {
 		case expires != nil && !now.Before(expires.AsTime()):
 			cause = timeLimit
 		case m.removed(group, dir):
+			id := domain.IDOf(e.Emergency)
+			m.missingSince[id] = cmp.Or(missingSince[id], now)
+			if !isAdhoc(group) && dir.Has(directory.LevelDesks) && now.Sub(m.missingSince[id]) < removalGrace {
+				continue
+			}
 			cause = groupRemoved
 		default:
 			continue

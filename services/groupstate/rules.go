@@ -45,6 +45,8 @@ type Rules struct {
 	ended, reported alerting.Endings
 	// patchVersion is not replicated state: see PatchVersion.
 	patchVersion uint64
+	// missingSince is when this process first found each emergency's group gone. It is not replicated either.
+	missingSince map[domain.AlertID]time.Time
 }
 
 // NewRules returns the state before any event.
@@ -85,7 +87,7 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 		if m.reported.Revives(string(id), r) {
 			return machine.Deny(events.Stale)
 		}
-		return communicate(g, m.bearers[id] != nil, r, body)
+		return communicate(g, state, m.bearers[id] != nil, r, body)
 	case *events.BearerPriorityDue:
 		return m.bearers[id].adjust(body)
 	}

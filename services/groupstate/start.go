@@ -19,12 +19,19 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		if !caller.May(directory.CallServer) {
 			return machine.Deny(events.NotAuthorized)
 		}
+		server := caller
 		caller = r.Dir.Lookup(named)
+		if !r.Dir.MayList(server.Agency, caller) {
+			caller = nil
+		}
+		if g != nil && !r.Dir.Covers(server, g.Agency) {
+			g = nil
+		}
 	}
 	switch {
 	case caller == nil:
 		return machine.Deny(events.UnknownUser)
-	case g == nil:
+	case !r.Dir.Knows(caller, g):
 		return machine.Deny(events.UnknownGroup)
 	case g.Preconfigured:
 		return machine.Deny(events.PreconfiguredOnly)
@@ -32,7 +39,7 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		// The system that defines the group has checked its own radio.
 	case !caller.May(directory.StartGroupEmergency):
 		return machine.Deny(events.NotAuthorized)
-	case !g.Admits(caller):
+	case !r.Dir.Admits(g, caller):
 		return machine.Deny(events.NotMember)
 	}
 	if state != nil {
@@ -42,6 +49,9 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		Id: events.NewAlertID(r.Event), Group: string(g.ID), State: events.Active,
 		User: string(caller.ID), LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
 		LmrAddresses: alerting.LMRAddresses(r.Dir, g, caller),
+	}
+	if r.Dir.Has(directory.LevelDesks) {
+		state.Agency, state.Dispatchers = string(g.Agency), domain.Strings(alerting.Fitting(nil, r.Dir.Listable(g.Agency, g.Dispatchers)))
 	}
 	if g.EmergencyTimeLimit > 0 {
 		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))

@@ -72,7 +72,7 @@ func (x *Exchange) Answer(result, reason string) {
 func (x *Exchange) askedWithAuthority() bool {
 	dir := x.outbox.link.service.Edge.Directory.Current()
 	by := dir.Lookup(x.From())
-	return by.May(directory.CancelGroupEmergency) || alerting.Oversees(by, dir.Group(x.Group))
+	return by.May(directory.CancelGroupEmergency) || alerting.Oversees(by, dir.Group(x.Group), dir)
 }
 
 // Verdict says whether a system's result grants a request, and whether it is final.

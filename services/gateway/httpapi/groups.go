@@ -30,6 +30,7 @@ func groupID(r *http.Request) (domain.GroupID, error) { return domain.GroupID(r.
 type group struct {
 	ID                string          `json:"id"`
 	Name              string          `json:"name,omitempty"`
+	Agency            string          `json:"agency,omitempty"`
 	Home              string          `json:"home,omitempty"`
 	Test              bool            `json:"test,omitempty"`
 	AlertID           string          `json:"alert_id,omitempty"`
@@ -41,10 +42,14 @@ type group struct {
 }
 
 func groupOf(g gateway.Group) group {
-	return group{
-		ID: string(g.ID), Name: g.Name, Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
+	wire := group{
+		ID: string(g.ID), Name: g.Name, Agency: string(g.Agency), Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
 		GroupEmergency: groupEmergencyOf(g.Emergency), AffiliatedSystems: g.Systems, Degraded: g.Degraded,
 	}
+	if wire.GroupEmergency != nil {
+		wire.GroupEmergency.Agency = wire.Agency // it may have begun before there were agencies
+	}
+	return wire
 }
 
 func encodeGroup(g gateway.Group) (reply, error) {

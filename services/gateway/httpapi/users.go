@@ -61,6 +61,7 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		ID               string    `json:"id"`
 		Name             string    `json:"name,omitempty"`
 		Organization     string    `json:"organization,omitempty"`
+		Agency           string    `json:"agency,omitempty"`
 		Rights           []string  `json:"rights"`
 		EmergencyGroup   string    `json:"emergency_group,omitempty"`
 		EmergencyContact string    `json:"emergency_contact,omitempty"`
@@ -73,7 +74,7 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		Degraded         bool      `json:"degraded,omitempty"`
 		affiliationWarnings
 	}{
-		string(p.ID), p.Name, p.Organization, list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact),
+		string(p.ID), p.Name, p.Organization, string(p.Agency), list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact),
 		list(p.Groups), list(p.Affiliated), list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), alertsOf(p.Alerts),
 		p.Degraded, warnOfLimit(p.LeftOut),
 	}), nil

@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -19,6 +20,7 @@ type alert struct {
 	State           string     `json:"state"`
 	User            string     `json:"user"`
 	Name            string     `json:"name,omitempty"`
+	Agency          string     `json:"agency,omitempty"`
 	Group           string     `json:"group,omitempty"`
 	To              string     `json:"to,omitempty"`
 	Organization    string     `json:"organization,omitempty"`
@@ -89,7 +91,7 @@ func alertOf(s delivery.Status) alert {
 	a, now := s.Alert, positionsJudgedAt(s.Alert)
 	wire := alert{
 		ID: a.GetId(), Revision: a.GetRevision(), Kind: a.GetKind(), State: a.GetState(),
-		User: a.GetUser(), Name: a.GetName(), Group: a.GetGroup(), Organization: a.GetOrganization(),
+		User: a.GetUser(), Name: a.GetName(), Agency: cmp.Or(string(s.Agency), a.GetAgency()), Group: a.GetGroup(), Organization: a.GetOrganization(),
 		FunctionalAlias: a.GetFunctionalAlias(), Location: positionOf(a.GetLocation(), now), Warnings: a.GetWarnings(),
 		CurrentLocation: positionOf(s.CurrentLocation, now),
 		RaisedAt:        timeOf(a.GetRaisedAt()), PressedAt: timeOf(a.GetPressedAt()),
@@ -172,6 +174,7 @@ func criteriaOf(e *events.Criteria, withUsers bool) *criteria {
 type groupEmergency struct {
 	ID          string     `json:"id"`
 	Group       string     `json:"group"`
+	Agency      string     `json:"agency,omitempty"`
 	State       string     `json:"state"`
 	User        string     `json:"user,omitempty"`
 	StartedAt   *time.Time `json:"started_at,omitempty"`
@@ -190,7 +193,7 @@ func groupEmergencyOf(e *events.GroupEmergency) *groupEmergency {
 	return &groupEmergency{
 		ID: e.GetId(), Group: e.GetGroup(), State: e.GetState(), User: e.GetUser(), StartedAt: timeOf(e.GetStartedAt()),
 		ExpiresAt: timeOf(e.GetExpiresAt()), LMRSystem: e.GetLmrSystem(), CancelledBy: e.GetCancelledBy(), CancelledAt: timeOf(e.GetCancelledAt()),
-		Cause: e.GetCause(),
+		Cause: e.GetCause(), Agency: e.GetAgency(),
 	}
 }
 

@@ -22,10 +22,32 @@ func isAdhocGroup(group domain.GroupID) bool {
 	return adhoc
 }
 
-// isGroup reports whether an id is a group's. A group that has left the directory counts while anything is active in it.
+// isGroup reports whether an id is a group's, of whichever agency. A group that has left the directory counts while anything is active in it.
 func (s *Server) isGroup(id domain.GroupID) bool {
-	return isAdhocGroup(id) || s.edge.Directory.Current().Group(id) != nil ||
-		id != "" && len(s.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Group == id })) > 0
+	return isAdhocGroup(id) || s.edge.Directory.Current().Group(id) != nil || len(s.activeInGroup(id)) > 0
+}
+
+// knowsGroup is isGroup as one user may know it.
+func (s *Server) knowsGroup(user domain.UserID, id domain.GroupID) bool {
+	return isAdhocGroup(id) || s.edge.Directory.Current().GroupFor(s.user(user), id) != nil ||
+		slices.ContainsFunc(s.activeInGroup(id), func(n *delivery.Notice) bool { return s.maySee(user, n.ID) })
+}
+
+// knowsUser reports whether an id is a user's, as one user may know it.
+func (s *Server) knowsUser(user, id domain.UserID) bool {
+	return s.edge.Directory.Current().UserFor(s.user(user), id) != nil
+}
+
+func (s *Server) activeInGroup(id domain.GroupID) []*delivery.Notice {
+	if id == "" {
+		return nil
+	}
+	return s.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Group == id })
+}
+
+// hasSeen reports whether a user may see a notice, which may be nil.
+func (s *Server) hasSeen(user domain.UserID, n *delivery.Notice) bool {
+	return n != nil && s.maySee(user, n.ID)
 }
 
 func (s *Server) isActive(id domain.AlertID) bool {
@@ -40,8 +62,7 @@ func (s *Server) activeIn(group domain.GroupID, user domain.UserID) bool {
 }
 
 func (s *Server) maySee(user domain.UserID, id domain.AlertID) bool {
-	_, err := s.edge.Hub.Status(id, s.user(user))
-	return err == nil
+	return s.edge.Hub.Sees(id, s.user(user))
 }
 
 // ownAlerts returns the alerts that keep a user's handset in an emergency state, newest first.
@@ -88,7 +109,8 @@ func (s *Server) missedAlert(canceller, sender domain.UserID, group domain.Group
 // inEmergency reports whether a group is in its emergency state, if the user is its member or began that.
 func (s *Server) inEmergency(group domain.GroupID, user domain.UserID) bool {
 	n := s.edge.Hub.Current(group, "")
-	return n != nil && !n.Ended() && (domain.UserOf(n.Emergency) == user || s.edge.Directory.Current().Group(group).Admits(s.user(user)))
+	dir := s.edge.Directory.Current()
+	return n != nil && !n.Ended() && (domain.UserOf(n.Emergency) == user || dir.Admits(dir.Group(group), s.user(user)))
 }
 
 // missedEmergency returns the group whose emergency state a cancel that names no group may have meant, or "".

@@ -3,10 +3,12 @@ package sipapi
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -25,7 +27,7 @@ func (s *Server) cancel(ctx context.Context, r *request) sipnet.Response {
 	case result.Any(events.Accepted), x.Unrouted && result.Alert.Is(events.Denied):
 	case r.badTarget != nil:
 		return *r.badTarget
-	case x.Unrouted, x.Group != "" && !s.isGroup(x.Group) && s.edge.Hub.Current(x.Group, x.AlertUser) == nil:
+	case x.Unrouted, x.Group != "" && !s.knowsGroup(r.client.user, x.Group) && !s.hasSeen(r.client.user, s.edge.Hub.Current(x.Group, x.AlertUser)):
 		return unknownGroup
 	}
 	if result.Any(events.NotActive) {
@@ -69,7 +71,7 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 		initiator, _ := events.AdhocInitiator(string(x.Group))
 		x.AlertUser = cmp.Or(domain.UserID(events.NormalizeID(r.info.OriginatedBy)), domain.UserID(initiator), r.client.user)
 	}
-	if s.user(domain.UserID(x.Group)) != nil {
+	if s.isRecipient(r.client.user, x.AlertUser, domain.UserID(x.Group)) {
 		x.Group = "" // an individual alert
 		return x, nil
 	}
@@ -77,16 +79,28 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 	if x.Group != "" || x.Unrouted || sender == nil || sender.EmergencyContact != "" || sender.EmergencyGroup == "" {
 		return x, nil
 	}
+	// An outsider's answer must not show the sender's group, nor change with the sender's alerts.
+	dir, own := s.edge.Directory.Current(), sender.ID == r.client.user
+	if !own && !alerting.Belongs(s.user(r.client.user), dir.Group(sender.EmergencyGroup), dir) {
+		return x, nil
+	}
 	// This sender's press with no target goes to their emergency group, and so does the cancel, unless it is about
 	// an alert without a group. A dispatcher's is if there was one lately: sent twice, it must end nothing else.
 	if err := s.edge.CatchUp(ctx); err != nil {
 		return x, err
 	}
-	hadGroupless := s.edge.Hub.Current("", sender.ID) != nil || s.edge.Hub.Unrouted(sender.ID) != nil
-	if !s.activeIn("", sender.ID) && (sender.ID == r.client.user || !hadGroupless) {
+	hadGroupless := s.hasSeen(r.client.user, s.edge.Hub.Current("", sender.ID)) || s.hasSeen(r.client.user, s.edge.Hub.Unrouted(sender.ID))
+	if own && !s.activeIn("", sender.ID) || !own && !hadGroupless {
 		x.Group = sender.EmergencyGroup
 	}
 	return x, nil
+}
+
+// isRecipient reports whether a cancel's target is a user: one whom the canceller knows,
+// or who has an individual alert of the sender's that the canceller may see.
+func (s *Server) isRecipient(canceller, sender, target domain.UserID) bool {
+	n := s.edge.Hub.Current("", sender)
+	return s.knowsUser(canceller, target) || s.hasSeen(canceller, n) && slices.Contains(n.Alert.GetTo(), string(target))
 }
 
 // cancelOutcome is what a cancel's sender is told.

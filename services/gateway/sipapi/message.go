@@ -14,7 +14,15 @@ import (
 
 // receive answers a MESSAGE: an alert, a cancel or a location report.
 func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
-	switch err := s.identify(ctx, r); {
+	err := s.identify(ctx, r)
+	if !s.addressedAsServer(r) && (err != nil || !s.knowsGroup(r.client.user, domain.GroupID(sipnet.Identity(r.Recipient)))) {
+		// Only now is it known who asks, and another agency's group is no more this server's than one that does not exist.
+		if cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.Absent {
+			return notOurURI
+		}
+		r.badTarget = new(notOurURI)
+	}
+	switch {
 	case errors.Is(err, errUnbound) && r.badTarget != nil:
 		return *r.badTarget
 	case err != nil:
@@ -68,7 +76,7 @@ func (s *Server) target(r *request) string {
 	if named := cmp.Or(r.info.RequestURI, r.info.CallingGroup); named != "" {
 		return events.NormalizeID(named)
 	}
-	if uri := sipnet.Identity(r.Recipient); s.isGroup(domain.GroupID(uri)) {
+	if uri := sipnet.Identity(r.Recipient); s.knowsGroup(r.client.user, domain.GroupID(uri)) {
 		return uri
 	}
 	return ""

@@ -41,7 +41,12 @@ func (all *subscriptions) notify(sub *subscription) {
 func (sub *subscription) render(which list) sipnet.Message {
 	p := &mcx.Presence{User: string(sub.client.user), ClientID: sub.client.id(), OfAliases: which == aliases, PID: sub.lists[which].pid}
 	status := [...]string{groups: mcx.Affiliated, aliases: mcx.Activated}[which]
+	dir := sub.client.server.edge.Directory.Current()
+	u := dir.User(sub.client.user)
 	for _, id := range sub.lists[which].ids {
+		if which == groups && !dir.Admits(dir.Group(domain.GroupID(id)), u) {
+			continue // the affiliation is kept in case the directory is put right, and has no effect
+		}
 		p.Entries = append(p.Entries, mcx.Entry{ID: id, Status: status, Expires: time.Now().Add(forever)})
 	}
 	if which == groups {

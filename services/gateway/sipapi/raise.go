@@ -84,7 +84,7 @@ func (r *request) press() edge.Press {
 // it names a user, or names nobody and goes to the sender's emergency contact.
 func (s *Server) setTarget(r *request, press *edge.Press) {
 	switch target := s.target(r); {
-	case s.user(domain.UserID(target)) != nil:
+	case s.knowsUser(r.client.user, domain.UserID(target)):
 		press.To = domain.UserID(target)
 	case target != "":
 		press.Group = domain.GroupID(target)

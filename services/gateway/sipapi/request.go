@@ -163,10 +163,12 @@ func (r *request) refuseTarget(refusal sipnet.Response, run procedure) procedure
 
 // addressed reports whether the Request-URI is one that this server answers for.
 func (s *Server) addressed(r *request) bool {
-	if len(s.own) == 0 || r.Method == sip.REGISTER || r.To().Params.Has("tag") {
-		return true
-	}
-	return slices.Contains(s.own, sipnet.Identity(r.Recipient)) || s.isGroup(domain.GroupID(sipnet.Identity(r.Recipient)))
+	return s.addressedAsServer(r) || s.isGroup(domain.GroupID(sipnet.Identity(r.Recipient)))
+}
+
+// addressedAsServer is addressed for a Request-URI that need not be a group's.
+func (s *Server) addressedAsServer(r *request) bool {
+	return len(s.own) == 0 || r.Method == sip.REGISTER || r.To().Params.Has("tag") || slices.Contains(s.own, sipnet.Identity(r.Recipient))
 }
 
 func (r *request) read() (err error) {

@@ -41,7 +41,9 @@ type Progress struct {
 
 // Status is an alert as one user may see it.
 type Status struct {
-	Alert    *events.Alert
+	Alert *events.Alert
+	// Agency is whose the alert is, if the directory was asked. One from before there were agencies records none.
+	Agency   domain.AgencyID
 	Degraded bool
 	// Unheard says that the alert was found unheard, and that nobody has acknowledged or taken it since.
 	Unheard bool

@@ -2,6 +2,7 @@ package edge
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
@@ -19,7 +20,7 @@ func (e *Edge) take(ctx context.Context, c Caller, id domain.AlertID) (delivery.
 		return delivery.Status{}, err
 	}
 	a := found.Alert
-	return e.change(ctx, c, a, &events.TakeRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
+	return e.change(ctx, c, found, &events.TakeRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
 }
 
 // release gives up a take, so that the alert sounds and escalates again.
@@ -32,7 +33,7 @@ func (e *Edge) release(ctx context.Context, c Caller, id domain.AlertID) (delive
 		return delivery.Status{}, err
 	}
 	a := found.Alert
-	return e.change(ctx, c, a, &events.TakeReleaseRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
+	return e.change(ctx, c, found, &events.TakeReleaseRequested{Actor: c.Actor, Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()})
 }
 
 // NewCriteria replace those of an ad hoc alert.
@@ -59,7 +60,7 @@ func (e *Edge) replaceCriteria(ctx context.Context, c Caller, n NewCriteria) (de
 	}
 	a := found.Alert
 	if a.GetKind() != events.KindAdhoc {
-		if _, hidden := e.Hub.Status(domain.IDOf(a), e.User(c)); hidden != nil && !found.Visible {
+		if !found.Visible && !e.sees(c, a) {
 			return delivery.Status{}, Deny(events.NotAuthorized)
 		}
 		return delivery.Status{}, &Refusal{Result: events.Denied, Reason: events.InvalidCriteria, Detail: "Only an ad hoc alert has criteria."}
@@ -68,12 +69,16 @@ func (e *Edge) replaceCriteria(ctx context.Context, c Caller, n NewCriteria) (de
 	if c.ID() == domain.UserOf(a) && n.Location.Check() == nil {
 		request.Location = e.stamped(n.Location)
 	}
-	return e.change(ctx, c, a, request)
+	return e.change(ctx, c, found, request)
 }
 
 // change asks an alert's service for a change, and returns the alert as the decision left it.
-func (e *Edge) change(ctx context.Context, c Caller, a *events.Alert, request proto.Message) (delivery.Status, error) {
+func (e *Edge) change(ctx context.Context, c Caller, found Found, request proto.Message) (delivery.Status, error) {
+	a := found.Alert
 	d, err := e.ask(ctx, c, events.EmergencyKey(a.GetGroup(), a.GetUser()), request, alertService(domain.GroupOf(a)))
+	if _, refused := errors.AsType[*Refusal](err); refused && !found.Visible && !e.sees(c, a) {
+		return delivery.Status{}, Deny(events.NotAuthorized) // any other refusal would tell whether it is active
+	}
 	if err != nil {
 		return delivery.Status{}, err
 	}

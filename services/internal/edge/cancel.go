@@ -58,7 +58,7 @@ type Cancelled struct {
 	Repeated bool `json:"-"`
 	// Ended is the alert that the cancel ended, or nil. It may have another target than the cancel named.
 	Ended *events.Alert `json:"-"`
-	// Active is an alert of AlertUser's that is still active, whatever its target. While
+	// Active is an alert of AlertUser's that is still active, whatever its target, and that the caller may see. While
 	// there is one, a receipt that has no ids must not say that their emergency is over.
 	Active *events.Alert `json:"-"`
 }
@@ -94,7 +94,11 @@ func (e *Edge) cancelAlert(ctx context.Context, c Caller, x AlertCancel) (Cancel
 	if err != nil {
 		return Cancelled{}, err
 	}
-	return e.cancel(ctx, c, Cancel{GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note}.of(found.Alert))
+	answer, err := e.cancel(ctx, c, Cancel{GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note}.of(found.Alert))
+	if found.Visible {
+		e.admitEnded(c, found.Alert, &answer)
+	}
+	return answer, err
 }
 
 // of returns the cancel, aimed at one alert.
@@ -118,10 +122,15 @@ func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 	if err != nil {
 		return Cancelled{}, err
 	}
+	if answer.Any(events.Denied) {
+		e.admitEnded(c, e.lastAt(c, x), &answer)
+	}
 	if x.AlertUser != "" && x.AlertID == "" && answer.Ended == nil {
 		e.Sync(ctx) // another gateway may have answered a press a moment ago
 		// A repeat is not aimed anew: it could end an alert that was raised after the first.
-		if answer.Alert.Is(events.NotActive) && !answer.Repeated {
+		// A desk is denied at an individual alert that it may not see, and can still mean the unrouted one.
+		missed := answer.Alert.Is(events.NotActive) || answer.Alert.Is(events.Denied) && c.ID() != x.AlertUser
+		if missed && !answer.Repeated {
 			if err := e.cancelMeant(ctx, c, x, &answer); err != nil {
 				return Cancelled{}, err
 			}
@@ -130,8 +139,9 @@ func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 	if malformed != nil && (answer.Alert == nil || answer.Alert.Is(events.NotActive)) {
 		return Cancelled{}, malformed
 	}
-	if active := e.ActiveAlerts(x.AlertUser); len(active) > 0 {
-		answer.Active = active[0]
+	active := e.ActiveAlerts(x.AlertUser)
+	if i := slices.IndexFunc(active, func(a *events.Alert) bool { return e.sees(c, a) }); i >= 0 {
+		answer.Active = active[i]
 	}
 	return answer, nil
 }

@@ -76,10 +76,14 @@ func TestARetriedCancelDoesNotEndALaterUnroutedAlert(t *testing.T) {
 
 func TestAnotherUsersCancelInAGroupNeitherEndsNorRevealsAnUnroutedAlert(t *testing.T) {
 	f, alice := start(t, Options{}), as("alice")
-	f.refused(alice, Press{Group: yard})
+	x, before := Cancel{Group: yard, AlertUser: alice.ID()}, map[string]Result{}
 	for _, other := range []string{"bob", "desk"} {
-		if answer := f.cancelled(as(other), Cancel{Group: yard, AlertUser: alice.ID()}); !answer.Alert.Is(events.NotActive) {
-			t.Errorf("%s got %+v", other, answer.Alert)
+		before[other] = *f.cancelled(as(other), x).Alert
+	}
+	f.refused(alice, Press{Group: yard})
+	for other, want := range before {
+		if answer := f.cancelled(as(other), x); *answer.Alert != want || answer.Ended != nil || (answer.Active != nil) != (other == "desk") {
+			t.Errorf("%s got %+v and %+v, and before the press %+v", other, answer.Alert, answer, want)
 		}
 	}
 }

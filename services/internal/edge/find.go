@@ -71,3 +71,14 @@ func (e *Edge) recentAlerts(user domain.UserID) (alerts []*events.Alert) {
 	}
 	return alerts
 }
+
+// sees reports whether the caller may know of an alert that the hub has. Over an LMR link, that is whatever their system knows.
+func (e *Edge) sees(c Caller, a *events.Alert) bool {
+	if system := c.Actor.GetLmrSystem(); system != "" {
+		whole := e.Directory.Current().Lookup(domain.UserID(events.SystemID(system)))
+		if a.GetLmrSystem() == system || e.Hub.Sees(domain.IDOf(a), whole) {
+			return true
+		}
+	}
+	return c.ID() == domain.UserOf(a) || e.Hub.Sees(domain.IDOf(a), e.User(c))
+}

@@ -12,7 +12,7 @@ import (
 // cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
 func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
 	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser))
-	if a == nil {
+	if a == nil || !e.sees(c, a) {
 		return nil
 	}
 	second, err := e.submitCancel(ctx, c, Cancel{Outcome: x.Outcome, Note: x.Note}.of(a))

@@ -39,7 +39,7 @@ func (r *request) group() domain.GroupID {
 	dir, uri := r.server.edge.Directory.Current(), domain.GroupID(sipnet.Identity(r.Recipient))
 	if named := cmp.Or(r.info.CallingGroup, r.info.RequestURI); named != "" {
 		return domain.GroupID(events.NormalizeID(named))
-	} else if dir.Group(uri) != nil {
+	} else if dir.GroupFor(dir.Lookup(r.user), uri) != nil {
 		return uri
 	} else if u := dir.User(r.user); u != nil {
 		return u.EmergencyGroup

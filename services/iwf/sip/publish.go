@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"strings"
 
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/lmrlink"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
@@ -45,8 +46,11 @@ func (r *request) publish() {
 		if a.Affiliations != nil && a.Result.Result != lmrlink.Unavailable {
 			// The rest of a list goes through. The body says what is in force, and the warning why not all.
 			inForce := &mcx.Presence{User: string(r.speaker), ClientID: r.from.system.ID}
+			dir := r.server.edge.Directory.Current()
 			for _, in := range a.Affiliations.GetAffiliations() {
-				inForce.Entries = append(inForce.Entries, mcx.Entry{ID: in.GetGroup(), Status: mcx.Affiliated})
+				if dir.Admits(dir.Group(domain.GroupOf(in)), dir.Lookup(r.user)) {
+					inForce.Entries = append(inForce.Entries, mcx.Entry{ID: in.GetGroup(), Status: mcx.Affiliated})
+				}
 			}
 			response.Status, response.Headers = 200, append(response.Headers, published...)
 			response.ContentType, response.Body = mcx.Body{Service: r.body.Service, Presence: inForce}.Encode()

@@ -94,6 +94,8 @@ func (c *Cast) Apply(ctx context.Context) error {
 			entry := c.Expand("", short).(stack.Entry)
 			if section == "lmr_systems" {
 				entry["id"], entry["domain"] = c.System(Name(short)), c.domain(Name(short))
+			} else if section == "agencies" {
+				entry["id"] = c.Agency(Name(short))
 			} else if section != "areas" {
 				entry["id"] = c.ID(Name(short))
 			}
@@ -132,9 +134,12 @@ func (c *Cast) Expand(field string, value any) any {
 		}
 		return whole
 	}
-	if field == "home" {
+	switch {
+	case field == "home":
 		return c.System(fmt.Sprint(value))
-	} else if slices.Contains(idFields, field) {
+	case field == "agency" || field == "shares_with":
+		return c.Agency(fmt.Sprint(value))
+	case slices.Contains(idFields, field):
 		return c.ID(fmt.Sprint(value))
 	}
 	return value
@@ -157,6 +162,9 @@ func (c *Cast) ID(name string) string {
 
 // System returns the id of an LMR system.
 func (c *Cast) System(name string) string { return name + "-" + c.tag }
+
+// Agency returns the id of an agency. Users who have none, such as those of other casts, are the carrier's staff.
+func (c *Cast) Agency(name string) string { return name + "-" + c.tag }
 
 func (c *Cast) domain(system string) string { return system + ".iwf." + c.tag + ".example" }
 

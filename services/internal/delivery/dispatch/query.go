@@ -46,6 +46,13 @@ func (h *Hub) Status(id domain.AlertID, u *directory.User) (delivery.Status, err
 	return h.ledger.Status(id, u, h.Directory.Current())
 }
 
+// Sees reports whether a user may know of an alert or a group emergency that is active or has lately ended.
+func (h *Hub) Sees(id domain.AlertID, u *directory.User) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.ledger.Sees(id, u, h.Directory.Current())
+}
+
 // Alerts returns the first limit of the alerts in memory that a user may see and that match, newest first.
 func (h *Hub) Alerts(u *directory.User, limit int, match func(*events.Alert) bool) []delivery.Status {
 	h.mu.Lock()

@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"cmp"
+
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
@@ -84,8 +86,8 @@ func (h *Hub) showEnd(it *ledger.Item, dir *directory.Directory) {
 	// A dispatcher sees an individual alert end, though the standard sends its recipient no cancel.
 	for _, user := range domain.Users(n.Alert.GetTo()) {
 		for _, s := range h.sessions[user] {
-			if s.isStream() && needs(s) && dir.User(user).May(directory.Dispatch) {
-				s.push(entry{item: it, notice: n})
+			if u := dir.User(user); s.isStream() && needs(s) && u.May(directory.Dispatch) {
+				s.push(entry{item: it, notice: cmp.Or(it.View(u, dir), ledger.Redacted(n))})
 			}
 		}
 	}

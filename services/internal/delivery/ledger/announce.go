@@ -6,6 +6,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
@@ -112,7 +113,7 @@ func (l *Ledger) dismiss(a *Announcement, s Step, audience set[domain.UserID]) {
 		if _, eligible := audience[user]; eligible {
 			continue
 		}
-		released := isAdhoc(n) && !n.Ended() && !r.Left && !namedAsDesk(user, n.Alert)
+		released := isAdhoc(n) && !n.Ended() && !r.Left && !namedAsDesk(user, n.Alert) && !alerting.Among(s.participants, user)
 		switch {
 		case released && isSystem(user):
 			r.Release = releaseAt(n, n.Withdrawn)

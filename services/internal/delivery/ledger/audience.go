@@ -31,7 +31,11 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 		named = append(named, roster.group.Dispatchers...)
 	case isAdhoc(n):
 		// The log says who takes part, so a replay finds the same whatever the directory says by then.
+		// One who has left the directory is sent nothing more until they are back.
 		direct = slices.Clip(s.participants)
+		if l.live {
+			direct = slices.DeleteFunc(slices.Clone(direct), func(id domain.UserID) bool { return dir.User(id) == nil })
+		}
 		for _, address := range a.GetLmrAddresses() {
 			direct = append(direct, systemID(address.GetLmrSystem()))
 		}
@@ -56,6 +60,7 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 		switch u := dir.Lookup(id); {
 		case u == nil && !l.live:
 			add(id) // a replay cannot know what the directory said then; Start asks what it says now
+		case u != nil && l.live && !s.Item.withinBorder(u, dir):
 		case u != nil && (u.Home == "" || !isAdhoc(n)): // an ad hoc alert reaches radios only by its LMR addresses
 			add(reachedAs(u))
 		}
@@ -73,7 +78,7 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 // lastAudience returns who had an item when its group left the directory. They keep it until it ends.
 // After a replay that is everyone whom the log names, since it does not say who had left.
 func (it *Item) lastAudience() []domain.UserID {
-	users := domain.Users(it.Latest.Alert.GetDispatchers())
+	users := domain.Users(slices.Concat(it.Latest.Alert.GetDispatchers(), it.Latest.Emergency.GetDispatchers()))
 	for user, r := range it.Recipients {
 		if !r.Left || r.Unchecked {
 			users = append(users, user)

@@ -46,6 +46,12 @@ func (l *Ledger) Status(id domain.AlertID, u *directory.User, dir *directory.Dir
 	}
 }
 
+// Sees reports whether a user may know of an alert or a group emergency that is active or has lately ended.
+func (l *Ledger) Sees(id domain.AlertID, u *directory.User, dir *directory.Directory) bool {
+	it := l.items[id]
+	return it != nil && it.sight(u, dir) != hidden
+}
+
 // Alerts returns the first limit of the alerts in memory that a user may see and that match, newest first.
 func (l *Ledger) Alerts(u *directory.User, limit int, match func(*events.Alert) bool, dir *directory.Directory) []delivery.Status {
 	var found []*Item
@@ -67,15 +73,23 @@ func (it *Item) status(u *directory.User, dir *directory.Directory) delivery.Sta
 	if it.sight(u, dir) == stateOnly {
 		return delivery.Status{Alert: stateOf(a)}
 	}
-	s := delivery.Status{Alert: a, Degraded: it.Degraded, Unheard: it.Unheard(dir), CurrentLocation: it.currentLocation()}
-	seesNames := u.May(directory.Dispatch) || u.May(directory.Admin)
+	agency := it.agency(dir)
+	s := delivery.Status{Alert: a, Agency: agency, Degraded: it.Degraded, Unheard: it.Unheard(dir)}
+	// An agency follows a sender only while they are its own, or shared with it.
+	if sender := dir.Lookup(domain.UserOf(a)); sender == nil || dir.MayList(agency, sender) || dir.Covers(u, sender.Agency) {
+		s.CurrentLocation = it.currentLocation()
+	}
+	admin := dir.MayOver(u, directory.Admin, agency)
+	seesNames := admin || u.May(directory.Dispatch)
 	if a.GetKind() == events.KindAdhoc {
-		seesNames = u.May(directory.AdhocParticipants) || u.May(directory.Admin)
+		seesNames = admin || dir.MayOver(u, directory.AdhocParticipants, agency)
 		if seesNames {
 			s.Participants = append([]domain.UserID{}, it.Participants...)
 		}
 		if seesNames || slices.Contains(a.GetDesks(), string(u.ID)) {
-			s.LeftOut = a.GetLeftOut()
+			s.LeftOut = slices.DeleteFunc(slices.Clone(a.GetLeftOut()), func(l *events.LeftOut) bool {
+				return !dir.Covers(u, agency) && !dir.MayChoose(u.Agency, dir.Lookup(domain.UserOf(l)))
+			})
 		}
 	}
 	if seesNames || u.May(directory.Dispatch) || u.ID == domain.UserOf(a) {

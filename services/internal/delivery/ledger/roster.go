@@ -24,7 +24,7 @@ type Roster struct {
 func NewRoster(g *directory.Group, affiliated []domain.UserID, dir *directory.Directory) *Roster {
 	r := &Roster{group: g}
 	for _, id := range affiliated {
-		if u := dir.Lookup(id); g.Admits(u) {
+		if u := dir.Lookup(id); dir.Admits(g, u) {
 			r.Users = append(r.Users, id)
 			r.recipients = append(r.recipients, reachedAs(u))
 		}

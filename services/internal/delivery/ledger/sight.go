@@ -26,9 +26,9 @@ func (it *Item) sight(u *directory.User, dir *directory.Directory) sight {
 	r := it.Recipients[u.ID]
 	addressed := it.takesPart(u.ID) || r != nil && (!r.Left || it.Latest.Ended() && it.keepsRight(u.ID, dir))
 	switch {
-	case addressed || it.openTo(u, dir):
+	case addressed && it.withinBorder(u, dir) || it.openTo(u, dir):
 		return whole
-	case u.May(directory.CallServer):
+	case dir.MayOver(u, directory.CallServer, it.agency(dir)):
 		return stateOnly
 	}
 	return hidden
@@ -39,7 +39,24 @@ func (it *Item) openTo(u *directory.User, dir *directory.Directory) bool {
 	if a := it.Latest.Alert; a != nil {
 		return alerting.MaySee(u, a, dir, false)
 	}
-	return alerting.Oversees(u, dir.Group(it.Latest.Group))
+	return alerting.OverseesEmergency(u, it.Latest.Emergency, dir)
+}
+
+// agency returns whose an item is.
+func (it *Item) agency(dir *directory.Directory) domain.AgencyID {
+	if a := it.Latest.Alert; a != nil {
+		return alerting.AgencyOf(a, dir)
+	}
+	return alerting.EmergencyAgency(it.Latest.Emergency, dir)
+}
+
+// withinBorder reports whether a user may still be told of an item that names them. Their agency may have stopped sharing.
+// An LMR system is a recipient for the sake of its radios, which need not be of its own agency.
+func (it *Item) withinBorder(u *directory.User, dir *directory.Directory) bool {
+	if a := it.Latest.Alert; a != nil {
+		return u.IsSystem() || u.ID == domain.UserOf(a) || alerting.MayReceive(u, a, dir)
+	}
+	return u.IsSystem() || dir.MayList(it.agency(dir), u)
 }
 
 func (it *Item) takesPart(user domain.UserID) bool {
@@ -51,15 +68,15 @@ func (it *Item) takesPart(user domain.UserID) bool {
 func (it *Item) keepsRight(user domain.UserID, dir *directory.Directory) bool {
 	n := it.Latest
 	g := dir.Group(n.Group)
-	if g.HasMember(user) || isSystem(user) {
+	if g.HasMember(user) && g.Agency == "" || isSystem(user) {
 		return true
 	}
 	u, r := dir.User(user), it.Recipients[user]
 	_, adhocGroup := events.AdhocAlertID(string(n.Group))
 	switch {
-	case u == nil:
+	case u == nil || !it.withinBorder(u, dir):
 		return false
-	case r.Release != nil || it.takesPart(user) || adhocGroup && n.Emergency != nil:
+	case g.HasMember(user) || r.Release != nil || it.takesPart(user) || adhocGroup && n.Emergency != nil:
 		return true
 	case g == nil && n.Group != "" && !adhocGroup && (!r.Left || r.Unchecked):
 		return true // the group has left the directory, which takes the right from nobody who had it
@@ -111,6 +128,6 @@ func idsOf(a *events.Alert) *events.Alert {
 func stateOf(a *events.Alert) *events.Alert {
 	state := idsOf(a)
 	state.RaisedAt, state.PressedAt, state.CancelledAt = a.GetRaisedAt(), a.GetPressedAt(), a.GetCancelledAt()
-	state.InitiatorEmergency = a.GetInitiatorEmergency()
+	state.InitiatorEmergency, state.Agency = a.GetInitiatorEmergency(), a.GetAgency()
 	return state
 }

@@ -229,7 +229,7 @@ func TestALapseEndsOnlyTheTakeThatItNames(t *testing.T) {
 	if d := machinetest.As[*events.TakeReleased](t, lapse(a, events.ConsoleLost)); d.GetCause() != events.ConsoleLost {
 		t.Errorf("got %v", d)
 	}
-	if due := alerting.Timers(a, "", start, nil, false); len(due) > 0 {
+	if due := new(alerting.Timers).Due(a, "", start, nil, false); len(due) > 0 {
 		t.Errorf("with no directory loaded, %v is due", due[0].Data)
 	}
 }

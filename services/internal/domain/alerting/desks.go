@@ -17,7 +17,8 @@ import (
 //
 // The mark is in the log, so every replica and every replay reacts to the same refusals.
 func RefusePress(refusal *events.Refused, r machine.Request, press *events.AlertRequested) *events.Refused {
-	by, g := r.Actor(), r.Dir.Group(domain.GroupOf(press))
+	by := r.Actor()
+	g := r.Dir.GroupFor(by, domain.GroupOf(press))
 	entitled, test := by.May(directory.Alert) || by.May(directory.AdhocAlert), g != nil && g.Test
 	refusal.Unrouted = entitled && !test && r.Dir.Has(directory.LevelDesks)
 	return refusal
@@ -52,12 +53,12 @@ func SenderDesks(a *events.Alert, dir *directory.Directory) []domain.UserID {
 	return dir.Desks(sender(a, dir))
 }
 
-// sender returns an alert's sender. One who has left the directory still has the desks that answer for everyone.
+// sender returns an alert's sender. One who has left the directory still has the desks of the alert's agency.
 func sender(a *events.Alert, dir *directory.Directory) *directory.User {
 	if u := dir.Lookup(domain.UserOf(a)); u != nil {
 		return u
 	}
-	return &directory.User{ID: domain.UserOf(a)}
+	return &directory.User{ID: domain.UserOf(a), Agency: domain.AgencyID(a.GetAgency())}
 }
 
 // Unheard decides a gateway's finding that nobody has acknowledged an alert in time: it goes to the sender's desks too.
@@ -77,6 +78,7 @@ func Unheard(old *events.Alert, r machine.Request, due *events.UnheardDue) proto
 // EnsureAnswer completes a decision on an active alert, once its recipients are set. It starts the time to escalate,
 // unless that is running or the alert is taken, and it warns the sender if no dispatcher will ever get the alert.
 func EnsureAnswer(a *events.Alert, r machine.Request) {
+	RecordAgency(a, r.Dir)
 	atLevel := r.Dir.Has(directory.LevelDesks)
 	// The first release sets an alert's timer once, at its start.
 	if mayStart := atLevel || a.GetId() == events.NewAlertID(r.Event); mayStart && Holder(a) == "" {
@@ -109,5 +111,6 @@ func reached(a *events.Alert, dir *directory.Directory) []domain.UserID {
 	if g := dir.Group(domain.GroupOf(a)); g != nil {
 		dispatchers = g.Dispatchers
 	}
-	return append(domain.Users(slices.Concat(a.GetTo(), a.GetDesks(), a.GetEscalatedTo())), dispatchers...)
+	named := append(domain.Users(slices.Concat(a.GetTo(), a.GetDesks(), a.GetEscalatedTo())), dispatchers...)
+	return slices.DeleteFunc(named, func(id domain.UserID) bool { return !MayReceive(dir.User(id), a, dir) })
 }

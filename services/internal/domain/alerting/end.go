@@ -23,6 +23,7 @@ func Meant(a *events.Alert, r machine.Request, cancel *events.CancelRequested) b
 // Cancelled returns the decision that ends an alert.
 func Cancelled(old *events.Alert, r machine.Request, cancel *events.CancelRequested) *events.AlertCancelled {
 	a := proto.CloneOf(old)
+	RecordAgency(a, r.Dir)
 	a.Revision++
 	a.State, a.EscalateAt = events.Cancelled, nil
 	a.CancelledBy, a.CancelledAt = cancel.GetActor().GetUser(), timestamppb.New(r.Made)

@@ -1,6 +1,7 @@
 package alerting
 
 import (
+	"slices"
 	"strconv"
 	"time"
 
@@ -31,13 +32,16 @@ func nextEscalation(a *events.Alert, dir *directory.Directory) (to []domain.User
 	}
 	u := sender(a, dir)
 	if a.GetKind() == events.KindAdhoc || a.GetKind() == events.KindUnrouted {
-		g = dir.Group(u.EmergencyGroup)
+		g = dir.GroupFor(u, u.EmergencyGroup)
 		if g != nil && g.Test {
 			g = nil
 		}
 	}
 	if g != nil && g.EscalateAfter > 0 {
-		targets := without(g.EscalateTo, []domain.UserID{u.ID})
+		targets := without(dir.Listable(g.Agency, g.EscalateTo), []domain.UserID{u.ID})
+		if a.GetKind() != events.KindGroup {
+			targets = dir.Listable(u.Agency, targets) // the group may be another agency's, and the alert is not
+		}
 		to = without(targets, domain.Users(a.GetEscalatedTo()))
 		if len(to) > 0 || len(targets) > 0 && a.GetKind() == events.KindGroup {
 			return to, g.EscalateAfter
@@ -48,7 +52,7 @@ func nextEscalation(a *events.Alert, dir *directory.Directory) (to []domain.User
 	}
 	told := reached(a, dir)
 	for tier := range dir.DeskTiers(u) {
-		to = Fitting(a.GetEscalatedTo(), without(tier, told))
+		to = Fitting(a.GetEscalatedTo(), without(tier, slices.Concat(told, domain.Users(a.GetEscalatedTo()))))
 		if len(to) > 0 {
 			return to, tierTime
 		}
@@ -60,27 +64,18 @@ func without(users, drop []domain.UserID) []domain.UserID {
 	return Regroup(users, nil, drop)
 }
 
-// escalationDue returns the timer of an alert that nobody has taken in time, or nil.
-func escalationDue(a *events.Alert, now time.Time, dir *directory.Directory) *events.Event {
-	overdue := a.GetEscalateAt() != nil && !now.Before(a.GetEscalateAt().AsTime())
-	if !overdue && !deskFound(a, dir) {
-		return nil
+// resumesAt returns when an untaken alert whose timer has stopped must go on after all, because the directory now has
+// somebody for it. Either it had nobody before, or it was wrong while the timer ran out, and has been put right.
+func resumesAt(a *events.Alert, dir *directory.Directory) (at time.Time, resumes bool) {
+	if a == nil || Holder(a) != "" || a.GetEscalateAt() != nil || !dir.Has(directory.LevelDesks) {
+		return at, false
 	}
-	return &events.Event{
-		ID: escalationID(a, dir), Key: keyOf(a),
-		Data: &events.EscalationDue{Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()},
+	to, after := nextEscalation(a, dir)
+	needsDesk := a.GetUnheardAt() != nil || a.GetKind() == events.KindUnrouted || a.GetKind() == events.KindAdhoc
+	if needsDesk && !hasDispatcher(a, dir) {
+		return at, len(to) > 0 // at once
 	}
-}
-
-// deskFound reports whether an alert that needs a desk has no dispatcher and no timer, and the directory now has a desk for it.
-// Either there was none before, or those that it went to have left.
-func deskFound(a *events.Alert, dir *directory.Directory) bool {
-	needed := a.GetUnheardAt() != nil || a.GetKind() == events.KindUnrouted || a.GetKind() == events.KindAdhoc
-	if !needed || Holder(a) != "" || a.GetEscalateAt() != nil || hasDispatcher(a, dir) {
-		return false
-	}
-	to, _ := nextEscalation(a, dir)
-	return len(to) > 0
+	return a.GetRaisedAt().AsTime().Add(after), len(to) > 0
 }
 
 // escalationID differs for each time that the timer is set. The first release sets it once, and all its replicas must agree on the id.
@@ -96,31 +91,20 @@ func escalationID(a *events.Alert, dir *directory.Directory) string {
 
 // Escalate decides that timer. A take, its release or a cancel may have reached the log before it.
 func Escalate(old *events.Alert, r machine.Request, timer *events.EscalationDue) proto.Message {
-	running := old.GetEscalateAt() != nil || deskFound(old, r.Dir)
+	_, resumed := resumesAt(old, r.Dir)
+	running := old.GetEscalateAt() != nil || resumed
 	current := !r.Dir.Has(directory.LevelDesks) || r.ID == escalationID(old, r.Dir)
 	if old.GetId() != timer.GetAlertId() || !running || !current {
 		return machine.NotActive()
 	}
 	a := proto.CloneOf(old)
 	a.EscalateAt = nil
-	// Nobody is left if the directory has changed since the timer was set. The decision then only stops the timer.
+	// Nobody is left if the directory has changed since the timer was set. The decision then only stops the timer: see resumesAt.
 	if to, _ := nextEscalation(a, r.Dir); len(to) > 0 {
 		a.EscalatedTo, a.EscalatedAt = append(a.EscalatedTo, domain.Strings(to)...), timestamppb.New(r.Made)
 	}
 	EnsureAnswer(a, r)
 	return &events.AlertEscalated{Alert: a}
-}
-
-// Timers returns the timers and reactions that an active alert calls for. They continue the given trace.
-// addressed says that the alert's holder is a participant of an ad hoc alert.
-func Timers(a *events.Alert, trace string, now time.Time, dir *directory.Directory, addressed bool) (due []*events.Event) {
-	for _, e := range [...]*events.Event{escalationDue(a, now, dir), lapseDue(a, dir, addressed)} {
-		if e != nil {
-			e.TraceParent = trace
-			due = append(due, e)
-		}
-	}
-	return due
 }
 
 // keyOf returns the record key of the events about an alert.

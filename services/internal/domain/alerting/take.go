@@ -59,8 +59,7 @@ func Release(a *events.Alert, r machine.Request, release *events.TakeReleaseRequ
 
 // lapseDue returns the reaction to a take whose holder can no longer act on the alert, or nil.
 func lapseDue(a *events.Alert, dir *directory.Directory, addressed bool) *events.Event {
-	// A replica that has not loaded the directory knows nothing about the holder.
-	if Holder(a) == "" || !dir.Has(directory.LevelDesks) || dir.Size().Users == 0 || holderCanAct(a, dir, addressed) {
+	if Holder(a) == "" || !dir.Has(directory.LevelDesks) || holderCanAct(a, dir, addressed) {
 		return nil
 	}
 	return &events.Event{
@@ -84,6 +83,9 @@ func Lapse(a *events.Alert, r machine.Request, due *events.TakeLapseDue, address
 }
 
 func holderCanAct(a *events.Alert, dir *directory.Directory, addressed bool) bool {
+	if dir.Size().Users == 0 {
+		return true // a directory that is not loaded, or is empty by mistake, says nothing about the holder
+	}
 	holder := dir.Lookup(Holder(a))
 	return holder.May(directory.Dispatch) && MaySee(holder, a, dir, addressed)
 }

@@ -23,3 +23,6 @@ func (d *Directory) Agency(id domain.AgencyID) *Agency { return d.orEmpty().agen
 
 // Agencies yields the agencies in the order of the file. A directory without any is one agency.
 func (d *Directory) Agencies() iter.Seq[*Agency] { return slices.Values(d.orEmpty().agencies) }
+
+// HasAgencies reports whether the directory has any border.
+func (d *Directory) HasAgencies() bool { return len(d.orEmpty().agencies) > 0 }

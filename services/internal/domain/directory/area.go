@@ -1,10 +1,6 @@
 package directory
 
 import (
-	"strings"
-
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
@@ -27,18 +23,7 @@ type Area struct {
 
 // FindArea is Area for a name that a person typed. It ignores case, and whether
 // an accent is a character of its own, unless that is all that tells two areas apart.
-func (d *Directory) FindArea(name string) *Area {
-	if area := d.Area(name); area != nil {
-		return area
-	}
-	name = norm.NFC.String(name)
-	for area := range d.Areas() {
-		if strings.EqualFold(norm.NFC.String(area.Name), name) {
-			return area
-		}
-	}
-	return nil
-}
+func (d *Directory) FindArea(name string) *Area { return d.AreaFor("", name) }
 
 // A Point is a WGS 84 position, in degrees.
 type Point struct {

@@ -17,8 +17,7 @@ func (v Violation) Error() string { return v.Field + ": " + v.Problem }
 
 // MayName reports whether an agency's entries may name those of an owner. The carrier's staff, who have no agency, may name any.
 func (d *Directory) MayName(agency, owner domain.AgencyID) bool {
-	other := d.Agency(owner)
-	return agency == "" || agency == owner || other != nil && slices.Contains(other.SharesWith, agency)
+	return d.Reach(agency, owner) >= Shared
 }
 
 // CheckBorder says where an entry that an agency provisions reaches beyond that agency. The entry is a

@@ -31,9 +31,15 @@ type Record struct {
 	// revised is when, and in which trace, each revision was first decided.
 	revised map[int32]*events.Event
 
-	steps      []Step
+	steps      []recordedStep
 	omitted    int
 	deliveries deliveries
+}
+
+type recordedStep struct {
+	Step
+	// refused is whose request the step is about, if that changed nothing.
+	refused domain.UserID
 }
 
 type request struct {
@@ -170,25 +176,37 @@ func (r *Record) applyDecision(asked *request, e *events.Event) {
 		r.participants[user] = true
 	}
 
+	var refused domain.UserID
+	switch e.Data.(type) {
+	case *events.Refused, *events.Repeated:
+		if body, ok := asked.Data.(interface{ GetActor() *events.Actor }); ok {
+			refused = domain.UserOf(body.GetActor())
+		}
+	}
 	if !asked.listed {
-		r.add(asked.Event, requestSteps(asked.Event, asked.Event == r.press)...)
+		r.add(asked.Event, refused, requestSteps(asked.Event, asked.Event == r.press)...)
 	}
 	asked.listed = true
-	r.add(e, decisionSteps(asked.Event, e, before)...)
+	r.add(e, refused, decisionSteps(asked.Event, e, before)...)
+}
+
+// HideRefusals drops the steps of the requests that changed nothing, and were made by some users.
+func (r *Record) HideRefusals(of func(domain.UserID) bool) {
+	r.steps = slices.DeleteFunc(r.steps, func(s recordedStep) bool { return s.refused != "" && of(s.refused) })
 }
 
 // maxSteps bounds the steps of requests and decisions. Past it, those in the middle are left out.
 const maxSteps = 400
 
 // add appends the steps that an event makes.
-func (r *Record) add(e *events.Event, steps ...Step) {
+func (r *Record) add(e *events.Event, refused domain.UserID, steps ...Step) {
 	for _, s := range steps {
 		s.TraceID = e.TraceID()
 		if len(r.steps) == maxSteps {
 			r.steps = slices.Delete(r.steps, maxSteps/2, maxSteps/2+1)
 			r.omitted++
 		}
-		r.steps = append(r.steps, s)
+		r.steps = append(r.steps, recordedStep{s, refused})
 	}
 }
 

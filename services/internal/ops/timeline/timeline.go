@@ -12,6 +12,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
@@ -92,7 +93,10 @@ func (r *Record) end() int32 {
 }
 
 func (r *Record) orderedSteps() (steps []Step, omitted int) {
-	steps, omitted = slices.Concat(r.steps, r.deliveries.expiredTokenSteps()), r.omitted
+	for _, s := range r.steps {
+		steps = append(steps, s.Step)
+	}
+	steps, omitted = append(steps, r.deliveries.expiredTokenSteps()...), r.omitted
 	// Within a millisecond, an acknowledgement follows its delivery.
 	keys := slices.SortedFunc(maps.Keys(r.deliveries.waves), func(a, b waveKey) int {
 		return cmp.Or(cmp.Compare(a.revision, b.revision), cmp.Compare(b.status, a.status), cmp.Compare(a.system, b.system))
@@ -124,6 +128,9 @@ func (r *Record) orderedSteps() (steps []Step, omitted int) {
 // account counts the recipients, and says who was missed.
 func (r *Record) account(s *Timeline, dir *directory.Directory) {
 	a, group := r.Alert, dir.Group(domain.GroupOf(r.Alert))
+	if group != nil && group.Agency != alerting.AgencyOf(a, dir) {
+		group = nil // its members are now another agency's
+	}
 	s.Delivery.Awaited = group == nil || group.Acknowledgements
 	s.Missed, s.MissedCounts = []Miss{}, map[string]int{}
 	miss := func(user domain.UserID, reason, detail string) {
@@ -159,7 +166,7 @@ func (r *Record) account(s *Timeline, dir *directory.Directory) {
 	}
 	if group != nil {
 		s.DirectoryChanged = r.press.Directory != dir.Version()
-		for _, member := range group.Members {
+		for _, member := range dir.Listable(group.Agency, group.Members) {
 			through := member
 			if u := dir.User(member); u != nil && u.Home != "" {
 				through = domain.UserID(events.SystemID(u.Home)) // the log does not say which of its radios a system reached
@@ -175,7 +182,7 @@ func (r *Record) account(s *Timeline, dir *directory.Directory) {
 	})
 	s.Missed = s.Missed[:min(len(s.Missed), maxMissed)]
 	for i, m := range s.Missed {
-		if u := dir.User(m.User); u != nil {
+		if u := dir.User(m.User); alerting.MayReceive(u, a, dir) {
 			s.Missed[i].Name = u.Name
 		}
 	}

@@ -107,6 +107,8 @@ const WARNINGS = {
   location_invalid: 'The location in the last press was not valid.',
   location_stale: 'The position was already old at the last press.',
   users_left_out: 'Some who may be inside the area got no alert.',
+  criteria_unmatched: 'Nobody in the directory could meet the organisation or alias that was asked for.',
+  polygon_crosses: 'The edges of the area cross, so it may not be the area that was meant.',
   no_initiating_area: 'The sender is in no known area, so no area was alerted for it.',
   no_desk: 'No dispatcher answers for this sender.',
   center_unknown: 'The sender’s position is not known, so the radius finds nobody.',
