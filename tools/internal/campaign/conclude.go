@@ -16,9 +16,6 @@ import (
 // conclude ends a run whose load has stopped. It reads the live state, and reads it again from processes that had
 // only the log to go by. It has every alert cancelled, which shows that the deciders know of them all. Then it checks.
 func (c *campaign) conclude(ctx context.Context) error {
-	if err := c.load.applyEdition(ctx, 0); err != nil {
-		return err
-	}
 	c.say("waiting for quiet, which takes a minute while untaken alerts escalate, to read the live state")
 	live, _, err := c.readViews(ctx, "live")
 	if err != nil {

@@ -4,11 +4,16 @@ import (
 	"context"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// editionEvery is the pause between changes of the directory. Most alerts last longer.
-const editionEvery = 3 * time.Second
+// The directory changes in bursts. Each change makes the gateways resolve every active alert's audience
+// again, which repairs a missed delivery. Without long pauses, that would hide such a fault from the checker.
+const (
+	editionEvery = 2 * time.Second
+	burstPause   = 2 * checker.MaxDelay
+)
 
 // What an edition of the directory does to an annex.
 const (
@@ -114,12 +119,20 @@ func (l *load) applyEdition(ctx context.Context, edition int) error {
 	return l.stack.SetDirectory(ctx, "campaign", directoryOf(l.squads, edition))
 }
 
-// changeDirectory applies one edition after another for as long as more says.
-// An edition that fails during a fault is passed over, as its successor replaces it anyway.
+// changeDirectory applies bursts of editions for as long as more says.
+// A burst takes every annex through its states, and is always finished, so that it leaves them whole.
 func (l *load) changeDirectory(ctx context.Context, more func() bool) {
-	for edition := 1; sleep(ctx, editionEvery) && more(); edition++ {
-		if l.hasDesks.Load() && l.applyEdition(ctx, edition) == nil {
-			l.editions++
+	var next time.Time
+	for sleep(ctx, retryPause) && more() {
+		if !l.hasDesks.Load() || time.Now().Before(next) {
+			continue
 		}
+		for end := l.editions + annexStates; l.editions < end && sleep(ctx, editionEvery); {
+			// It may fail during a fault, and is then tried again.
+			if l.applyEdition(ctx, l.editions+1) == nil {
+				l.editions++
+			}
+		}
+		next = time.Now().Add(burstPause)
 	}
 }
