@@ -39,7 +39,7 @@ func (s *selection) unmatched(c *criteria) bool {
 	case c.pattern == nil:
 		return false
 	}
-	for u := range s.dir.Users() {
+	for u := range s.dir.WithAlias(c.fits) {
 		if could(u) {
 			return false
 		}

@@ -45,7 +45,8 @@ func TestAReceiptNeverSaysEndedOfAnActiveAlert(t *testing.T) {
 
 func TestAReceiptTellsNothingOfAnAlertThatTheCancellerMayNotSee(t *testing.T) {
 	t.Parallel()
-	w := newSIPWorld(t, stacktest.Shared(t))
+	// Eve may cancel in mutual-aid, and has no place in fire.
+	w := newSIPWorld(t, stacktest.Shared(t), "users: [{id: eve, rights: [cancel_any_alert]}]\ngroups: [{id: mutual-aid, members: [bob, dispatch, eve]}]")
 	w.Raise("bob", "fire")
 	eve := w.phone("eve")
 	answer := eve.want("200", eve.Cancel(handset.Cancel{Target: w.ID("mutual-aid"), Of: w.ID("bob")}))

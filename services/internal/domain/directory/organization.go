@@ -1,6 +1,8 @@
 package directory
 
 import (
+	"iter"
+	"slices"
 	"strings"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -34,4 +36,24 @@ func (d *Directory) InOrganization(name string) []domain.UserID {
 		}
 	}
 	return ids
+}
+
+// WithAlias yields the users whose profile lists an alias that fits. It asks about each alias once, and assembles no other user.
+func (d *Directory) WithAlias(fits func(alias string) bool) iter.Seq[*User] {
+	d = d.orEmpty()
+	matches := map[uint32]bool{} // by the alias's number
+	packedFits := func(text uint32) bool {
+		match, known := matches[text]
+		if !known {
+			match = fits(d.texts.at(text))
+			matches[text] = match
+		}
+		return match
+	}
+	return d.usersWhere(
+		func(n uint32) bool {
+			return slices.ContainsFunc(d.lists[d.users[n].lists:][:d.users[n].aliases], packedFits)
+		},
+		func(u *User) bool { return slices.ContainsFunc(u.Aliases, fits) },
+	)
 }
