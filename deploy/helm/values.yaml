@@ -97,6 +97,7 @@ probe:
     requests: {cpu: 10m, memory: 32Mi}
 
 # A Job that creates the topics and applies the directory, at each install and upgrade.
+# A file that has not changed since it was last applied leaves provisioning alone.
 setup:
   enabled: true
   replication: 3

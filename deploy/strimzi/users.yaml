@@ -109,3 +109,6 @@ spec:
     acls:
       - {resource: {type: topic, name: tocsin., patternType: prefix}, operations: [Describe, Create]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read, Write]}
+      # With these, `directory apply` names the active alerts that it touches, and sees whether every process understands agencies.
+      - {resource: {type: topic, name: tocsin.emergency.v1}, operations: [Read]}
+      - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read]}

@@ -10,16 +10,16 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/embedded"
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/ops/dirapply"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 type devCmd struct {
 	Data        string `default:".tocsin" placeholder:"DIR" help:"Where the log, the snapshots and the token key are kept (default: ${default})."`
-	Directory   string `placeholder:"FILE" help:"The directory to put in force. A new data folder gets a sample without it."`
+	Directory   string `placeholder:"FILE" help:"The directory to put in force, unless it has not changed since it was last applied. A new data folder gets a sample without it."`
 	KafkaListen string `default:"127.0.0.1:0" placeholder:"ADDR" help:"Where the embedded broker listens (default: a free port)."`
 
 	Flags serverFlags `embed:""`
@@ -68,8 +68,12 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	}
 	if c.Directory != "" {
 		// First, so that no client is served under an older one.
-		if _, err := feed.Publish(ctx, p.kafka, wanted); err != nil {
+		plan, err := dirapply.Apply(ctx, dirapply.Whole(wanted), dirapply.Options{Kafka: p.kafka, Readers: dirapply.OnlyThisProcess})
+		if err != nil {
 			return err
+		}
+		if plan.Before.Version() > 0 {
+			printLines(out.Stderr, plan.Report(false))
 		}
 		wanted = nil // the feed has its own copy
 	}
@@ -118,9 +122,9 @@ func (c *devCmd) embed() (stop func(), err error) {
 }
 
 func (p *process) putInForce(ctx context.Context, d *directory.Directory) error {
-	published, err := feed.Publish(ctx, p.kafka, d)
+	plan, err := dirapply.Apply(ctx, dirapply.Whole(d), dirapply.Options{Kafka: p.kafka, Readers: dirapply.OnlyThisProcess})
 	if err != nil {
 		return err
 	}
-	return p.directory.Await(ctx, published)
+	return p.directory.Await(ctx, plan.Version)
 }

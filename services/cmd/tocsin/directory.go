@@ -6,21 +6,20 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
+	"slices"
 	"strings"
-	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
-	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
-	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/importer"
 )
 
 type directoryCmd struct {
 	Check  directoryCheckCmd  `cmd:"" help:"Check a directory file, and list every error with its line, and the users who have no desk."`
-	Apply  directoryApplyCmd  `cmd:"" help:"Put a directory file in force, whole, while the system runs."`
+	Apply  directoryApplyCmd  `cmd:"" help:"Put a directory file in force while the system runs, whole or as one agency's part, and say what that changes."`
+	Export directoryExportCmd `cmd:"" help:"Print the directory in force, with all that was provisioned, as a file."`
 	Import directoryImportCmd `cmd:"" help:"Print a directory file made from 3GPP XML, or from talkgroup and radio lists."`
 	Sample directorySampleCmd `cmd:"" help:"Print the sample directory, to start from."`
 }
@@ -31,7 +30,7 @@ type directoryFile struct {
 	Strict bool   `help:"Treat warnings as errors."`
 }
 
-// read prints the file's problems, and fails if it cannot be used.
+// read prints the file's problems and notes, and fails if it cannot be used.
 func (f directoryFile) read(out *output) (*directory.Directory, error) {
 	file, err := readDirectoryInput(f.File, dirfile.MaxFileBytes)
 	if err != nil {
@@ -39,13 +38,21 @@ func (f directoryFile) read(out *output) (*directory.Directory, error) {
 	}
 	d, problems := dirfile.Check(file.Name, file.Data)
 	printProblems(out, problems)
-	switch {
-	case d == nil:
-		return nil, fmt.Errorf("%s has %s", file.Name, display.Counted(len(problems.Errors()), "error"))
-	case f.Strict && len(problems) > 0:
-		return nil, fmt.Errorf("%s has %s, and --strict is set", file.Name, display.Counted(len(problems), "warning"))
+	if err := f.judge(file.Name, problems); err != nil {
+		return nil, err
 	}
+	printLines(out.Stderr, slices.Concat(dirfile.PolygonNotes(d, ""), dirfile.StaffNotes(d)))
 	return d, nil
+}
+
+func (f directoryFile) judge(name string, problems dirfile.Problems) error {
+	switch errs := problems.Errors(); {
+	case len(errs) > 0:
+		return fmt.Errorf("%s has %s", name, display.Counted(len(errs), "error"))
+	case f.Strict && len(problems) > 0:
+		return fmt.Errorf("%s has %s, and --strict is set", name, display.Counted(len(problems), "warning"))
+	}
+	return nil
 }
 
 type directoryCheckCmd struct {
@@ -57,41 +64,8 @@ func (c *directoryCheckCmd) Run(_ context.Context, out *output) error {
 	if err != nil {
 		return err
 	}
-	for _, line := range dirfile.DeskNotes(d) {
-		_, _ = fmt.Fprintln(out.Stderr, line) // there is nowhere else to say so
-	}
+	printLines(out.Stderr, dirfile.DeskNotes(d))
 	_, err = fmt.Fprintf(out.Stdout, "No errors: %s.\n", describeDirectory(d))
-	return err
-}
-
-type directoryApplyCmd struct {
-	directoryFile
-	connect.Kafka
-	Data    string        `default:".tocsin" placeholder:"DIR" help:"Without --kafka, the data folder of a running tocsin dev (default: ${default})."`
-	Timeout time.Duration `default:"2m" help:"How long to wait for Kafka."`
-}
-
-func (c *directoryApplyCmd) Run(ctx context.Context, out *output) error {
-	d, err := c.read(out)
-	if err != nil {
-		return fmt.Errorf("%w; nothing was applied", err)
-	}
-	if len(c.Brokers) == 0 {
-		if c.Brokers, err = instance.Brokers(c.Data); err != nil {
-			return err
-		}
-	}
-	opts, err := c.Options()
-	if err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
-	defer cancel()
-	version, err := feed.Publish(ctx, opts, d)
-	if err != nil {
-		return fmt.Errorf("kafka at %s: %w", strings.Join(c.Brokers, ","), err)
-	}
-	_, err = fmt.Fprintf(out.Stdout, "Version %d is in force: %s.\n", version, describeDirectory(d))
 	return err
 }
 
@@ -100,13 +74,22 @@ type directoryImportCmd struct {
 	System   string   `placeholder:"ID" help:"The LMR system that the lists are about."`
 	Domain   string   `placeholder:"HOST" help:"That system's domain, from which ids are made (default: the one in --merge, else ID.iwf.invalid)."`
 	Merge    string   `placeholder:"FILE" help:"A directory file to add to. It is not changed: the result is printed."`
-	List     string   `placeholder:"KIND" help:"talkgroups or radios: what a list holds, where its header does not say."`
+	List     string   `placeholder:"KIND" help:"talkgroups or radios: what the lists hold. It overrides their headers."`
 	MemberOf []uint32 `placeholder:"TALKGROUP" help:"Talkgroups that every imported radio is a member of."`
 	Encoding string   `placeholder:"NAME" help:"The encoding of files that are not Unicode, such as windows-1250 (default: windows-1252, with a warning)."`
 }
 
+const importGCPercent = 25
+
 func (c *directoryImportCmd) Run(_ context.Context, out *output) error {
 	opts := importer.Options{System: c.System, Domain: c.Domain, List: c.List, MemberOf: c.MemberOf, Encoding: c.Encoding}
+	opts.Progress = func(file string, line, lines int) {
+		printLines(out.Stderr, []string{fmt.Sprintf("%s: read %d of %d lines", file, line, lines)})
+	}
+	if os.Getenv("GOGC") == "" {
+		// Most of what an import allocates is garbage at once. By default the heap would grow to twice what is live.
+		defer debug.SetGCPercent(debug.SetGCPercent(importGCPercent))
+	}
 	if c.Merge != "" {
 		base, err := readDirectoryInput(c.Merge, dirfile.MaxFileBytes)
 		if err != nil {
@@ -164,7 +147,13 @@ func readDirectoryInput(path string, limit int64) (importer.File, error) {
 
 func printProblems(out *output, problems dirfile.Problems) {
 	if len(problems) > 0 {
-		_, _ = fmt.Fprintln(out.Stderr, problems.Error()) // there is nowhere else to say so
+		printLines(out.Stderr, []string{problems.Summed().Error()})
+	}
+}
+
+func printLines(w io.Writer, lines []string) {
+	for _, line := range lines {
+		_, _ = fmt.Fprintln(w, line) // there is nowhere else to say so
 	}
 }
 

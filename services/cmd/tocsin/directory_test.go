@@ -47,7 +47,7 @@ func TestAnImportedDirectoryIsAppliedToDevAndOneWithErrorsChangesNothing(t *test
 		stdout.Reset()
 		stderr.Reset()
 		file := directoryFile{File: write("d.yaml", text), Strict: strict}
-		return (&directoryApplyCmd{directoryFile: file, Data: data, Timeout: time.Minute}).Run(t.Context(), out)
+		return (&directoryApplyCmd{directoryFile: file, directoryLog: directoryLog{Data: data, Timeout: time.Minute}}).Run(t.Context(), out)
 	}
 
 	list := write("list.csv", "Talkgroup,Name\n7,Seven\n7,Again\n")

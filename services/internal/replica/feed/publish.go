@@ -64,6 +64,9 @@ func Read(ctx context.Context, opts []kgo.Opt) (*Head, error) {
 		return h, nil
 	}
 	maps.Copy(h.sources, c.GetSources())
+	if len(h.sources) == 0 {
+		h.sources[""] = c.GetDigest() // the first release recorded no source, and every upload was a whole file
+	}
 	return h, t.read(ctx, span{c.version(), held.end}, func(records []*kgo.Record) error {
 		for _, r := range records {
 			h.fold(r)

@@ -20,10 +20,10 @@ func (p *parser) area(v value) {
 	if f == nil {
 		return
 	}
-	a := &directory.Area{Name: name.text(), Agency: p.agencyID(f.get("agency")), Center: point(center), RadiusM: radius.float(1, halfEquatorM)}
+	a := &directory.Area{Name: name.text(), Agency: p.ownerOf(f), Center: point(center), RadiusM: radius.float(1, halfEquatorM)}
 	a.Desks = p.desks(f.get("desks"))
 	a.Addresses = ids(f.get("addresses"), func(v value) string {
-		p.addressed = append(p.addressed, v)
+		p.addressed = append(p.addressed, address{v, a.Agency})
 		return v.text()
 	})
 	if len(a.Addresses) > maxAddresses {
@@ -55,10 +55,13 @@ func (p *parser) area(v value) {
 	switch {
 	case a.Name == "" && name.present():
 		name.expected("a name")
+	case p.Draft().Area(a.Name) != nil && p.part != nil && p.Draft().Area(a.Name).Agency != a.Agency:
+		p.notOurs(name, a.Name)
 	case p.Draft().Area(a.Name) != nil:
 		name.errorf("area %q is defined twice", a.Name)
 	case a.Name != "":
 		p.AddArea(a)
+		p.part.read(a, name.line)
 	}
 }
 
@@ -67,10 +70,19 @@ func point(v value) directory.Point {
 	return directory.Point{Lat: f.get("lat").float(-90, 90), Lon: f.get("lon").float(-180, 180)}
 }
 
+// An address is where an agency's area names another.
+type address struct {
+	value
+	agency domain.AgencyID
+}
+
 // checkAddresses runs once every area has been read, since one may address a later one. It spells each address as its area does.
 func (p *parser) checkAddresses() {
 	for _, v := range p.addressed {
-		if name := v.text(); name != "" && p.Draft().FindArea(name) == nil {
+		name := v.text()
+		if area := p.Draft().FindArea(name); area != nil {
+			p.reach(v.line, v.field, v.agency, area.Name, area.Agency)
+		} else if name != "" {
 			v.errorf("%.80q is not in areas", name)
 		}
 	}

@@ -20,7 +20,7 @@ func (p *parser) system(v value) {
 	id, host, link := f.get("id"), f.get("domain"), f.get("link")
 	s := &directory.System{
 		ID:             strings.ToLower(id.text()),
-		Agency:         p.agencyID(f.get("agency")),
+		Agency:         p.ownerOf(f),
 		Link:           cmp.Or(strings.ToLower(link.text()), directory.LinkAdapter),
 		Domain:         strings.ToLower(host.text()),
 		DefaultRadioID: f.get("default_radio_id").lmrNumber(),
@@ -44,7 +44,9 @@ func (p *parser) system(v value) {
 		f.get("address").expected("a SIP URI")
 	}
 	for other := range p.Draft().Systems() {
-		if other.ID == s.ID {
+		if other.ID == s.ID && other.Agency != s.Agency && p.part != nil {
+			p.notOurs(id, s.ID)
+		} else if other.ID == s.ID {
 			id.errorf("LMR system %s is defined twice", s.ID)
 		} else if other.Domain == s.Domain && s.Domain != "" {
 			host.errorf("%s is already the domain of %s", s.Domain, other.ID)
@@ -52,6 +54,7 @@ func (p *parser) system(v value) {
 	}
 	if s.ID != "" {
 		p.AddSystem(s)
+		p.part.read(s, id.line)
 	}
 }
 
@@ -62,7 +65,7 @@ func (p *parser) user(v value) {
 	id := f.get("id")
 	u := &directory.User{
 		ID:              domain.UserID(id.id()),
-		Agency:          p.agencyID(f.get("agency")),
+		Agency:          p.ownerOf(f),
 		Name:            f.get("name").text(),
 		Organization:    f.get("organization").text(),
 		Home:            p.systemID(f.get("home")),
@@ -70,7 +73,7 @@ func (p *parser) user(v value) {
 		MaxAffiliations: int(f.get("max_affiliations").number(0, math.MaxInt32)),
 	}
 	if first, taken := p.UserIndex(u.ID); taken {
-		id.errorf("user %s is defined twice; the first is on line %d", u.ID, p.userLines[first])
+		p.taken(id, string(u.ID), p.userLines[first], "user %s is defined twice; the first is on line %d")
 		u.ID = ""
 	}
 	if u.ID == "" {
@@ -122,7 +125,7 @@ func (p *parser) group(v value) {
 	id, escalate := f.get("id"), f.get("escalate").object(2, "after", "to")
 	g := &directory.Group{
 		ID:                 domain.GroupID(id.id()),
-		Agency:             p.agencyID(f.get("agency")),
+		Agency:             p.ownerOf(f),
 		Name:               f.get("name").text(),
 		Home:               p.systemID(f.get("home")),
 		EscalateAfter:      escalate.get("after").duration(),
@@ -134,11 +137,11 @@ func (p *parser) group(v value) {
 		Test:               f.get("test").flag(false),
 	}
 	if first, taken := p.GroupIndex(g.ID); taken {
-		id.errorf("group %s is defined twice; the first is on line %d", g.ID, p.groupLines[first])
+		p.taken(id, string(g.ID), p.groupLines[first], "group %s is defined twice; the first is on line %d")
 		g.ID = ""
 	}
 	if user, taken := p.UserIndex(domain.UserID(g.ID)); taken {
-		id.errorf("%s is also the user on line %d", g.ID, p.userLines[user])
+		p.taken(id, string(g.ID), p.userLines[user], "%s is also the user on line %d")
 	}
 	for member := range f.get("members").items {
 		g.Members = append(g.Members, domain.UserID(p.userID(member)))

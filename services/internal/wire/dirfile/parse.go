@@ -1,10 +1,12 @@
-// Package dirfile reads a directory file, and reports every problem with its line.
+// Package dirfile reads a directory file, and reports every problem with its line. It also writes one.
 package dirfile
 
 import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"go.yaml.in/yaml/v4"
 
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
@@ -18,19 +20,26 @@ const (
 
 // Parse reads a directory file, YAML or JSON. The name is used in messages.
 // An error is a [Problems] that lists every error with its line.
+// Unlike Check it accepts a file that lacks users, such as one that an import is to add them to.
 func Parse(name string, data []byte) (*directory.Directory, error) {
-	d, problems := Check(name, data)
+	d, problems := (&report{file: name}).check(data, (*parser).file)
 	if d == nil {
 		return nil, problems.Errors()
 	}
 	return d, nil
 }
 
-// Check is Parse with the warnings too, in the order of their lines. The
-// directory is nil if any problem is an error.
+// Check reads a file that is to be put in force. It returns the warnings too, in the order of their lines.
+// The directory is nil if any problem is an error.
 func Check(name string, data []byte) (*directory.Directory, Problems) {
-	r := &report{file: name}
-	d := r.parse(data)
+	return (&report{file: name}).check(data, (*parser).wholeFile)
+}
+
+// A reading makes a directory from the root of a file.
+type reading func(*parser, value) *directory.Directory
+
+func (r *report) check(data []byte, read reading) (*directory.Directory, Problems) {
+	d := r.parse(data, read)
 	slices.SortStableFunc(r.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	// A problem in an anchored value is found once for each use. Report it once.
 	seen := map[Problem]bool{}
@@ -51,10 +60,16 @@ type parser struct {
 	directory.Builder
 	userLines, groupLines []int32 // by number
 	references            []reference
-	addressed             []value // the areas that areas address
+	addressed             []address
+
+	// borders has references checked against what agencies share. owner is the agency of the entry being read.
+	borders bool
+	owner   domain.AgencyID
+	// part is set if the file is one agency's part of a directory.
+	part *agencyPart
 }
 
-func (r *report) parse(data []byte) *directory.Directory {
+func (r *report) parse(data []byte, read reading) *directory.Directory {
 	text, ok := r.plainText(data)
 	if !ok {
 		return nil
@@ -66,12 +81,24 @@ func (r *report) parse(data []byte) *directory.Directory {
 			return nil
 		}
 		r.long = doc.long
-		d := (&parser{report: r, Builder: directory.NewBuilder()}).file(r.value("directory", doc.root))
+		d := read(&parser{report: r, Builder: directory.NewBuilder(), borders: true}, r.value("directory", doc.root))
 		if !doc.needsWhole {
 			return d
 		}
 		*r = start
 	}
+}
+
+// wholeFile refuses a file that says nothing of users. It may have been cut off, and would have every press refused.
+func (p *parser) wholeFile(v value) *directory.Directory {
+	d := p.file(v)
+	if !v.present() || v.node.Kind != yaml.MappingNode {
+		return d
+	}
+	if users := v.mapping().get("users"); !users.present() {
+		p.errorAt(users.line, "the file has no users, and may have been cut off; to mean that, write users: []")
+	}
+	return d
 }
 
 func (p *parser) file(v value) *directory.Directory {
@@ -80,6 +107,7 @@ func (p *parser) file(v value) *directory.Directory {
 		v.errorf("expected a mapping, found null")
 	}
 	finishAgencies := p.agencies(sections.get("agencies"))
+	p.keepSystemsAndUsers()
 	for v := range sections.get("lmr_systems").items {
 		if p.Draft().Size().Systems == maxSystems {
 			v.errorf("there are more than %d", maxSystems)
@@ -90,13 +118,19 @@ func (p *parser) file(v value) *directory.Directory {
 	for v := range sections.get("users").items {
 		p.user(v)
 	}
+	p.keepGroupsAndAreas()
 	for v := range sections.get("groups").items {
 		p.group(v)
 	}
 	for v := range sections.get("areas").items {
 		p.area(v)
 	}
-	p.AddDesks(p.desks(sections.get("desks"))...)
+	p.owner = ""
+	if desks := sections.get("desks"); p.part != nil && desks.present() {
+		desks.errorf("those at the top of a file are the carrier's; give the desks of %s in its entry under agencies", p.part.agency)
+	} else {
+		p.AddDesks(p.desks(desks)...)
+	}
 	finishAgencies()
 	p.checkAddresses()
 	p.checkReferences()
@@ -126,6 +160,7 @@ func (p *parser) numbers(v value, found func(at value, system string, number uin
 		} else if !f.present() {
 			f.errorf("%s has no number", system)
 		} else if number := f.lmrNumber(); number != 0 {
+			p.reachSystem(f, system)
 			found(f, system, number)
 		}
 	}
@@ -137,6 +172,7 @@ func (p *parser) systemID(v value) string {
 		v.errorf("%.80q is not in lmr_systems", id)
 		return ""
 	}
+	p.reachSystem(v, id)
 	return id
 }
 
@@ -146,5 +182,6 @@ func (p *parser) userID(v value) string {
 		v.errorf("%s is not in users", id)
 		return ""
 	}
+	p.reachUser(v.line, v.field, p.owner, domain.UserID(id))
 	return id
 }

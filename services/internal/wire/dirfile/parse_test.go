@@ -157,7 +157,7 @@ func TestALongListReadsTheSameInPartsAsWhole(t *testing.T) {
 				want = (&parser{report: r, Builder: directory.NewBuilder()}).file(r.value("directory", doc.root))
 			}
 			parts := &report{file: "f"}
-			directorytest.WantSame(t, parts.parse([]byte(c.file)), want)
+			directorytest.WantSame(t, parts.parse([]byte(c.file), (*parser).file), want)
 			directorytest.WantEqual(t, parts.problems, r.problems)
 			directorytest.WantEqual(t, len(parts.long) > 0, c.inParts)
 		})

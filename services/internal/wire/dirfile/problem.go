@@ -14,6 +14,9 @@ type Problem struct {
 	Message string `json:"message"`
 	// Warning is set where the file can be used all the same.
 	Warning bool `json:"warning,omitempty"`
+
+	// kind is shared by the warnings that differ only in their values.
+	kind string
 }
 
 // String gives the form that editors and build tools follow: FILE:LINE: message.
@@ -42,4 +45,33 @@ func (ps Problems) Error() string {
 // Errors leaves out the warnings.
 func (ps Problems) Errors() Problems {
 	return slices.DeleteFunc(slices.Clone(ps), func(p Problem) bool { return p.Warning })
+}
+
+// maxAlike is how many warnings of one kind are spelled out.
+const maxAlike = 5
+
+// Summed keeps every error, and the first few warnings of each kind. The last of those counts the rest.
+func (ps Problems) Summed() Problems {
+	type tally struct{ count, lastLine, lastKept int }
+	var kept Problems
+	tallies := map[string]tally{}
+	for _, p := range ps {
+		if p.kind == "" {
+			kept = append(kept, p)
+			continue
+		}
+		t := tallies[p.kind]
+		t.count, t.lastLine = t.count+1, p.Line
+		if t.count <= maxAlike {
+			t.lastKept = len(kept)
+			kept = append(kept, p)
+		}
+		tallies[p.kind] = t
+	}
+	for _, t := range tallies {
+		if t.count > maxAlike {
+			kept[t.lastKept].Message += fmt.Sprintf(" (and %d more like it, up to line %d)", t.count-maxAlike, t.lastLine)
+		}
+	}
+	return kept
 }

@@ -43,6 +43,8 @@ func (p *parser) checkReferences() {
 		if r.field == emergencyContact {
 			if _, listed := p.UserIndex(domain.UserID(id)); !listed {
 				p.errorAt(line, "%s: %s is not in users", r.field, id)
+			} else if r.user != noUser && p.borders {
+				p.reachUser(line, r.field.String(), p.Draft().User(p.UserAt(r.user)).Agency, domain.UserID(id))
 			}
 			continue
 		}

@@ -47,7 +47,8 @@ func (r *report) errorAt(line int, format string, args ...any) {
 
 func (r *report) warnAt(line int, format string, args ...any) {
 	r.errorAt(line, format, args...)
-	r.problems[len(r.problems)-1].Warning = true
+	last := &r.problems[len(r.problems)-1]
+	last.Warning, last.kind = true, format
 }
 
 func (r *report) value(field string, n *yaml.Node) value {

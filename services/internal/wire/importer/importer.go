@@ -74,6 +74,7 @@ func Import(files []File, opts Options) (file []byte, warnings dirfile.Problems,
 		return nil, slices.DeleteFunc(im.problems, func(p dirfile.Problem) bool { return !p.Warning }), errs
 	}
 
+	im.sayIfNoUsers()
 	if file, err = im.draft.encode(); err != nil {
 		return nil, im.problems, err
 	}
@@ -83,6 +84,17 @@ func Import(files []File, opts Options) (file []byte, warnings dirfile.Problems,
 		return nil, im.problems, problems.Errors()
 	}
 	return file, append(im.problems, problems...), nil
+}
+
+// sayIfNoUsers writes users: [] in a result that has none, without which it would be refused as cut off.
+func (im *importer) sayIfNoUsers() {
+	if users := im.draft.root.get("users"); users != nil || len(im.draft.added["users"]) > 0 {
+		return
+	}
+	if im.Merge != nil {
+		im.warnf(place{file: im.Merge.Name}, "it has no users, so the result says users: []; check that it was not cut off")
+	}
+	im.draft.root.put("users", &yaml.Node{Kind: yaml.SequenceNode, Style: yaml.FlowStyle})
 }
 
 type importer struct {
