@@ -60,12 +60,16 @@ channels:
           cleanup.policy:
             - delete
           retention.ms: -1
-    description: "Users, groups and LMR systems, one whole version after another. Key: None."
+    description: "Users, groups and LMR systems, as whole versions and edits to them. Key: None."
     messages:
       tocsin.directory.chunk.v1:
         $ref: "#/components/messages/tocsin.directory.chunk.v1"
       tocsin.directory.committed.v1:
         $ref: "#/components/messages/tocsin.directory.committed.v1"
+      tocsin.directory.edited.v1:
+        $ref: "#/components/messages/tocsin.directory.edited.v1"
+      tocsin.directory.source_recorded.v1:
+        $ref: "#/components/messages/tocsin.directory.source_recorded.v1"
   emergency:
     address: tocsin.emergency.v1
     bindings:
@@ -708,6 +712,36 @@ components:
       name: tocsin.directory.committed.v1
       payload:
         $ref: ./json/tocsin.directory.committed.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.directory.edited.v1:
+      description: DirectoryEdited changes one user, group or membership. The new version's number is this record's offset plus 1. The writer has validated it against one version, and readers never do so again. Instead it is void, for every reader alike, if another upload is in force by now, or if an edit since that version wrote a key that it reads.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.directory.edited.v1
+      name: tocsin.directory.edited.v1
+      payload:
+        $ref: ./json/tocsin.directory.edited.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.directory.source_recorded.v1:
+      description: DirectorySourceRecorded says that a file was applied whose content was in force already. It makes no new version.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.directory.source_recorded.v1
+      name: tocsin.directory.source_recorded.v1
+      payload:
+        $ref: ./json/tocsin.directory.source_recorded.v1.schema.json
       tags:
         - name: fact
     tocsin.groupstate.bearer_priority_changed.v1:

@@ -19,6 +19,7 @@ tags:
   - {name: history, description: "Past alerts, read from the log."}
   - {name: groups, description: Affiliation and the in-progress emergency state.}
   - {name: me, description: The caller's own state and deliveries.}
+  - {name: directory, description: "Provisioning. Each route takes the `provision` right, and another agency's entry is 404."}
   - {name: system, description: What the directory and the links hold.}
 
 paths:
@@ -530,6 +531,249 @@ paths:
         "429": {$ref: "#/components/responses/Limited"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/directory/users:
+    get:
+      operationId: findUserEntries
+      tags: [directory]
+      summary: Find users
+      parameters:
+        - {$ref: "#/components/parameters/EntryWords"}
+        - {$ref: "#/components/parameters/Cursor"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: A page of the agency's users.
+          content: {application/json: {schema: {$ref: "#/components/schemas/UserEntryPage"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/users/{id}:
+    parameters: [{$ref: "#/components/parameters/UserID"}]
+    get:
+      operationId: getUserEntry
+      tags: [directory]
+      summary: Get a user's entry
+      responses:
+        "200":
+          description: The entry.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/UserEntry"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      operationId: putUserEntry
+      tags: [directory]
+      summary: Add or replace a user
+      description: The body is the whole entry, and is checked by the directory file's rules. A field that it omits takes its default.
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/UserEntry"}}}
+      responses:
+        "200":
+          description: The entry was replaced, and is in force at this gateway.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/UserEntry"}}}
+        "201":
+          description: The entry was added, and is in force at this gateway.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/UserEntry"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "413": {$ref: "#/components/responses/EntryTooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: removeUserEntry
+      tags: [directory]
+      summary: Remove a user
+      description: The user also leaves every group. One who is an emergency contact, an escalation target or a desk is `in_use`.
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      responses:
+        "204":
+          description: It is removed at this gateway.
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/users/{id}/groups:
+    parameters: [{$ref: "#/components/parameters/UserID"}]
+    get:
+      operationId: getUserGroups
+      tags: [directory]
+      summary: List the groups that a user is a member of
+      responses:
+        "200":
+          description: The groups.
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntryPage"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/users/{id}/desks:
+    parameters: [{$ref: "#/components/parameters/UserID"}]
+    get:
+      operationId: getUserDesks
+      tags: [directory]
+      summary: List the desks that answer for a user
+      responses:
+        "200":
+          description: The desks. With none, a press that is refused or unheard reaches nobody.
+          content: {application/json: {schema: {$ref: "#/components/schemas/DeskList"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/groups:
+    get:
+      operationId: findGroupEntries
+      tags: [directory]
+      summary: Find groups
+      parameters:
+        - {$ref: "#/components/parameters/EntryWords"}
+        - {$ref: "#/components/parameters/Cursor"}
+        - {$ref: "#/components/parameters/Limit"}
+      responses:
+        "200":
+          description: A page of the agency's groups.
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntryPage"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/groups/{id}:
+    parameters: [{$ref: "#/components/parameters/GroupID"}]
+    get:
+      operationId: getGroupEntry
+      tags: [directory]
+      summary: Get a group's entry
+      responses:
+        "200":
+          description: The entry.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntry"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    put:
+      operationId: putGroupEntry
+      tags: [directory]
+      summary: Add or replace a group
+      description: The body is the whole entry, and is checked by the directory file's rules. A field that it omits takes its default.
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntry"}}}
+      responses:
+        "200":
+          description: The entry was replaced, and is in force at this gateway.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntry"}}}
+        "201":
+          description: The entry was added, and is in force at this gateway.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEntry"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "413": {$ref: "#/components/responses/EntryTooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: removeGroupEntry
+      tags: [directory]
+      summary: Remove a group
+      description: One that is a user's `emergency_group`, or among their `affiliations`, is `in_use`.
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      responses:
+        "204":
+          description: It is removed at this gateway.
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/directory/groups/{id}/members/{user}:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/Member"}]
+    put:
+      operationId: addMember
+      tags: [directory]
+      summary: Add a user to a group
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      responses:
+        "204":
+          description: That is in force at this gateway. The ETag, like any condition, is the group's.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+    delete:
+      operationId: removeMember
+      tags: [directory]
+      summary: Take a user out of a group
+      parameters:
+        - {$ref: "#/components/parameters/IfMatch"}
+        - {$ref: "#/components/parameters/IfNoneMatch"}
+      responses:
+        "204":
+          description: That is in force at this gateway. The ETag, like any condition, is the group's.
+          headers: {ETag: {$ref: "#/components/headers/ETag"}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/EditConflict"}
+        "412": {$ref: "#/components/responses/PreconditionFailed"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/openapi.yaml:
     get:
       operationId: getDescription
@@ -548,7 +792,15 @@ components:
       scheme: bearer
       description: An access token from the operator's OpenID provider, or from `tocsin token` for `tocsin dev`.
 
+  headers:
+    ETag: {required: true, description: Changes with the entry's content., schema: {type: string}}
+
   parameters:
+    UserID: {name: id, in: path, required: true, schema: {type: string}, example: "sip:alice@mcx.example"}
+    Member: {name: user, in: path, required: true, schema: {type: string}, example: "sip:alice@mcx.example"}
+    IfMatch: {name: If-Match, in: header, description: "The change is made only if the entry has this ETag, or with `*` if it exists.", schema: {type: string}}
+    IfNoneMatch: {name: If-None-Match, in: header, description: "With `*`, the change is made only if the entry does not exist.", schema: {type: string}}
+    EntryWords: {name: q, in: query, description: "Words that must each be in the id, the name or the organization, whatever their case.", schema: {type: string, maxLength: 256}}
     AlertID: {name: id, in: path, required: true, schema: {type: string}}
     GroupID: {name: id, in: path, required: true, schema: {type: string}, example: "sip:fire@mcx.example"}
     IdempotencyKey:
@@ -576,6 +828,15 @@ components:
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     Conflict:
       description: "`not_active`, or `stale_request` for one that took too long to reach the log."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    EditConflict:
+      description: "`in_use`: other entries name this one. `contended`: other changes kept coming first. Nothing has changed."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    PreconditionFailed:
+      description: "`precondition_failed`: the entry is not as `If-Match` or `If-None-Match` requires. Nothing has changed."
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    EntryTooLarge:
+      description: "`too_large`: an entry has at most 262,144 bytes."
       content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
     TooLarge:
       description: "`too_large`: a body has at most 65,536 bytes."
@@ -952,6 +1213,75 @@ components:
       required: [names]
       properties:
         names: {type: object, additionalProperties: {type: string}, description: By id.}
+
+    UserEntry:
+      type: object
+      description: A user, with the fields of the directory file.
+      properties:
+        id: {type: string, description: "A request may omit it, since the path has it."}
+        name: {type: string}
+        agency: {type: string, description: "If omitted, the caller's. The carrier's own staff have none."}
+        home: {type: string, description: An LMR system.}
+        organization: {type: string}
+        rights: {type: array, items: {type: string}}
+        emergency_group: {type: string}
+        emergency_contact: {type: string}
+        aliases: {type: array, items: {type: string}}
+        affiliations: {type: array, items: {type: string}}
+        max_affiliations: {type: integer, minimum: 0}
+        radio_ids: {type: object, additionalProperties: {type: integer, format: int64, minimum: 1, maximum: 4294967295}, description: By LMR system.}
+        x-warnings: {type: array, items: {type: string}, description: "In the answer to a PUT: what `tocsin directory check` would warn of. A request's is ignored."}
+
+    GroupEntry:
+      type: object
+      description: A group, with the fields of the directory file.
+      properties:
+        id: {type: string, description: "A request may omit it, since the path has it."}
+        name: {type: string}
+        agency: {type: string, description: "If omitted, the caller's. The carrier's own staff have none."}
+        home: {type: string, description: An LMR system.}
+        members: {type: array, items: {type: string}}
+        talkgroups: {type: object, additionalProperties: {type: integer, format: int64, minimum: 1, maximum: 4294967295}, description: By LMR system.}
+        escalate:
+          type: object
+          required: [after, to]
+          properties:
+            after: {type: string, example: 30s}
+            to: {type: array, items: {type: string}}
+        emergency_time_limit: {type: string, example: 2h}
+        alerts: {type: boolean, default: true}
+        acknowledgements: {type: boolean, default: true}
+        preconfigured: {type: boolean}
+        test: {type: boolean}
+        x-warnings: {type: array, items: {type: string}, description: "In the answer to a PUT: what `tocsin directory check` would warn of. A request's is ignored."}
+
+    EntryName:
+      type: object
+      required: [id]
+      properties:
+        id: {type: string}
+        name: {type: string}
+        agency: {type: string}
+
+    UserEntryPage:
+      type: object
+      required: [users]
+      properties:
+        users: {type: array, items: {$ref: "#/components/schemas/UserEntry"}}
+        next: {type: string}
+
+    GroupEntryPage:
+      type: object
+      required: [groups]
+      properties:
+        groups: {type: array, items: {$ref: "#/components/schemas/EntryName"}}
+        next: {type: string}
+
+    DeskList:
+      type: object
+      required: [desks]
+      properties:
+        desks: {type: array, items: {$ref: "#/components/schemas/EntryName"}}
 
     Problem:
       type: object

@@ -93,7 +93,8 @@ spec:
       - {resource: {type: topic, name: tocsin.affiliation.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.delivery.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.location.v1}, operations: [Write]}
-      - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
+      # Without Write, the directory routes change nothing, and all else works. With it, a gateway can grant any right.
+      - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read, Write]}
       - {resource: {type: group, name: tocsin.gateway., patternType: prefix}, operations: [Read]}
       # This, and DescribeConfigs above, are for `tocsin doctor` in the gateway's pods.

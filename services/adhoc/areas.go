@@ -33,9 +33,9 @@ type area struct {
 	digest string
 }
 
-// in returns the index, rebuilt if it was of another directory.
+// in returns the index, rebuilt if it was of another upload. Edits change no area.
 func (x *areaIndex) in(dir *directory.Directory) *areaIndex {
-	if x.dir == dir {
+	if x.dir.SameUpload(dir) {
 		return x
 	}
 	*x = areaIndex{dir: dir, byName: map[string]*area{}}

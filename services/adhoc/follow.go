@@ -51,10 +51,30 @@ func (m *Rules) newWatch(g Group, dir *directory.Directory) *watch {
 	for _, l := range g.Alert.GetLeftOut() {
 		w.mark(domain.UserOf(l))
 	}
-	addressed := proto.CloneOf(g.Alert)
-	m.addDesksAndTalkgroups(addressed, dir)
-	w.unaddressed = !sameAddressees(addressed, g.Alert)
+	w.checkAddressees()
 	return w
+}
+
+func (w *watch) checkAddressees() {
+	addressed := proto.CloneOf(w.alert)
+	w.addDesksAndTalkgroups(addressed, w.dir)
+	w.unaddressed = !sameAddressees(addressed, w.alert)
+}
+
+// followsEdits moves the watch on to a later version of the directory, and marks the users whose entries were edited.
+// It reports false if any verdict may have changed: after an upload, or an edit of the sender.
+func (w *watch) followsEdits(dir *directory.Directory) bool {
+	if w.dir == dir {
+		return true
+	}
+	edited, ok := dir.EditedSince(w.dir)
+	if !ok || slices.Contains(edited, domain.UserOf(w.alert)) {
+		return false
+	}
+	w.selection = w.Rules.selection(w.alert, dir)
+	w.mark(edited...)
+	w.checkAddressees()
+	return true
 }
 
 // follows reports whether the watch still holds for the latest state of its alert. It compares by value once for each decision.
@@ -114,7 +134,7 @@ func (m *Rules) reviewDue(g Group, now time.Time, dir *directory.Directory, budg
 	id := domain.GroupOf(g.Alert)
 	w := m.watches[id]
 	if *budget > 0 && (w == nil || w.due == nil) && now.Sub(g.Reacted).Abs() >= reviewPause {
-		if w == nil || w.dir != dir || !w.follows(g.Alert) {
+		if w == nil || !w.follows(g.Alert) || !w.followsEdits(dir) {
 			w = m.newWatch(g, dir)
 			m.watches[id] = w
 			*budget -= judgements / 16

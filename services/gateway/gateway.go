@@ -30,6 +30,8 @@ type Gateway struct {
 	Areas    edge.Endpoint[edge.None, []*directory.Area]
 	Names    edge.Endpoint[[]string, map[string]string]
 
+	Directory Provisioning
+
 	past     *timeline.Log
 	traceURL string
 }
@@ -66,5 +68,6 @@ func New(cfg Config, e *edge.Edge) *Gateway {
 	g.Systems = edge.NewQuery(e, "read", g.systems)
 	g.Areas = edge.NewQuery(e, "read", g.areas)
 	g.Names = edge.NewQuery(e, "read", g.names)
+	g.Directory = newProvisioning(e)
 	return g
 }

@@ -137,7 +137,7 @@ func (w watching) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: clerk, rights: [provision]}]`)
 	ctx, in := stacktest.Context(t), newInspector(t)
 	as := func(user string) client.Client {
 		c := w.Client(user)
@@ -189,6 +189,19 @@ func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
 	w.OK(get(dispatch, "/v1/history?q=freed&outcome=real&since=2020-01-01T00:00:00Z&group="+url.QueryEscape(fire)))
 	w.OK(alice.Deactivate(ctx, driver))
 	w.OK(bob.Deaffiliate(ctx, fire))
+
+	clerk, hire, crew := as("clerk"), client.UserEntryPath(w.ID("hire")), client.GroupEntryPath(w.ID("crew"))
+	w.Want(http.StatusCreated, clerk.Do(ctx, http.MethodPut, hire, object{"name": "New hire", "rights": []string{"alert"}, "affiliations": []string{fire}}))
+	w.Want(http.StatusCreated, clerk.Do(ctx, http.MethodPut, crew, object{"escalate": object{"after": "1m", "to": []string{w.ID("hire")}}}))
+	w.OK(clerk.Do(ctx, http.MethodPut, client.MemberPath(w.ID("crew"), w.ID("hire")), nil))
+	for _, path := range []string{hire, hire + "/groups", hire + "/desks", crew, "/v1/directory/users?limit=1", "/v1/directory/groups?q=crew"} {
+		w.OK(get(clerk, path))
+	}
+	w.Want(http.StatusConflict, clerk.Do(ctx, http.MethodDelete, hire, nil))
+	w.Want(http.StatusPreconditionFailed, clerk.WithHeader("If-Match", `"old"`).Do(ctx, http.MethodDelete, crew, nil))
+	for _, path := range []string{client.MemberPath(w.ID("crew"), w.ID("hire")), crew, hire} {
+		w.OK(clerk.Do(ctx, http.MethodDelete, path, nil))
+	}
 
 	stranger := bob
 	stranger.Token = ""

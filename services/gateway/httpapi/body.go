@@ -31,18 +31,11 @@ const (
 // readBody reads a JSON object, in UTF-8 or with a byte-order mark. No body is
 // an empty object, and members that are not known are ignored.
 func readBody(r *http.Request, into any) error {
-	tooLarge := newProblem(http.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("A body has at most %d bytes.", maxBody))
-	if r.ContentLength > maxBody {
-		return tooLarge
+	data, err := readBytes(r, maxBody)
+	if err != nil {
+		return err
 	}
-	data, err := io.ReadAll(io.LimitReader(r.Body, maxBody+1))
-	if len(data) > maxBody {
-		return tooLarge
-	}
-	if err == nil {
-		data, _, err = transform.Bytes(textunicode.BOMOverride(transform.Nop), data)
-	}
-	if err == nil && len(bytes.TrimSpace(data)) > 0 {
+	if len(bytes.TrimSpace(data)) > 0 {
 		var guessed bool
 		data, guessed = laxjson.Mend(data)
 		if guessed {
@@ -59,9 +52,32 @@ func readBody(r *http.Request, into any) error {
 		return newProblem(http.StatusBadRequest, "invalid_json", "The body is a JSON "+wrong.Value+", not an object.")
 	}
 	if err != nil {
-		return newProblem(http.StatusBadRequest, "invalid_json", "The body is not JSON: "+err.Error()+".")
+		return notJSON(err)
 	}
 	return nil
+}
+
+// readBytes reads a body, and decodes it if it has a byte-order mark.
+func readBytes(r *http.Request, limit int) ([]byte, error) {
+	tooLarge := newProblem(http.StatusRequestEntityTooLarge, "too_large", fmt.Sprintf("A body has at most %d bytes.", limit))
+	if r.ContentLength > int64(limit) {
+		return nil, tooLarge
+	}
+	data, err := io.ReadAll(io.LimitReader(r.Body, int64(limit)+1))
+	if len(data) > limit {
+		return nil, tooLarge
+	}
+	if err == nil {
+		data, _, err = transform.Bytes(textunicode.BOMOverride(transform.Nop), data)
+	}
+	if err != nil {
+		return nil, notJSON(err)
+	}
+	return data, nil
+}
+
+func notJSON(cause error) error {
+	return newProblem(http.StatusBadRequest, "invalid_json", "The body is not JSON: "+cause.Error()+".")
 }
 
 type warningsKey struct{}

@@ -11,6 +11,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/gateway"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
@@ -89,6 +90,10 @@ var failures = []struct {
 	{auth.ErrInvalid, http.StatusUnauthorized, "invalid_token"},
 	{edge.ErrUnlisted, http.StatusForbidden, "unlisted_user"},
 	{edge.ErrUnknownAlert, http.StatusNotFound, "unknown_alert"},
+	{gateway.ErrPrecondition, http.StatusPreconditionFailed, "precondition_failed"},
+	{gateway.ErrInUse, http.StatusConflict, "in_use"},
+	{edge.ErrContended, http.StatusConflict, "contended"},
+	{edge.ErrEditTooLarge, http.StatusRequestEntityTooLarge, "too_large"},
 	{edge.ErrLimited, http.StatusTooManyRequests, "rate_limited"},
 	{edge.ErrOverloaded, http.StatusServiceUnavailable, "overloaded"},
 	{edge.ErrOutcomeUnknown, http.StatusServiceUnavailable, "outcome_unknown"},

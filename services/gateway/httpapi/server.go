@@ -40,6 +40,7 @@ func New(ctx context.Context, g *gateway.Gateway, verifier auth.Verifier) *Serve
 	s.groupRoutes()
 	s.userRoutes()
 	s.lookupRoutes()
+	s.directoryRoutes()
 	s.descriptionRoute()
 	s.handle("GET /v1/stream", ordinary, s.openSession, http.HandlerFunc(s.stream))
 	return s
@@ -58,6 +59,7 @@ const ordinary, emergency sampling = false, true
 type reply struct {
 	status   int
 	location string
+	etag     string
 	body     any
 }
 
@@ -99,6 +101,9 @@ func route[Request, Response any](s *Server, pattern string, traced sampling, e 
 func (r reply) write(w http.ResponseWriter, contentType string) {
 	if r.location != "" {
 		w.Header().Set("Location", r.location)
+	}
+	if r.etag != "" {
+		w.Header().Set("ETag", `"`+r.etag+`"`)
 	}
 	if r.body == nil {
 		w.WriteHeader(r.status)

@@ -77,6 +77,8 @@ func (r *Replica[S]) observe() (stop func()) {
 		metric.WithDescription("The feature level in force, as far as this replica has read the log."))
 	supported, _ := meter.Int64ObservableGauge("tocsin.feature_level_supported",
 		metric.WithDescription("The highest feature level that this release understands."))
+	version, _ := meter.Int64ObservableGauge("tocsin.directory_version",
+		metric.WithDescription("The version of the directory that is in force in this process."))
 	heldBy, _ := meter.Int64ObservableGauge("tocsin.feature_level_held_by",
 		metric.WithDescription("1 while the service in holder has, or may still have, a process of an older release."))
 	unusable, _ := meter.Int64ObservableGauge("tocsin.topic_unusable",
@@ -100,6 +102,7 @@ func (r *Replica[S]) observe() (stop func()) {
 		o.ObserveFloat64(staleness, sinceEnd.Seconds(), service)
 		o.ObserveInt64(level, int64(r.level.Load()), service)
 		o.ObserveInt64(supported, int64(directory.TopLevel), service)
+		o.ObserveInt64(version, r.cfg.Directory.Current().Version(), service)
 		flag := func(gauge metric.Int64Observable, label, value string, set bool) {
 			var n int64
 			if set {
@@ -117,7 +120,7 @@ func (r *Replica[S]) observe() (stop func()) {
 			}
 		}
 		return nil
-	}, pending, oldest, halted, staleness, level, supported, heldBy, unusable)
+	}, pending, oldest, halted, staleness, level, supported, version, heldBy, unusable)
 	if err != nil {
 		return func() {}
 	}

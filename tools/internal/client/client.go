@@ -170,6 +170,17 @@ func AlertPath(id string) string { return "/v1/alerts/" + url.PathEscape(id) }
 // GroupPath returns the path of a group.
 func GroupPath(id string) string { return "/v1/groups/" + url.PathEscape(id) }
 
+// UserEntryPath returns the path of a user's entry in the directory.
+func UserEntryPath(id string) string { return "/v1/directory/users/" + url.PathEscape(id) }
+
+// GroupEntryPath returns the path of a group's entry in the directory.
+func GroupEntryPath(id string) string { return "/v1/directory/groups/" + url.PathEscape(id) }
+
+// MemberPath returns the path of a membership in the directory.
+func MemberPath(group, user string) string {
+	return GroupEntryPath(group) + "/members/" + url.PathEscape(user)
+}
+
 // AliasPath returns the path of one of the caller's aliases.
 func AliasPath(alias string) string { return "/v1/me/aliases/" + url.PathEscape(alias) }
 

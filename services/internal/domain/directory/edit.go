@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
-	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -73,6 +72,16 @@ func (d *Directory) PutUser(u *User) *events.DirectoryEdited {
 	return e
 }
 
+// MoveUser is PutUser for one who changes agency, which also relies on what names them.
+func (d *Directory) MoveUser(u *User) *events.DirectoryEdited {
+	e := d.PutUser(u)
+	e.Reads = append(e.Reads, key(mentionsKind, string(u.ID)))
+	for _, g := range d.GroupsOf(u.ID) {
+		e.Reads = append(e.Reads, string(g.ID))
+	}
+	return e
+}
+
 // RemoveUser returns the edit that removes a user whom nothing else mentions.
 func (d *Directory) RemoveUser(u *User) *events.DirectoryEdited {
 	e := d.newEdit(u.Agency, string(u.ID))
@@ -124,7 +133,8 @@ func (d *Directory) SetMember(g *Group, user domain.UserID, in, exclusive bool) 
 func (d *Directory) Agrees(other *Directory, e *events.DirectoryEdited) bool {
 	d, other = d.orEmpty(), other.orEmpty()
 	sameAgency := func(a, b *Agency) bool { return a.ID == b.ID && slices.Equal(a.SharesWith, b.SharesWith) }
-	return slices.EqualFunc(d.agencies, other.agencies, sameAgency) && reflect.DeepEqual(d.systems, other.systems) &&
+	sameSystem := func(a, b *System) bool { return *a == *b }
+	return slices.EqualFunc(d.agencies, other.agencies, sameAgency) && slices.EqualFunc(d.systems, other.systems, sameSystem) &&
 		!slices.ContainsFunc(e.GetReads(), func(key string) bool { return d.valueAt(key) != other.valueAt(key) })
 }
 
