@@ -23,6 +23,8 @@ type bench struct {
 	profiles string
 	busyRate int
 	soakTime time.Duration
+	// provisionUsers is the size of the larger directory in the provision measure.
+	provisionUsers int
 	// deployment is shared by the measures that can follow one another on one stack.
 	deployment *deployment
 }
@@ -40,6 +42,7 @@ var measures = []struct {
 	{"streams", (*bench).streams},
 	{"soak", (*bench).soak},
 	{"scale", (*bench).scale},
+	{"provision", (*bench).provision},
 	{"restart", (*bench).restart},
 }
 
@@ -55,6 +58,7 @@ func main() {
 	flag.StringVar(&b.profiles, "profiles", "", "write CPU and heap profiles to this `folder`")
 	flag.IntVar(&b.busyRate, "busy-rate", 350, "users a second who affiliate and report a location in the busy measure")
 	flag.DurationVar(&b.soakTime, "soak", 20*time.Minute, "how long the soak lasts")
+	flag.IntVar(&b.provisionUsers, "provision-users", million, "users in the larger directory of the provision measure")
 	flag.Parse()
 
 	wanted := strings.Split(*only, ",")
