@@ -47,7 +47,7 @@ export class Desk {
   systems = [];
   /** The last poll of the links failed. */
   systemsUnknown = false;
-  /** @type {'live' | 'history'} */
+  /** @type {'live' | 'history' | 'users'} */
   view = 'live';
   /**
    * What the cancel dialog is about: an alert, or else a group's emergency state.

@@ -210,3 +210,22 @@ export interface Sample {
   handsets: SampleUser[];
   radios: SampleRadio[];
 }
+
+/** A user as the directory has one. It has further fields, which the console sends back as they came. */
+export interface UserEntry {
+  id: string;
+  name?: string;
+  agency?: string;
+  organization?: string;
+  rights: string[];
+  emergency_group?: string;
+  emergency_contact?: string;
+  affiliations?: string[];
+  'x-warnings'?: string[];
+}
+
+export interface EntryName {
+  id: string;
+  name?: string;
+  agency?: string;
+}

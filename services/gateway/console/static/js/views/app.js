@@ -14,6 +14,7 @@ import {Header} from './header.js';
 import {History} from './history.js';
 import {MapPane} from './map.js';
 import {Queue} from './queue.js';
+import {Users} from './users.js';
 
 /** @param {{desk: Desk, auth: Authenticator, simulator?: Simulator}} props */
 export function App({desk, auth, simulator}) {
@@ -22,7 +23,7 @@ export function App({desk, auth, simulator}) {
   return h('div', {class: `app ${desk.view} connection-${desk.connection.state}`},
     h(Header, {desk, auth, simulator: devices}),
     h(Banners, {desk, auth}),
-    h('main', null,
+    desk.view === 'users' ? h('main', {key: 'users'}, h(Users, {desk})) : h('main', {key: 'alerts'},
       desk.view === 'live' ? h(Queue, {desk}) : h(History, {desk}),
       h('div', {class: 'stage'}, h(Arrivals, {desk}), h(MapPane, {desk, simulator: devices}), h(Detail, {desk})),
       devices?.shown && h(Devices, {simulator: devices})),

@@ -40,7 +40,7 @@ export function Banners({desk, auth}) {
       button({onClick: () => alarm.test()}, 'Turn sound on')),
     expiring && !connection.refused && banner('expiring', 'wait', 'Your sign-in is about to end.',
       `It ${session.renewal ? 'could not be' : 'cannot be'} renewed, and has ${span(session.remaining)} left.`, again),
-    !desk.may('dispatch') && banner('onlooker', 'alert', 'You cannot take alerts.', 'That needs the dispatch right.'),
+    !desk.may('dispatch') && desk.view !== 'users' && banner('onlooker', 'alert', 'You cannot take alerts.', 'That needs the dispatch right.'),
     desk.takes.reports().map((report, i) => failure(desk, report, i)),
     desk.view !== 'live' && untaken.length > 0 && banner('waiting', 'alert', `${untaken.length} ${untaken.length === 1 ? 'alert is' : 'alerts are'} not taken.`, '',
       button({onClick: () => desk.show('live')}, 'Show')));

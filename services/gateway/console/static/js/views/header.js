@@ -15,7 +15,7 @@ export function Header({desk, auth, simulator}) {
     button({class: 'tab', 'aria-current': desk.view === view ? 'page' : undefined, onClick: () => desk.show(view)}, label);
   return h('header', {class: 'bar'},
     h('h1', null, icon('bell'), 'Tocsin'),
-    h('nav', {'aria-label': 'Views'}, tab('live', 'Live'), tab('history', 'History')),
+    h('nav', {'aria-label': 'Views'}, tab('live', 'Live'), tab('history', 'History'), desk.may('provision') && tab('users', 'Users')),
     h('div', {class: 'links'}, connection(desk), systems(desk)),
     h('div', {class: 'tools'},
       sound(desk),
