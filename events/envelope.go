@@ -50,6 +50,9 @@ type Event struct {
 
 	Level       int32     // ce_level: the feature level under which a request was written
 	RequestTime time.Time // ce_requesttime: the Time of the request that this decision answers
+
+	// Agency (ce_agency) is whose event it is. It is empty for the carrier's own, and in a directory without agencies.
+	Agency string `json:",omitempty"`
 }
 
 const (
@@ -75,7 +78,7 @@ func (e *Event) Record() (*kgo.Record, error) {
 	if err != nil {
 		return nil, fmt.Errorf("encode %s: %w", t.Name, err)
 	}
-	r := &kgo.Record{Topic: e.Topic, Key: []byte(e.Key), Value: body, Headers: make([]kgo.RecordHeader, 0, 14)}
+	r := &kgo.Record{Topic: e.Topic, Key: []byte(e.Key), Value: body, Headers: make([]kgo.RecordHeader, 0, 15)}
 	if r.Topic == "" {
 		r.Topic = t.Topics[0]
 	}
@@ -95,6 +98,7 @@ func (e *Event) Record() (*kgo.Record, error) {
 	set("ce_type", t.Name)
 	setTime("ce_time", e.Time)
 	set("ce_subject", e.Key)
+	set("ce_agency", e.Agency)
 	set("ce_for", strings.Join(e.For, ","))
 	set("ce_retrykey", e.RetryKey)
 	if e.Directory > 0 {
@@ -151,6 +155,8 @@ func (e *Event) readHeaders(headers []kgo.RecordHeader) error {
 			e.Type = string(h.Value)
 		case "ce_time":
 			e.Time, err = time.Parse(time.RFC3339Nano, string(h.Value))
+		case "ce_agency":
+			e.Agency = string(h.Value)
 		case "ce_for":
 			e.For = strings.Split(string(h.Value), ",")
 		case "ce_retrykey":

@@ -22,6 +22,8 @@ type Query struct {
 	Since, Until time.Time
 	// Follow waits for new events at the end of the log. It cannot be set with Until.
 	Follow bool
+	// Agency, if set, leaves out every event that is not that agency's, and every record that is no event.
+	Agency string
 }
 
 // GarbageError is a record that is not an event. The services pass over it, and so may the reader's caller.
@@ -47,6 +49,7 @@ type Reader struct {
 	client  *kgo.Client
 	options []kgo.Opt
 	follow  bool
+	agency  string
 	cursors []*cursor
 }
 
@@ -75,7 +78,7 @@ func NewReader(ctx context.Context, q Query, options ...kgo.Opt) (*Reader, error
 	if len(q.Topics) == 0 {
 		q.Topics = []string{Emergency, Deliveries, Affiliations}
 	}
-	r := &Reader{follow: q.Follow, options: slices.Concat([]kgo.Opt{
+	r := &Reader{follow: q.Follow, agency: q.Agency, options: slices.Concat([]kgo.Opt{
 		// Default 5 s, which a paused partition may have to wait out.
 		kgo.FetchMaxWait(100 * time.Millisecond),
 		// Defaults 50 MiB and 1 MiB, before decompression.
@@ -208,6 +211,7 @@ func (r *Reader) take(ctx context.Context, c *cursor) (*Event, error) {
 	}
 	c.queue[0], c.queue = nil, c.queue[1:]
 	switch {
+	case r.agency != "" && (e == nil || e.Agency != r.agency):
 	case wanted && garbage != nil:
 		return nil, &GarbageError{record.Topic, record.Partition, record.Offset, garbage}
 	case wanted && counts:

@@ -1068,6 +1068,9 @@ components:
         - ce_source
         - ce_type
       properties:
+        ce_agency:
+          description: Whose event it is. Absent for the carrier's own, and in a directory without agencies.
+          type: string
         ce_id:
           description: Unique with ce_source. A copy has the same.
           type: string

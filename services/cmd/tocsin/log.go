@@ -11,8 +11,10 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/logexport"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
 )
 
 type logCmd struct {
@@ -45,6 +47,17 @@ func (s *logSource) open(ctx context.Context, q events.Query, more ...kgo.Opt) (
 	return r, nil
 }
 
+// directory loads the directory in force, from the brokers that open has found.
+func (s *logSource) directory(ctx context.Context) (*directory.Directory, error) {
+	options, err := s.Kafka.Options()
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.Timeout)
+	defer cancel()
+	return feed.Load(ctx, options)
+}
+
 type logTailCmd struct {
 	logSource
 	logexport.Filter
@@ -57,12 +70,12 @@ func (c *logTailCmd) Run(ctx context.Context, out *output) error {
 	if err != nil {
 		return err
 	}
-	r, err := c.open(ctx, events.Query{Topics: topics, Since: c.Since.Time, Follow: true}, logexport.WarnOfOutages(out.Stderr))
+	r, err := c.open(ctx, events.Query{Topics: topics, Since: c.Since.Time, Follow: true, Agency: c.Agency}, logexport.WarnOfOutages(out.Stderr))
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	return logexport.Printer{Filter: c.Filter, Format: c.Format, Stdout: out.Stdout, Stderr: out.Stderr}.Tail(ctx, r)
+	return logexport.Printer{Filter: c.Filter, Format: c.Format, Stdout: out.Stdout, Stderr: out.Stderr, Directory: c.directory}.Tail(ctx, r)
 }
 
 type logExportCmd struct {
@@ -81,10 +94,10 @@ func (c *logExportCmd) Run(ctx context.Context, out *output) error {
 	if err != nil {
 		return err
 	}
-	r, err := c.open(ctx, events.Query{Topics: topics, Since: c.Since.Time, Until: c.Until.Time})
+	r, err := c.open(ctx, events.Query{Topics: topics, Since: c.Since.Time, Until: c.Until.Time, Agency: c.Agency})
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	return logexport.Printer{Filter: c.Filter, Format: c.Format, Stdout: out.Stdout, Stderr: out.Stderr}.Export(ctx, r, c.Timeout)
+	return logexport.Printer{Filter: c.Filter, Format: c.Format, Stdout: out.Stdout, Stderr: out.Stderr, Directory: c.directory}.Export(ctx, r, c.Timeout)
 }

@@ -93,7 +93,7 @@ func describe(refusal *events.Refused, request proto.Message) {
 	if b, ok := request.(interface{ GetGroup() string }); ok {
 		refusal.Group = b.GetGroup()
 	}
-	if b, ok := request.(interface{ GetAlertId() string }); ok && refusal.GetAlertId() == "" {
-		refusal.AlertId = b.GetAlertId()
+	if refusal.GetAlertId() == "" {
+		refusal.AlertId = alertIDOf(request)
 	}
 }

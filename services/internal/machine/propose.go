@@ -82,7 +82,7 @@ func (c *Core[S]) decision(request *events.Event, body proto.Message, by Rank) *
 	}
 	e := &events.Event{
 		ID: events.DeriveID(request.ID, c.service), Source: c.service, RequestID: request.ID, DecidedBy: by.String(),
-		Topic: request.Topic, Partition: request.Partition, Key: request.Key, Data: body,
+		Topic: request.Topic, Partition: request.Partition, Key: request.Key, Data: body, Agency: decisionAgency(request, body),
 		TraceParent: request.TraceParent, TraceState: request.TraceState,
 	}
 	// A request that is logged again after its id was forgotten is decided again. That decision

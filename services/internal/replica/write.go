@@ -9,6 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // ErrFull means that the event was not sent, because too much awaits Kafka already.
@@ -22,7 +23,8 @@ const bulkLinger = 50 * time.Millisecond
 func NewID() string { return rand.Text() }
 
 // Send writes e without waiting. It fills in the source, time, topic and partition,
-// a request's feature level, and an id if there is none. The span in ctx, or else e's own trace, is the parent.
+// a request's feature level, and an id and an agency if there is none.
+// The span in ctx, or else e's own trace, is the parent.
 //
 // done is called once, and must not block. Without an error, e has its Offset. After
 // any error but ErrFull, e may be in the log all the same.
@@ -66,6 +68,10 @@ func (c *Conn) address(e *events.Event) {
 	}
 	if feed := c.directory.Load(); feed != nil && len(e.For) > 0 && e.Level == 0 {
 		e.Level = int32(feed.Current().Level())
+	}
+	// A decision has its agency from the core.
+	if feed := c.directory.Load(); feed != nil && e.RequestID == "" && e.Agency == "" {
+		e.Agency = string(machine.AgencyOf(e, feed.Current()))
 	}
 	// A decision follows its request, wherever that was put. The directory has one partition.
 	if e.RequestID == "" && e.Topic != events.Directory {

@@ -77,6 +77,7 @@ func headers() map[string]*schema {
 			"ce_type":        text("The type. It ends in its version."),
 			"ce_time":        {Type: "string", Format: "date-time", Description: "When the writer made the event."},
 			"ce_subject":     {Type: "string", Personal: true, Description: "The record's key."},
+			"ce_agency":      text("Whose event it is. Absent for the carrier's own, and in a directory without agencies."),
 			"traceparent":    text("W3C Trace Context."),
 			"tracestate":     text("W3C Trace Context."),
 		}},

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -164,7 +165,8 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
 			report.Clients = b.clients
 		}
-		reports = append(reports, &events.Event{Key: b.notice.Key(), TraceParent: b.notice.ParentSpan(), Data: report})
+		agency := cmp.Or(b.notice.Alert.GetAgency(), b.notice.Emergency.GetAgency())
+		reports = append(reports, &events.Event{Key: b.notice.Key(), Agency: agency, TraceParent: b.notice.ParentSpan(), Data: report})
 		b.trace()
 	}
 	return reports, f

@@ -21,6 +21,8 @@ type Filter struct {
 	Type  []string `placeholder:"TYPE" group:"Events" help:"Types, or their beginnings, such as alert.raised or alert."`
 	Group string   `placeholder:"ID" group:"Events" help:"Only events that name this group."`
 	User  string   `placeholder:"ID" group:"Events" help:"Only events that name this user, in any part."`
+	// Agency goes into the reader's query.
+	Agency string `placeholder:"ID" group:"Events" help:"Only this agency's events. Those from before there were agencies are left out."`
 }
 
 // wholeType matches a type that may be from a later release.
@@ -29,6 +31,9 @@ var wholeType = regexp.MustCompile(`\..*\..*\.v[0-9]+$`)
 // Prepare checks and normalises the flags, and returns the topics to read.
 func (f *Filter) Prepare() (topics []string, err error) {
 	f.Group, f.User = events.NormalizeID(f.Group), events.NormalizeID(f.User)
+	if agency := strings.TrimSpace(f.Agency); agency != "" {
+		f.Agency = strings.ToLower(agency)
+	}
 	for flag, id := range map[string]string{"--group": f.Group, "--user": f.User} {
 		if err := events.CheckID(id); id != "" && err != nil {
 			return nil, fmt.Errorf("%s: %w", flag, err)

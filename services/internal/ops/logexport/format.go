@@ -56,6 +56,7 @@ func jsonLines(w io.Writer) (func(*events.Event) error, error) {
 			ID          string          `json:"id"`
 			Time        time.Time       `json:"time,omitzero"`
 			Subject     string          `json:"subject,omitempty"`
+			Agency      string          `json:"agency,omitempty"`
 			For         string          `json:"for,omitempty"`
 			RetryKey    string          `json:"retrykey,omitempty"`
 			Directory   int64           `json:"directory,omitempty"`
@@ -71,7 +72,7 @@ func jsonLines(w io.Writer) (func(*events.Event) error, error) {
 			Appended    string          `json:"appended"`
 			Data        json.RawMessage `json:"data"`
 		}{
-			"1.0", e.Type, "/tocsin/" + e.Source, e.ID, e.Time.UTC(), e.Key, strings.Join(e.For, ","), e.RetryKey, e.Directory,
+			"1.0", e.Type, "/tocsin/" + e.Source, e.ID, e.Time.UTC(), e.Key, e.Agency, strings.Join(e.For, ","), e.RetryKey, e.Directory,
 			e.RequestID, e.Level, e.RequestTime.UTC(), e.DecidedBy, e.TraceParent, e.TraceState,
 			e.Topic, e.Partition, e.Offset, e.Appended.UTC().Format(logTime), body,
 		})
@@ -80,6 +81,7 @@ func jsonLines(w io.Writer) (func(*events.Event) error, error) {
 
 var csvColumns = []string{
 	"appended", "type", "alert_id", "group", "user", "source", "id", "request_id", "decided_by", "trace_id", "topic", "partition", "offset", "data",
+	"agency",
 }
 
 func csvRows(w io.Writer) (func(*events.Event) error, error) {
@@ -96,6 +98,7 @@ func csvRows(w io.Writer) (func(*events.Event) error, error) {
 			e.Topic, strconv.Itoa(int(e.Partition)), strconv.FormatInt(e.Offset, 10),
 			// In JSON a semicolon can only be in a string, where its escape means the same.
 			strings.ReplaceAll(string(body), ";", `\u003b`),
+			e.Agency,
 		}
 		for i, cell := range cells {
 			cells[i] = inert(cell)

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/display"
 )
 
@@ -28,6 +29,8 @@ type Printer struct {
 	// Format is "jsonl", "csv" or "text".
 	Format         string
 	Stdout, Stderr io.Writer
+	// Directory loads the directory in force. It is called only to check Filter.Agency.
+	Directory func(context.Context) (*directory.Directory, error)
 }
 
 // next returns nil, with no error, for an event that is filtered out. It reports a record that is no event, and passes over it.
@@ -45,6 +48,9 @@ func (p Printer) next(ctx context.Context, r *events.Reader) (*events.Event, err
 
 // Tail prints events as they come, until ctx ends.
 func (p Printer) Tail(ctx context.Context, r *events.Reader) error {
+	if err := p.checkAgency(ctx); err != nil {
+		return err
+	}
 	write, err := formats[p.Format](p.Stdout)
 	for err == nil {
 		var e *events.Event
@@ -82,6 +88,12 @@ func (p Printer) Export(ctx context.Context, r *events.Reader, timeout time.Dura
 	read, total := r.Progress()
 	if err := errors.Join(err, buffer.Flush()); err != nil {
 		return fmt.Errorf("the export is not complete, at %d of %d records: %w", read, total, err)
+	}
+	// An agency that has left the directory still has its events.
+	if exported == 0 {
+		if err := p.checkAgency(ctx); err != nil {
+			return err
+		}
 	}
 	fmt.Fprintf(p.Stderr, "Exported %s from %s.\n", display.Counted(exported, "event"), display.Counted(int(total), "record"))
 	return nil
