@@ -41,6 +41,19 @@ func (s *Server) identify(ctx context.Context, r *request) error {
 	return nil
 }
 
+// agencyOf returns the agency of whoever is bound as a request's sender, or "". It reads only the headers.
+func (s *Server) agencyOf(in *sipnet.Request) string {
+	if !s.edge.Directory.Current().HasAgencies() {
+		return ""
+	}
+	clients := s.clientsOf(&request{Request: in, core: sipnet.Within(s.config.Cores, in.Flow.Remote.Addr())})
+	if len(clients) == 0 {
+		return ""
+	}
+	agency, _ := s.edge.AgencyOf(edge.Caller{Actor: &events.Actor{User: string(clients[0].user)}})
+	return string(agency)
+}
+
 func (c *client) caller() edge.Caller {
 	return edge.Caller{Actor: &events.Actor{User: string(c.user), Client: c.id(), Via: events.ViaSIP}, Expiry: c.tokenExpiry()}
 }

@@ -69,6 +69,7 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 	s.assignment = newAssignment(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
 	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
 	s.sender.wake = make(chan struct{}, 1)
+	stack.ShareAmong(s.agencyOf)
 	return s, nil
 }
 

@@ -17,7 +17,7 @@ const (
 	AnswerWait = 5 * time.Second
 
 	// The most emergency requests, and the most others, that may wait for the log.
-	// The others are also refused whenever a quarter of maxUrgent is in use.
+	// An agency's others are also refused whenever it uses a quarter of maxUrgent.
 	maxUrgent = 4096
 	maxBulk   = 1024
 )
@@ -40,24 +40,24 @@ func (d decision) refusal() error {
 	return nil
 }
 
-// semaphore counts the requests in progress.
-type semaphore chan struct{}
-
 // acquire takes a place among the requests in progress on a topic, or fails at once.
-func (e *Edge) acquire(topic string) (release func(), err error) {
-	places := e.urgent
+// No agency can take them all, and so none can fill the producers' buffers, which are larger.
+func (e *Edge) acquire(ctx context.Context, topic string) (release func(), err error) {
+	agency, shared := e.AgencyOf(CallerOf(ctx))
+	places, ok := e.urgent, true
 	if topic != events.Emergency {
-		if len(e.urgent) > maxUrgent/4 {
-			return nil, ErrOverloaded
-		}
-		places = e.bulk
+		places, ok = e.bulk, e.urgent.Held(agency) <= maxUrgent/4
 	}
-	select {
-	case places <- struct{}{}:
-		return func() { <-places }, nil
-	default:
-		return nil, ErrOverloaded
+	if ok {
+		release, ok = places.Acquire(agency, !shared)
 	}
+	switch {
+	case ok:
+		return release, nil
+	case shared:
+		return nil, e.beyondShare(ctx, agency)
+	}
+	return nil, ErrOverloaded
 }
 
 // newRequest returns the event that asks services for a decision each. key chooses its partition.
@@ -84,7 +84,7 @@ func (e *Edge) expect(requestID string, n int) (decisions <-chan *events.Event, 
 
 // submit writes a request, and returns the decision of each service by its name.
 func (e *Edge) submit(ctx context.Context, request *events.Event) (map[string]decision, error) {
-	release, err := e.acquire(events.TypeOf(request.Data).Topics[0])
+	release, err := e.acquire(ctx, events.TypeOf(request.Data).Topics[0])
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
@@ -54,16 +55,18 @@ type Edge struct {
 	// Archive, if set before the first request, finds the alerts that have left memory.
 	Archive Archive
 
-	options   Options
-	metrics   metrics
-	limiter   *limiter
+	options Options
+	metrics metrics
+	limiter *limiter
+	// A directory with agencies has shares in place of the one admission queue.
 	admission *priority.AdmissionQueue
+	shares    *shares
 	// sessions holds the tokens that have opened a stream, a binding or a link here.
 	sessions *lru.Cache[sessionKey, struct{}]
 
 	replica      *replica.Replica[Snapshot]
 	view         *view
-	urgent, bulk semaphore
+	urgent, bulk *priority.Pool[domain.AgencyID]
 	ready        chan struct{}
 
 	mu      sync.Mutex
@@ -77,8 +80,8 @@ func New(cfg replica.Config, store projection.Store, options Options) *Edge {
 	e := &Edge{
 		Config: cfg, Projection: projection.NewReader(store, cfg.Conn.Partitions(), cfg.Log),
 		options: options, metrics: newMetrics(), limiter: newLimiter(options.RateLimit), admission: priority.NewAdmissionQueue(cfg.Conn.Preemption()),
-		sessions: sessions,
-		urgent:   make(semaphore, maxUrgent), bulk: make(semaphore, maxBulk),
+		sessions: sessions, shares: newShares(cfg.Conn.Preemption()),
+		urgent: priority.NewPool[domain.AgencyID](maxUrgent), bulk: priority.NewPool[domain.AgencyID](maxBulk),
 		ready: make(chan struct{}), lost: make(chan struct{}), waiters: map[string]chan *events.Event{},
 	}
 	e.Procedures = e.procedures()

@@ -87,8 +87,8 @@ func NewQuery[Request, Response any](e *Edge, name string, serve func(context.Co
 }
 
 func newEndpoint[Request, Response any](e *Edge, op operation, serve func(context.Context, Caller, Request) (Response, error)) Endpoint[Request, Response] {
-	// The rate limit comes before the queue, so that one user's flood cannot fill it.
-	middleware := endpoint.Chain(e.measure(op), e.checkExpiry(op), e.checkListed, e.limitRate(op), e.admit(op))
+	// The rate limit comes before the queues, so that one user's flood cannot fill them.
+	middleware := endpoint.Chain(e.measure(op), e.checkExpiry(op), e.checkListed, e.limitRate(op), e.shareFairly(op), e.admit(op))
 	return Endpoint[Request, Response]{edge: e, operation: op, Endpoint: middleware(func(ctx context.Context, request any) (any, error) {
 		typed, err := As[Request](request)
 		if err != nil {

@@ -39,7 +39,7 @@ func (e *Edge) Find(ctx context.Context, c Caller, id domain.AlertID) (Found, er
 	if e.Archive == nil {
 		return Found{}, ErrUnknownAlert
 	}
-	return e.Archive(ctx, c, id)
+	return e.searchArchive(ctx, c, id)
 }
 
 // Readable says why the caller gets no answer about an archived alert, or returns nil.

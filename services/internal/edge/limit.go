@@ -126,11 +126,11 @@ func speaksForMany(u *directory.User) bool { return u.May(directory.CallServer) 
 
 // firstPress reports whether a press would begin an alert, or reach someone whom no earlier one has.
 func (e *Edge) firstPress(c Caller, p Press) (key alertKey, first bool) {
-	dir := e.Directory.Current()
-	p.aim(e.User(c))
+	by, dir := e.User(c), e.Directory.Current()
+	p.aim(by)
 	key = alertKey{user: c.ID(), kind: events.KindIndividual, group: p.Group}
 	switch {
-	case p.TargetError != "", p.Criteria == nil && dir.Group(p.Group) == nil && dir.User(p.To) == nil:
+	case p.TargetError != "", p.Criteria == nil && dir.GroupFor(by, p.Group) == nil && dir.UserFor(by, p.To) == nil:
 		// However many wrong targets a user names, they have one unrouted alert.
 		key.kind, key.group = events.KindUnrouted, ""
 	case p.Criteria != nil:

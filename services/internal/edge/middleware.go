@@ -16,8 +16,9 @@ import (
 )
 
 type metrics struct {
-	duration metric.Float64Histogram
-	graced   metric.Int64Counter
+	duration    metric.Float64Histogram
+	graced      metric.Int64Counter
+	beyondShare metric.Int64Counter
 }
 
 func newMetrics() metrics {
@@ -28,7 +29,9 @@ func newMetrics() metrics {
 		metric.WithExplicitBucketBoundaries(.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5))
 	graced, _ := meter.Int64Counter("tocsin.expired_token_requests",
 		metric.WithDescription("Requests that were served under --expired-token-grace."))
-	return metrics{duration, graced}
+	beyondShare, _ := meter.Int64Counter("tocsin.agency_shed_requests",
+		metric.WithDescription("Requests that were refused because their agency was past its share."))
+	return metrics{duration, graced, beyondShare}
 }
 
 func (m metrics) record(ctx context.Context, began time.Time, op operation, via, result string) {
@@ -83,13 +86,13 @@ func (e *Edge) checkListed(next endpoint.Endpoint) endpoint.Endpoint {
 
 type admittedKey struct{}
 
-// admit has a queued request wait its turn, unless Endpoint.Admit has seen to that.
+// admit has a queued request wait its turn, unless Endpoint.Admit or its agency's share has seen to that.
 func (e *Edge) admit(op operation) endpoint.Middleware {
 	if !op.queued {
 		return unchanged
 	}
 	return ratelimit.NewDelayingLimiter(ratelimit.WaiterFunc(func(ctx context.Context) error {
-		if ctx.Value(admittedKey{}) == nil && !e.admission.Admit(ctx) {
+		if ctx.Value(admittedKey{}) == nil && !e.Directory.Current().HasAgencies() && !e.admission.Admit(ctx) {
 			return ErrOverloaded
 		}
 		return nil
@@ -98,8 +101,9 @@ func (e *Edge) admit(op operation) endpoint.Middleware {
 
 // Admit takes the endpoint's turn in the admission queue ahead of the call, and returns the context for the call.
 // It is optional. HTTP calls it before it checks the token, which is a third of what a queued request costs.
+// With agencies it does nothing, since only the token says whose turn it is.
 func (e Endpoint[Request, Response]) Admit(ctx context.Context, via string) (context.Context, error) {
-	if !e.operation.queued {
+	if !e.operation.queued || e.edge.Directory.Current().HasAgencies() {
 		return ctx, nil
 	}
 	began := time.Now()

@@ -106,7 +106,7 @@ func (e *Edge) locate(ctx context.Context, c Caller, l *events.Location) (None, 
 	if err := l.Check(); err != nil {
 		return None{}, &InvalidError{Field: "location", Problem: err.Error()}
 	}
-	release, err := e.acquire(events.Locations)
+	release, err := e.acquire(ctx, events.Locations)
 	if err != nil {
 		return None{}, err
 	}

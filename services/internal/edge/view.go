@@ -28,6 +28,7 @@ type view struct {
 }
 
 func (v *view) Apply(e *events.Event) {
+	v.edge.shares.observe(e)
 	v.edge.Hub.Apply(e)
 	switch d := e.Data.(type) {
 	case *events.BindingsChanged:

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// The queue admits batchPerCore requests for each core, and then pauses.
+	// The ordinary queue admits batchPerCore requests for each core, and then pauses.
 	batchPerCore       = 8
 	minPause, maxPause = 2 * time.Millisecond, 160 * time.Millisecond
 	// pausePerLateness is how much longer it pauses for each unit of time by which its timer is late.
@@ -21,13 +21,27 @@ const (
 	maxWait  = 2 * time.Second
 )
 
-// AdmissionQueue admits bulk requests in batches, and pauses longer between them when late timers show
+// Pace is how quickly a queue admits requests while their rate is high.
+type Pace struct {
+	// Weight is how many records one request counts for in the RateMeter, so the rate is high sooner for costly ones.
+	Weight int
+	// InOrder keeps a request behind those that wait already, even once the rate is low again.
+	InOrder bool
+	// BatchPerCore requests for each core are admitted between pauses, which last at most MaxPause.
+	BatchPerCore int
+	MaxPause     time.Duration
+	// MaxWait is how long a request waits to reach the head of the queue.
+	MaxWait time.Duration
+}
+
+// AdmissionQueue admits requests in batches, and pauses longer between them when late timers show
 // a busy processor. That notices every cause alike: this process, another one, or a CPU limit.
 type AdmissionQueue struct {
-	preemption *Preemption
-	sleep      func(time.Duration)
-	arrivals   RateMeter
-	queued     atomic.Int32
+	pace     Pace
+	yieldsTo []*Preemption
+	sleep    func(time.Duration)
+	arrivals RateMeter
+	queued   atomic.Int32
 
 	// turn is held by the request at the head of the queue, which owns the fields below.
 	turn     chan struct{}
@@ -37,12 +51,17 @@ type AdmissionQueue struct {
 
 // NewAdmissionQueue returns a queue that also pauses while p does.
 func NewAdmissionQueue(p *Preemption) *AdmissionQueue {
-	return &AdmissionQueue{preemption: p, sleep: time.Sleep, turn: make(chan struct{}, 1)}
+	return NewPacedQueue(Pace{Weight: 1, BatchPerCore: batchPerCore, MaxPause: maxPause, MaxWait: maxWait}, p)
+}
+
+// NewPacedQueue returns a queue with a pace of its own, that also pauses while any of yieldsTo does.
+func NewPacedQueue(pace Pace, yieldsTo ...*Preemption) *AdmissionQueue {
+	return &AdmissionQueue{pace: pace, yieldsTo: yieldsTo, sleep: time.Sleep, turn: make(chan struct{}, 1)}
 }
 
 // Admit waits for a request's turn, and reports false if the request is to be refused.
 func (q *AdmissionQueue) Admit(ctx context.Context) bool {
-	if q.arrivals.Low(1) {
+	if q.arrivals.Low(q.pace.Weight) && (!q.pace.InOrder || q.queued.Load() == 0) {
 		return true
 	}
 	defer q.queued.Add(-1)
@@ -52,21 +71,23 @@ func (q *AdmissionQueue) Admit(ctx context.Context) bool {
 	select {
 	case q.turn <- struct{}{}:
 		defer func() { <-q.turn }()
-	case <-time.After(maxWait):
+	case <-time.After(q.pace.MaxWait):
 		return false
 	case <-ctx.Done():
 		return false
 	}
 	q.admitted++
-	if q.admitted >= batchPerCore*runtime.GOMAXPROCS(0) {
+	if q.admitted >= q.pace.BatchPerCore*runtime.GOMAXPROCS(0) {
 		q.pause()
 	}
-	q.preemption.Wait(ctx)
+	for _, p := range q.yieldsTo {
+		p.Wait(ctx)
+	}
 	return ctx.Err() == nil
 }
 
 func (q *AdmissionQueue) pause() {
-	planned, began := min(minPause+pausePerLateness*q.lateness, maxPause), time.Now()
+	planned, began := min(minPause+pausePerLateness*q.lateness, q.pace.MaxPause), time.Now()
 	q.sleep(planned)
 	// Lateness beyond maxPause means that the process was frozen, which says nothing of the load.
 	late := min(max(time.Since(began)-planned-timerSlack, 0), maxPause)

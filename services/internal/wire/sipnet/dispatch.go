@@ -40,6 +40,8 @@ func Overloaded(why string) Response {
 type sender struct {
 	flow         Flow
 	from, method string
+	// tenant is set only in the key of a quota.
+	tenant string
 }
 
 // A dispatcher holds the server transactions (RFC 3261 17.2.2).
@@ -47,7 +49,8 @@ type dispatcher struct {
 	stack *Stack
 	order inorder.Sequencer[sender]
 	// handler is nil before Serve. A connection that the stack has dialled can carry requests even then.
-	handler atomic.Pointer[Handler]
+	handler  atomic.Pointer[Handler]
+	tenantOf atomic.Pointer[func(*Request) string]
 
 	mu sync.Mutex
 	// answers holds the response to each recent UDP request: nil while it is in progress.
@@ -134,12 +137,28 @@ func (d *dispatcher) remember(r *Request, status int, answer []byte) {
 	}
 }
 
+// ShareAmong keeps any one tenant to half of the requests in progress, on a flow and in all. A SIP core carries
+// many tenants on one flow. tenantOf returns "" for a request that is no tenant's, and must not block.
+func (s *Stack) ShareAmong(tenantOf func(*Request) string) { s.requests.tenantOf.Store(&tenantOf) }
+
+func (d *dispatcher) quotas(r *Request) []inorder.Quota[sender] {
+	quotas := []inorder.Quota[sender]{{Key: sender{flow: r.Flow}, Max: maxPerFlow}, {Max: maxInAll}}
+	if tenantOf := d.tenantOf.Load(); tenantOf != nil {
+		if tenant := (*tenantOf)(r); tenant != "" {
+			return append(quotas,
+				inorder.Quota[sender]{Key: sender{flow: r.Flow, tenant: tenant}, Max: maxPerFlow / 2},
+				inorder.Quota[sender]{Key: sender{tenant: tenant}, Max: maxInAll / 2})
+		}
+	}
+	return quotas
+}
+
 // admit has the handler called in the request's turn, or refuses the request.
 func (d *dispatcher) admit(r *Request) {
-	from := sender{r.Flow, cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), string(r.Method)}
+	from := sender{flow: r.Flow, from: cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), method: string(r.Method)}
 	err := d.order.Start(inorder.Ticket[sender]{
 		Queues: []sender{from}, MaxQueued: maxPerSender, MaxWait: maxOrderWait,
-		Quotas: []inorder.Quota[sender]{{Key: sender{flow: r.Flow}, Max: maxPerFlow}, {Max: maxInAll}},
+		Quotas: d.quotas(r),
 	}, func(yield func()) {
 		r.yield = yield
 		d.handle(r)

@@ -329,3 +329,21 @@ func TestPeersAreReadWithTheDefaultsOfRFC3261(t *testing.T) {
 		}
 	}
 }
+
+func TestOneTenantCannotFillAFlowThatItShares(t *testing.T) {
+	const half = 2048
+	s := serve(t, sipnet.Config{}, func(ctx context.Context, r *sipnet.Request) {
+		if strings.HasPrefix(r.From().Address.User, "rail") {
+			<-t.Context().Done()
+		}
+		accept(ctx, r)
+	})
+	s.ShareAmong(func(r *sipnet.Request) string { return strings.TrimRight(r.From().Address.User, "0123456789") })
+	core := dial(t, "tcp", s)
+	for i := range half {
+		must(io.WriteString(core, request(fmt.Sprint("rail", i), i, "")))
+	}
+	if rail, police := core.ask(request("rail", half, "")), core.ask(request("police", half+1, "")); rail != "500 too many requests in progress" || police != "200" {
+		t.Errorf("the tenant that floods got %q, and another %q", rail, police)
+	}
+}
