@@ -24,8 +24,9 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		if !r.Dir.MayList(server.Agency, caller) {
 			caller = nil
 		}
-		if g != nil && !r.Dir.Covers(server, g.Agency) {
-			g = nil
+		// Before the user is judged, or the refusal would tell another agency's ad hoc group from one that has ended.
+		if server.Agency != "" && (g == nil || !r.Dir.Covers(server, g.Agency)) {
+			return machine.Deny(events.UnknownGroup)
 		}
 	}
 	switch {

@@ -177,8 +177,8 @@ func (l *Ledger) Acknowledge(id domain.AlertID, u *directory.User, from delivery
 	switch {
 	case it == nil:
 		return nil, delivery.ErrUnknown
-	case !it.Latest.Ended() && it.Recipients[from.User] == nil && it.sight(u, dir) == hidden:
-		// Anyone may acknowledge an end, to no effect: a watcher who has lost the right is still shown it.
+	case it.Recipients[from.User] == nil && it.sight(u, dir) == hidden && (!it.Latest.Ended() || u != nil && !it.withinBorder(u, dir)):
+		// Anyone within the border may acknowledge an end, to no effect: a watcher who has lost the right is still shown it.
 		return nil, delivery.ErrHidden
 	case revision < 0 || revision > it.Latest.Alert.GetRevision():
 		return nil, delivery.ErrRevision
