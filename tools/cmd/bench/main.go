@@ -25,6 +25,8 @@ type bench struct {
 	soakTime time.Duration
 	// provisionUsers is the size of the larger directory in the provision measure.
 	provisionUsers int
+	// floodPresses is how many alerts the agencies measure times on each side.
+	floodPresses int
 	// deployment is shared by the measures that can follow one another on one stack.
 	deployment *deployment
 }
@@ -39,6 +41,7 @@ var measures = []struct {
 	{"throughput", (*bench).throughput},
 	{"idle", (*bench).idle},
 	{"busy", (*bench).busy},
+	{"agencies", (*bench).agencies},
 	{"streams", (*bench).streams},
 	{"soak", (*bench).soak},
 	{"scale", (*bench).scale},
@@ -57,6 +60,7 @@ func main() {
 	flag.BoolVar(&b.standbys, "standbys", false, "also run a standby of each deciding service")
 	flag.StringVar(&b.profiles, "profiles", "", "write CPU and heap profiles to this `folder`")
 	flag.IntVar(&b.busyRate, "busy-rate", 350, "users a second who affiliate and report a location in the busy measure")
+	flag.IntVar(&b.floodPresses, "flood-presses", 400, "alerts that the agencies measure times under the flood, and as many without it")
 	flag.DurationVar(&b.soakTime, "soak", 20*time.Minute, "how long the soak lasts")
 	flag.IntVar(&b.provisionUsers, "provision-users", million, "users in the larger directory of the provision measure")
 	flag.Parse()
