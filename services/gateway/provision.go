@@ -51,7 +51,9 @@ func (c Condition) check(digest func() string) error {
 		return nil
 	}
 	now := digest()
-	among := func(list []string) bool { return now != "" && (slices.Contains(list, "*") || slices.Contains(list, now)) }
+	among := func(list []string) bool {
+		return now != "" && (slices.Contains(list, "*") || slices.Contains(list, now))
+	}
 	if c.Match != nil && !among(c.Match) || among(c.NoneMatch) {
 		return ErrPrecondition
 	}

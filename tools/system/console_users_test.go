@@ -17,9 +17,9 @@ func TestConsoleLetsAnAdministratorChangeAUserAndStillSounds(t *testing.T) {
 	ctx, clerk, hire := stacktest.Context(t), w.Client("clerk"), client.UserEntryPath(w.ID("hire"))
 	p := openConsole(t, w.Client("dispatch")).onLaptop()
 	p.click("nav button", "Users")
-	p.click(".people [name=q]")
+	p.click(".user-list [name=q]")
 	p.keys("divers" + kb.Enter)
-	p.shows(".people [role=status]", "1 user found")
+	p.shows(".user-list [role=status]", "1 user found")
 	p.click(".person", "<b>Zoë</b> Hire")
 	p.shows(".memberships", "This user is in no group")
 
@@ -57,7 +57,7 @@ func TestConsoleLetsAnAdministratorChangeAUserAndStillSounds(t *testing.T) {
 	p.shows("[role=status]", "The user is removed")
 	w.Want(http.StatusNotFound, clerk.Do(ctx, http.MethodGet, hire, nil))
 
-	p.click(".people button", "New user")
+	p.click(".user-list button", "New user")
 	p.click(".account [name=id]")
 	p.keys(w.ID("hire") + kb.Enter)
 	p.shows(".account .outcome", "Saved")

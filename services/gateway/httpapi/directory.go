@@ -14,6 +14,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/dirfile"
 )
 
 const (
@@ -181,10 +182,10 @@ func encodeGroupEntry(s gateway.Stored[*directory.Group]) (reply, error) {
 		Alerts: g.Alerts, Acknowledgements: g.Acknowledgements, Preconfigured: g.Preconfigured, Test: g.Test, Warnings: s.Warnings,
 	}
 	if g.EscalateAfter != 0 {
-		entry.Escalate = &escalation{g.EscalateAfter.String(), list(g.EscalateTo)}
+		entry.Escalate = &escalation{dirfile.FormatDuration(g.EscalateAfter), list(g.EscalateTo)}
 	}
 	if g.EmergencyTimeLimit != 0 {
-		entry.EmergencyTimeLimit = g.EmergencyTimeLimit.String()
+		entry.EmergencyTimeLimit = dirfile.FormatDuration(g.EmergencyTimeLimit)
 	}
 	return entryReply("groups", string(g.ID), g.Digest(), s.Created, entry), nil
 }

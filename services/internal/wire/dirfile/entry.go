@@ -56,9 +56,6 @@ func (e Entry) User(d *directory.Directory) (*directory.User, Problems, error) {
 			r.errorAt(0, "radio_ids: radio %d of %s already belongs to %s", number, system, owner.ID)
 		}
 	}
-	if u != nil {
-		r.checkShared(u.Agency)
-	}
 	return u, r.problems, r.err()
 }
 
@@ -84,7 +81,6 @@ func (e Entry) Group(d *directory.Directory) (*directory.Group, Problems, error)
 		r.errorAt(0, "id: %s is also a user", id)
 	}
 	if g != nil {
-		r.checkShared(g.Agency)
 		for system, number := range g.Talkgroups {
 			if owner := d.Talkgroup(system, number); owner != nil && owner.ID != id && r.owns(owner.Agency) {
 				r.errorAt(0, "talkgroups: talkgroup %d of %s already belongs to %s", number, system, owner.ID)
@@ -110,6 +106,8 @@ type entryReader struct {
 
 func (e Entry) newReader(d *directory.Directory) (*entryReader, error) {
 	r := &entryReader{parser: &parser{report: &report{}, Builder: directory.NewBuilder()}, entry: e, inForce: d, kept: map[string]bool{}}
+	// Staff may name anything, but only as a whole file could. Otherwise an export could not be applied again.
+	r.borders = e.Agency == ""
 	if !json.Valid(e.JSON) {
 		return nil, Problems{{Message: "the entry is not JSON"}}
 	}
@@ -207,22 +205,6 @@ func (r *entryReader) addGroups() {
 			brief.Members = []domain.UserID{user}
 		}
 		r.AddGroup(brief)
-	}
-}
-
-// checkShared holds the carrier's staff, who may name anything, to what a whole file could say.
-// Otherwise an export of the directory could not be applied again.
-func (r *entryReader) checkShared(agency domain.AgencyID) {
-	check := func(name string, owner domain.AgencyID) {
-		if r.entry.Agency == "" && owner != "" && !r.inForce.MayName(agency, owner) {
-			r.errorAt(0, "%s belongs to %s, whose shares_with does not name %s", name, owner, agency)
-		}
-	}
-	for u := range r.Draft().Users() {
-		check(string(u.ID), u.Agency)
-	}
-	for s := range r.Draft().Systems() {
-		check(s.ID, s.Agency)
 	}
 }
 

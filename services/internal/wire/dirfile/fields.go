@@ -87,8 +87,8 @@ func (f *fieldList) group(g *directory.Group) {
 	f.text("agency", string(g.Agency))
 	f.text("home", g.Home)
 	f.numbers("talkgroups", g.Talkgroups)
-	f.add("escalate", "{after: "+formatDuration(g.EscalateAfter)+", to: "+flowList(scalars(g.EscalateTo))+"}", g.EscalateAfter != 0)
-	f.add("emergency_time_limit", formatDuration(g.EmergencyTimeLimit), g.EmergencyTimeLimit != 0)
+	f.add("escalate", "{after: "+FormatDuration(g.EscalateAfter)+", to: "+flowList(scalars(g.EscalateTo))+"}", g.EscalateAfter != 0)
+	f.add("emergency_time_limit", FormatDuration(g.EmergencyTimeLimit), g.EmergencyTimeLimit != 0)
 	f.add("alerts", "false", !g.Alerts)
 	f.add("acknowledgements", "false", !g.Acknowledgements)
 	f.add("preconfigured", "true", g.Preconfigured)
@@ -153,7 +153,7 @@ func formatPoint(p directory.Point) string {
 	return "{lat: " + formatFloat(p.Lat) + ", lon: " + formatFloat(p.Lon) + "}"
 }
 
-// formatDuration writes 2h, not 2h0m0s.
-func formatDuration(d time.Duration) string {
+// FormatDuration writes 2h, not 2h0m0s.
+func FormatDuration(d time.Duration) string {
 	return strings.Replace(strings.Replace(d.String(), "m0s", "m", 1), "h0m", "h", 1)
 }

@@ -77,7 +77,7 @@ export class Users extends Component {
     if (searching) status = 'Searching…';
     if (failure) status = `The search failed. ${failure}`;
     return [
-      h('section', {class: 'people pane'},
+      h('section', {class: 'user-list pane'},
         h('h2', null, 'Users', button({class: 'quiet', onClick: () => this.#open()}, icon('plus'), 'New user')),
         h('form', {class: 'row', role: 'search', onSubmit: submitted(({q = ''}) => this.#search(q))},
           h('input', {type: 'search', name: 'q', maxLength: 64, 'aria-label': 'Words to search for', placeholder: 'Name, id or organisation'}),
