@@ -94,6 +94,30 @@ func (o operator) until(status int, user string, request func(context.Context, c
 	return r
 }
 
+func TestOnlyAChangedOrForcedFileUndoesProvisioning(t *testing.T) {
+	o := newOperator(t)
+	const recruit = "sip:recruit@police.example"
+	o.until(http.StatusCreated, "sip:ann@police.example", func(ctx context.Context, c client.Client) client.Response {
+		return c.Do(ctx, http.MethodPut, "/v1/directory/users/"+recruit, map[string]any{"name": `Zoë "Z": #1`})
+	})
+	provisioned := o.export()
+	o.says(provisioned, recruit)
+	o.says(o.apply(0, provisioned), "No entry changes")
+
+	if err := o.stack.Node(stack.Dev).Restart(stacktest.Context(t)); err != nil {
+		t.Fatal(err)
+	}
+	o.says(o.apply(0, policeAndRail), "has not changed", "3 users")
+	o.apply(0, o.export("--agency", "rail")+"  - id: sip:cy@rail.example\n", "--agency", "rail")
+	o.says(o.apply(0, policeAndRail+"  - id: sip:new@mcx.example\n", "--dry-run"), "removes the provisioned user "+recruit)
+	o.says(o.export(), provisioned)
+
+	o.says(o.apply(0, policeAndRail, "--force"), "removes the provisioned user "+recruit, "2 users")
+	if strings.Contains(o.export(), recruit) {
+		t.Error("--force left the provisioned user")
+	}
+}
+
 func TestApplySaysWhatAnAgencysPartTouchesAndRefusesWhatGoesTooFar(t *testing.T) {
 	o := newOperator(t)
 	alert := o.until(http.StatusCreated, "sip:bob@rail.example", func(ctx context.Context, c client.Client) client.Response {
