@@ -271,7 +271,7 @@ func TestAnInitiatorWhoNeverClearsTheirStateIsClearedAfterADay(t *testing.T) {
 	}
 	p.Restart()
 	p.Wait(time.Minute)
-	machinetest.As[*events.InitiatorCleared](t, p.Settle()[0])
+	machinetest.As[*events.InitiatorCleared](t, p.RunReactions()[0])
 	if left := p.State().Groups; len(left) > 0 {
 		t.Errorf("something is left: %v", left)
 	}

@@ -74,14 +74,14 @@ func replaceBy(user string, a *events.Alert, c *events.Criteria) *events.Criteri
 // alert returns an alert as it is once every reaction has been decided.
 func (p play) alert(a *events.Alert) *events.Alert {
 	p.t.Helper()
-	p.Settle()
+	p.RunReactions()
 	return p.State().Groups[domain.GroupOf(a)].Alert
 }
 
 // want fails the test unless the alert comes to have exactly these participants.
 func (p play) want(a *events.Alert, users ...string) {
 	p.t.Helper()
-	p.Settle()
+	p.RunReactions()
 	if got := domain.Strings(p.State().Groups[domain.GroupOf(a)].Participants); !slices.Equal(got, slices.Sorted(slices.Values(users))) {
 		p.t.Fatalf("got the %d participants %.300v, want the %d %.300v", len(got), fmt.Sprint(got), len(users), fmt.Sprint(users))
 	}
@@ -227,7 +227,7 @@ func TestRequestsThatWereDelayedUndoNothingLater(t *testing.T) {
 	p.want(a, train(0))
 	machinetest.Refused(t, p.AskLate(time.Minute, cancelBy(alice, a)), events.NotActive)
 	machinetest.As[*events.AlertCancelled](t, p.Ask(cancelBy(alice, a)))
-	p.Settle()
+	p.RunReactions()
 	p.Restart()
 	machinetest.Refused(t, p.AskLate(time.Minute, press(within(500))), events.Stale)
 	if left := p.State().Groups; len(left) > 0 {
@@ -243,7 +243,7 @@ func TestACallThatBeginsJustInTimeKeepsTheGroup(t *testing.T) {
 	p.Append(events.GroupStateService, &events.CommunicationChanged{Group: a.GetGroup(), Ongoing: true})
 	machinetest.Refused(t, p.Decide(removal), events.NotActive)
 	p.Append(events.GroupStateService, &events.CommunicationChanged{Group: a.GetGroup()})
-	machinetest.As[*events.AdhocGroupRemoved](t, p.Settle()[0])
+	machinetest.As[*events.AdhocGroupRemoved](t, p.RunReactions()[0])
 }
 
 func TestBadCriteriaAreRefusedWithTheirCause(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 // wantNoRelease fails the test if the reactions that are due release anybody.
 func (p play) wantNoRelease() {
 	p.t.Helper()
-	for _, d := range p.Settle() {
+	for _, d := range p.RunReactions() {
 		if changed, ok := d.(*events.ParticipantsChanged); ok && len(changed.GetLeft()) > 0 {
 			p.t.Fatalf("%v got an all-clear", changed.GetLeft())
 		}

@@ -75,7 +75,7 @@ func TestAnEscalationSurvivesAWrongDirectoryThatIsRolledBack(t *testing.T) {
 		p.raise(events.KindGroup)
 		p.SetDirectory(wrong)
 		p.Wait(11 * time.Second)
-		p.Settle()
+		p.RunReactions()
 		p.SetDirectory(right)
 		if to := p.alert(events.KindGroup).GetEscalatedTo(); !slices.Contains(to, bob) {
 			t.Errorf("%s: it went to %v", name, to)

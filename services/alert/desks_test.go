@@ -63,7 +63,7 @@ var presses = map[string]*events.AlertRequested{
 func (p play) alert(kind string) *events.Alert {
 	p.t.Helper()
 	p.Restart()
-	p.Settle()
+	p.RunReactions()
 	for _, active := range p.State().Active {
 		if active.Alert.GetKind() == kind {
 			return active.Alert
@@ -168,7 +168,7 @@ func TestATakeLapsesWhenItsHolderCanNoLongerAct(t *testing.T) {
 			t.Fatalf("a taken alert became %v", a)
 		}
 		p.SetDirectory(changed)
-		d := machinetest.As[*events.TakeReleased](t, p.Settle()[0])
+		d := machinetest.As[*events.TakeReleased](t, p.RunReactions()[0])
 		if d.GetCause() != events.HolderRemoved || d.GetAlert().GetTakenBy() != "" || d.GetAlert().GetEscalateAt() == nil {
 			t.Errorf("%s: got %v", name, d)
 		}

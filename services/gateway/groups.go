@@ -143,15 +143,15 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, 
 	for _, group := range g.Edge.Directory.Current().Memberships(p.User) {
 		p.Groups = append(p.Groups, group.ID)
 	}
-	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, string(p.ID))
-	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, string(p.ID))
+	affiliated, groupsErr := g.Edge.Projection.Groups(ctx, p.ID)
+	aliases, aliasesErr := g.Edge.Projection.Aliases(ctx, p.ID)
 	notMember := func(id domain.GroupID) bool { return !slices.Contains(p.Groups, id) }
 	p.Affiliated = slices.DeleteFunc(domain.Groups(affiliated), notMember)
 	p.ActiveAliases = slices.DeleteFunc(aliases, func(id string) bool { return !slices.Contains(p.Aliases, id) })
 	if groupsErr == nil {
 		p.LeftOut = slices.DeleteFunc(p.OverLimit(p.Affiliated), notMember)
 	}
-	p.Location, _ = g.Edge.Projection.Location(ctx, string(p.ID))
+	p.Location, _ = g.Edge.Projection.Location(ctx, p.ID)
 	p.Degraded = groupsErr != nil || aliasesErr != nil
 	p.Alerts = g.Edge.Hub.Alerts(p.User, 100, func(a *events.Alert) bool {
 		return domain.UserOf(a) == p.ID && (a.GetState() == events.Active || a.GetInitiatorEmergency())

@@ -13,9 +13,9 @@ func TestAStateOutlivesItsGroupByADayThatARollbackStartsAfresh(t *testing.T) {
 	p.Append(events.GroupStateService, &events.GroupEmergencyStarted{Emergency: &events.GroupEmergency{Id: "e", Group: aid}, DirectoryVersion: -1})
 	activeAfter := func(dir string, wait time.Duration) bool {
 		p.SetDirectory(dir)
-		p.Settle()
+		p.RunReactions()
 		p.Wait(wait)
-		p.Settle()
+		p.RunReactions()
 		_, active := p.State().Emergencies[aid]
 		return active
 	}

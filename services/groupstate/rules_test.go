@@ -91,10 +91,10 @@ func TestAReportThatWasHeldUpDoesNotReviveAnEndedCall(t *testing.T) {
 func TestTheTimeLimitOutlastsARestartAndEndsOnlyItsOwnEmergency(t *testing.T) {
 	p := newPlay(t)
 	p.start(fire)
-	p.Settle()
+	p.RunReactions()
 	p.Restart()
 	p.Wait(59 * time.Minute)
-	if early := p.Settle(); len(early) > 0 {
+	if early := p.RunReactions(); len(early) > 0 {
 		t.Fatalf("before the limit: %v", early)
 	}
 	p.Wait(time.Minute)
@@ -102,10 +102,10 @@ func TestTheTimeLimitOutlastsARestartAndEndsOnlyItsOwnEmergency(t *testing.T) {
 	p.Ask(cancelBy(chief, fire))
 	second := p.start(fire)
 	machinetest.Refused(t, p.Decide(timer), events.NotActive)
-	p.Settle()
+	p.RunReactions()
 
 	p.Wait(time.Hour)
-	if e := p.ended(p.Settle()[0]).GetEmergency(); e.GetId() != second.GetId() || e.GetCause() != timeLimit {
+	if e := p.ended(p.RunReactions()[0]).GetEmergency(); e.GetId() != second.GetId() || e.GetCause() != timeLimit {
 		t.Errorf("got %v, want the time limit of %s", e, second.GetId())
 	}
 }
@@ -128,7 +128,7 @@ func TestAnEmergencyEndsWithTheLMRAddressesOfItsStartWhichNeedTheFeatureLevel(t 
 func TestAReplicaWhoseDirectoryIsBehindDoesNotTakeAGroupForRemoved(t *testing.T) {
 	p := newPlay(t)
 	p.Append(events.GroupStateService, &events.GroupEmergencyStarted{Emergency: &events.GroupEmergency{Id: "e", Group: "sip:new@x"}, DirectoryVersion: 7})
-	p.Settle()
+	p.RunReactions()
 	if len(p.State().Emergencies) != 1 {
 		t.Error("the emergency was ended")
 	}
@@ -160,7 +160,7 @@ func TestACancelIsJudgedByWhoTookPartEvenIfTheAdhocGroupWasRemovedFirst(t *testi
 	p.start(group)
 	p.Append(events.AdhocService, &events.AdhocGroupRemoved{Group: group})
 	p.ended(p.Ask(cancelBy(chief, group)))
-	p.Settle()
+	p.RunReactions()
 	if s := p.State(); len(s.Adhoc)+len(s.Bearers)+len(s.Emergencies) > 0 {
 		t.Errorf("something is left: %+v", s)
 	}
@@ -174,7 +174,7 @@ func TestEveryStartAndEndChangesThePriorityInTheirOrder(t *testing.T) {
 	}
 	p.Restart()
 	var got []string
-	for _, d := range p.Settle() {
+	for _, d := range p.RunReactions() {
 		got = append(got, machinetest.As[*events.BearerPriorityChanged](t, d).GetPriority())
 	}
 	if want := []string{raised, normal, raised, normal}; !slices.Equal(got, want) {
@@ -185,7 +185,7 @@ func TestEveryStartAndEndChangesThePriorityInTheirOrder(t *testing.T) {
 // patch fails the test unless exactly these patches are pending. It logs them as applied, and returns the last outcome.
 func (p play) patch(want map[string]string) (outcome *events.PolicySessionPatched) {
 	p.t.Helper()
-	p.Settle()
+	p.RunReactions()
 	p.Restart()
 	got := map[string]string{}
 	for session, pending := range p.State().Bearers[fire].Patches {

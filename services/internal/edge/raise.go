@@ -144,7 +144,7 @@ func (p *Press) targetRefusal(outcome Unrouted) error {
 // addOptionalParts drops what is defective, and adds what the projection knows, since Decide has no I/O.
 // Without Redis the alias cannot be confirmed and no location is added. The alert goes all the same.
 func (e *Edge) addOptionalParts(ctx context.Context, request *events.AlertRequested, p Press) {
-	user := request.GetActor().GetUser()
+	user := domain.UserOf(request.GetActor())
 	text := func(s string, limit int, warning string) string {
 		if !utf8.ValidString(s) || utf8.RuneCountInString(s) > limit {
 			request.Warnings = append(request.Warnings, warning)

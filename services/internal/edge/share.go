@@ -18,36 +18,36 @@ import (
 // So the edge divides them, before the work is done. An agency whose requests of one kind come at a high rate
 // has them paced, more slowly as the processor gets busier, and paused for each emergency event of another agency.
 
-// lane is a kind of request that has a queue of its own in each agency, so that
+// queueKind is a kind of request that has a queue of its own in each agency, so that
 // an agency's flood of one kind does not hold back its requests of another.
-type lane int
+type queueKind int
 
 const (
-	firstPressLane lane = iota
-	emergencyLane
-	sessionLane
-	routineLane
-	readLane
-	lanes
+	firstPressQueue queueKind = iota
+	emergencyQueue
+	sessionQueue
+	routineQueue
+	readQueue
+	queueKinds
 )
 
 // emergencyWait is under the second for which SIP and LMR keep a sender's next request behind this one.
 const emergencyWait = 750 * time.Millisecond
 
 // paces leave an agency 50 requests a second of each emergency kind, and 200 of each other, that never wait.
-var paces = [lanes]priority.Pace{
+var paces = [queueKinds]priority.Pace{
 	// A major incident is a flood of first presses, so a busy processor slows these only a little.
-	firstPressLane: {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 8 * time.Millisecond, MaxWait: emergencyWait},
-	emergencyLane:  {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 40 * time.Millisecond, MaxWait: emergencyWait},
+	firstPressQueue: {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 8 * time.Millisecond, MaxWait: emergencyWait},
+	emergencyQueue:  {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 40 * time.Millisecond, MaxWait: emergencyWait},
 	// When a gateway fails, all its clients sign on elsewhere at once, and hear no alert until they have.
-	sessionLane: {Weight: 1, InOrder: true, BatchPerCore: 8, MaxPause: 40 * time.Millisecond, MaxWait: 2 * time.Second},
-	routineLane: {Weight: 1, InOrder: true, BatchPerCore: 2, MaxPause: 160 * time.Millisecond, MaxWait: 2 * time.Second},
-	readLane:    {Weight: 1, InOrder: true, BatchPerCore: 2, MaxPause: 160 * time.Millisecond, MaxWait: 2 * time.Second},
+	sessionQueue: {Weight: 1, InOrder: true, BatchPerCore: 8, MaxPause: 40 * time.Millisecond, MaxWait: 2 * time.Second},
+	routineQueue: {Weight: 1, InOrder: true, BatchPerCore: 2, MaxPause: 160 * time.Millisecond, MaxWait: 2 * time.Second},
+	readQueue:    {Weight: 1, InOrder: true, BatchPerCore: 2, MaxPause: 160 * time.Millisecond, MaxWait: 2 * time.Second},
 }
 
 // share is one agency's part of an edge. The carrier's staff have one too.
 type share struct {
-	queues [lanes]*priority.AdmissionQueue
+	queues [queueKinds]*priority.AdmissionQueue
 	// others pauses the queues for other agencies' emergencies.
 	others   priority.Preemption
 	searches *priority.DutyCycle
@@ -77,12 +77,12 @@ func (s *shares) of(agency domain.AgencyID) *share {
 	defer s.mu.Unlock()
 	if s.byAgency[agency] == nil {
 		made := &share{searches: priority.NewDutyCycle()}
-		for l, pace := range paces {
+		for kind, pace := range paces {
 			yieldsTo := []*priority.Preemption{&made.others}
-			if lane(l) >= routineLane {
+			if queueKind(kind) >= routineQueue {
 				yieldsTo = []*priority.Preemption{s.process, &made.others}
 			}
-			made.queues[l] = priority.NewPacedQueue(pace, yieldsTo...)
+			made.queues[kind] = priority.NewPacedQueue(pace, yieldsTo...)
 		}
 		s.byAgency[agency] = made
 	}
@@ -102,9 +102,9 @@ func (s *shares) preemptFor(agency domain.AgencyID) {
 
 // admit waits for a request's turn, and reports false if it is to be refused. A first press
 // never is: when its turn does not come in time, it goes without one.
-func (s *shares) admit(ctx context.Context, agency domain.AgencyID, l lane) bool {
-	admitted := s.of(agency).queues[l].Admit(ctx) || l == firstPressLane
-	if admitted && l <= emergencyLane {
+func (s *shares) admit(ctx context.Context, agency domain.AgencyID, kind queueKind) bool {
+	admitted := s.of(agency).queues[kind].Admit(ctx) || kind == firstPressQueue
+	if admitted && kind <= emergencyQueue {
 		s.preemptFor(agency)
 	}
 	return admitted
@@ -137,7 +137,7 @@ func (e *Edge) shareFairly(op operation) endpoint.Middleware {
 		return func(ctx context.Context, request any) (any, error) {
 			c := CallerOf(ctx)
 			agency, shared := e.AgencyOf(c)
-			if shared && !e.shares.admit(ctx, agency, e.laneOf(op, c, request)) {
+			if shared && !e.shares.admit(ctx, agency, e.queueOf(op, c, request)) {
 				return nil, e.beyondShare(ctx, agency)
 			}
 			if op.name != searchOperation {
@@ -153,18 +153,18 @@ func (e *Edge) shareFairly(op operation) endpoint.Middleware {
 	}
 }
 
-func (e *Edge) laneOf(op operation, c Caller, request any) lane {
+func (e *Edge) queueOf(op operation, c Caller, request any) queueKind {
 	switch press, isPress := request.(Press); {
 	case isPress && e.beginsAlert(c, press):
-		return firstPressLane
+		return firstPressQueue
 	case op.class == presses, op.class == emergencies:
-		return emergencyLane
+		return emergencyQueue
 	case op.class == reads:
-		return readLane
+		return readQueue
 	case op.queued:
-		return routineLane
+		return routineQueue
 	}
-	return sessionLane
+	return sessionQueue
 }
 
 // beginsAlert is firstPress, less the presses that are sure to be refused. Each of those would be a first one again.

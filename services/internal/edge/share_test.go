@@ -23,11 +23,11 @@ type flood struct {
 }
 
 // startFlood returns once each request is admitted, refused or waiting.
-func startFlood(t *testing.T, s *shares, agency domain.AgencyID, l lane, n int) *flood {
+func startFlood(t *testing.T, s *shares, agency domain.AgencyID, kind queueKind, n int) *flood {
 	f := new(flood)
 	for range n {
 		f.Go(func() {
-			if s.admit(t.Context(), agency, l) {
+			if s.admit(t.Context(), agency, kind) {
 				f.admitted.Add(1)
 			} else {
 				f.refused.Add(1)
@@ -44,19 +44,19 @@ func withShares(t *testing.T, test func(*testing.T, *shares)) {
 }
 
 func TestAFloodHoldsBackNeitherAnotherAgencyNorAnotherKindOfRequest(t *testing.T) {
-	for flooded := range lanes {
+	for flooded := range queueKinds {
 		withShares(t, func(t *testing.T, s *shares) {
 			f := startFlood(t, s, "rail", flooded, 1000)
 			defer f.Wait()
 			if got := f.admitted.Load(); got > 120 {
-				t.Errorf("lane %d let %d of the flood through at once", flooded, got)
+				t.Errorf("queueKind %d let %d of the flood through at once", flooded, got)
 			}
-			for l := range lanes {
-				if got := startFlood(t, s, "police", l, 20).admitted.Load(); got != 20 {
-					t.Errorf("a flood in lane %d let only %d of another agency's 20 through in lane %d", flooded, got, l)
+			for kind := range queueKinds {
+				if got := startFlood(t, s, "police", kind, 20).admitted.Load(); got != 20 {
+					t.Errorf("a flood in queueKind %d let only %d of another agency's 20 through in queueKind %d", flooded, got, kind)
 				}
-				if l != flooded && startFlood(t, s, "rail", l, 20).admitted.Load() != 20 {
-					t.Errorf("a flood in lane %d held back the same agency's lane %d", flooded, l)
+				if kind != flooded && startFlood(t, s, "rail", kind, 20).admitted.Load() != 20 {
+					t.Errorf("a flood in queueKind %d held back the same agency's queueKind %d", flooded, kind)
 				}
 			}
 		})
@@ -64,17 +64,17 @@ func TestAFloodHoldsBackNeitherAnotherAgencyNorAnotherKindOfRequest(t *testing.T
 }
 
 func TestOnlyFirstPressesAreNeverRefusedForTheirAgencysShare(t *testing.T) {
-	for l := range lanes {
+	for kind := range queueKinds {
 		withShares(t, func(t *testing.T, s *shares) {
 			began := time.Now()
-			f := startFlood(t, s, "rail", l, 3000)
+			f := startFlood(t, s, "rail", kind, 3000)
 			atOnce := f.refused.Load()
 			f.Wait()
-			if l == firstPressLane && f.refused.Load() > 0 || l != firstPressLane && atOnce < 1800 {
-				t.Errorf("lane %d refused %d, %d of them at once", l, f.refused.Load(), atOnce)
+			if kind == firstPressQueue && f.refused.Load() > 0 || kind != firstPressQueue && atOnce < 1800 {
+				t.Errorf("queueKind %d refused %d, %d of them at once", kind, f.refused.Load(), atOnce)
 			}
-			if took := time.Since(began); l <= emergencyLane && took >= time.Second {
-				t.Errorf("lane %d held a request for %s, in which its sender's next could overtake it", l, took)
+			if took := time.Since(began); kind <= emergencyQueue && took >= time.Second {
+				t.Errorf("queueKind %d held a request for %s, in which its sender's next could overtake it", kind, took)
 			}
 		})
 	}
@@ -88,13 +88,13 @@ func TestAFloodPausesForAnotherAgencysEmergencyAndThenGoesOn(t *testing.T) {
 		happen func(*testing.T, *shares)
 		pauses bool
 	}{
-		"a press here":       {func(t *testing.T, s *shares) { s.admit(t.Context(), "police", firstPressLane) }, true},
+		"a press here":       {func(t *testing.T, s *shares) { s.admit(t.Context(), "police", firstPressQueue) }, true},
 		"an alert elsewhere": {func(_ *testing.T, s *shares) { s.observe(decision("police")) }, true},
 		"its own alert":      {func(_ *testing.T, s *shares) { s.observe(decision("rail")) }, false},
-		"another's read":     {func(t *testing.T, s *shares) { s.admit(t.Context(), "police", readLane) }, false},
+		"another's read":     {func(t *testing.T, s *shares) { s.admit(t.Context(), "police", readQueue) }, false},
 	} {
 		withShares(t, func(t *testing.T, s *shares) {
-			f := startFlood(t, s, "rail", emergencyLane, 200)
+			f := startFlood(t, s, "rail", emergencyQueue, 200)
 			before := f.admitted.Load()
 			test.happen(t, s)
 			time.Sleep(19 * time.Millisecond)
@@ -159,19 +159,19 @@ func TestWithoutAgenciesEveryPlaceIsAnyones(t *testing.T) {
 
 func TestAPressThatIsSureToBeRefusedIsAFirstPressOnlyOnce(t *testing.T) {
 	f := startWithAgencies(t)
-	want := func(want lane, user string, group domain.GroupID) {
+	want := func(want queueKind, user string, group domain.GroupID) {
 		t.Helper()
-		if got := f.laneOf(f.Raise.operation, as(user), Press{Group: group}); got != want {
-			t.Errorf("%s's press in %s is in lane %d, want %d", user, group, got, want)
+		if got := f.queueOf(f.Raise.operation, as(user), Press{Group: group}); got != want {
+			t.Errorf("%s's press in %s is in queueKind %d, want %d", user, group, got, want)
 		}
 	}
-	want(emergencyLane, "mute", fire)
-	want(firstPressLane, "alice", yard)
+	want(emergencyQueue, "mute", fire)
+	want(firstPressQueue, "alice", yard)
 	f.refused(as("alice"), Press{Group: yard})
 	f.Sync(t.Context())
-	want(emergencyLane, "alice", yard)
-	want(firstPressLane, "alice", fire)
+	want(emergencyQueue, "alice", yard)
+	want(firstPressQueue, "alice", fire)
 	f.accepted(as("alice"), Press{Group: fire})
 	f.Sync(t.Context())
-	want(emergencyLane, "alice", fire)
+	want(emergencyQueue, "alice", fire)
 }

@@ -16,7 +16,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
@@ -72,7 +71,6 @@ type Stack struct {
 	Redis    *Redis
 	Provider *Provider
 
-	devTokens sync.Map
 	directory directoryState
 }
 
@@ -195,19 +193,11 @@ func (s *Stack) Tocsin(ctx context.Context, args ...string) (string, error) {
 }
 
 // Token returns a token for a user, or for "lmr:SYSTEM".
-func (s *Stack) Token(ctx context.Context, id string) (string, error) {
+func (s *Stack) Token(_ context.Context, id string) (string, error) {
 	if s.Provider != nil {
 		return s.Provider.Token(id, nil), nil
 	}
-	if token, ok := s.devTokens.Load(id); ok {
-		return token.(string), nil
-	}
-	token, err := s.Tocsin(ctx, "token", "--data", s.Node(Dev).Data, id)
-	token = strings.TrimSpace(token)
-	if err == nil {
-		s.devTokens.Store(id, token)
-	}
-	return token, err
+	return devToken(s.Node(Dev).Data, id)
 }
 
 // Client returns a user's client at the first gateway.

@@ -27,7 +27,7 @@ func (h *Hub) followSenders(ctx context.Context) {
 			if i > 0 && i%followBatch == 0 && !wake.After(ctx, followEvery) {
 				return
 			}
-			position, err := h.Projection.Location(ctx, string(sender))
+			position, err := h.Projection.Location(ctx, sender)
 			if err != nil {
 				continue
 			}

@@ -142,8 +142,8 @@ func (l *Log[S]) Due() []*events.Event {
 	return due
 }
 
-// Settle decides timers and reactions, a second apart, until none has been due for some rounds. It returns the decisions.
-func (l *Log[S]) Settle() (decisions []proto.Message) {
+// RunReactions decides timers and reactions, a second apart, until none has been due for some rounds. It returns the decisions.
+func (l *Log[S]) RunReactions() (decisions []proto.Message) {
 	l.t.Helper()
 	for quiet := 0; quiet < 3; quiet++ {
 		l.Wait(time.Second)

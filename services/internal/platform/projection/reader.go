@@ -156,8 +156,8 @@ func (r *Reader) Members(ctx context.Context, group domain.GroupID) (users []dom
 	return users, offsets, err
 }
 
-func (r *Reader) ofUser(ctx context.Context, topic, prefix, user string) (string, error) {
-	rows, err := r.read(ctx, []Shard{{topic, events.PartitionOf(user, len(r.shards))}}, prefix+user)
+func (r *Reader) ofUser(ctx context.Context, topic, prefix string, user domain.UserID) (string, error) {
+	rows, err := r.read(ctx, []Shard{{topic, events.PartitionOf(string(user), len(r.shards))}}, prefix+string(user))
 	if err != nil {
 		return "", err
 	}
@@ -165,19 +165,19 @@ func (r *Reader) ofUser(ctx context.Context, topic, prefix, user string) (string
 }
 
 // Groups returns the groups that a user is affiliated to.
-func (r *Reader) Groups(ctx context.Context, user string) ([]string, error) {
+func (r *Reader) Groups(ctx context.Context, user domain.UserID) ([]string, error) {
 	list, err := r.ofUser(ctx, events.Affiliations, GroupsOf, user)
 	return strings.Fields(list), err
 }
 
 // Aliases returns a user's active aliases.
-func (r *Reader) Aliases(ctx context.Context, user string) ([]string, error) {
+func (r *Reader) Aliases(ctx context.Context, user domain.UserID) ([]string, error) {
 	list, err := r.ofUser(ctx, events.Affiliations, AliasesOf, user)
 	return strings.Fields(list), err
 }
 
 // Location returns where a user was last reported, or nil.
-func (r *Reader) Location(ctx context.Context, user string) (*events.Location, error) {
+func (r *Reader) Location(ctx context.Context, user domain.UserID) (*events.Location, error) {
 	text, err := r.ofUser(ctx, events.Locations, LocationOf, user)
 	if text == "" {
 		return nil, err

@@ -20,7 +20,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
-const patience = 30 * time.Second
+const timeout = 30 * time.Second
 
 func must[T any](v T, err error) T {
 	if err != nil {
@@ -34,7 +34,7 @@ func await[T any](t testing.TB, c <-chan T) T {
 	select {
 	case v := <-c:
 		return v
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatal("nothing arrived")
 		panic("unreachable")
 	}
@@ -75,7 +75,7 @@ type wire struct {
 func dial(t *testing.T, network string, s *sipnet.Stack) wire {
 	c := must(net.Dial(network, s.Addr(sipnet.TCP)))
 	t.Cleanup(func() { c.Close() })
-	must(0, c.SetDeadline(time.Now().Add(patience)))
+	must(0, c.SetDeadline(time.Now().Add(timeout)))
 	return wire{c, textproto.NewReader(bufio.NewReader(c))}
 }
 
@@ -134,7 +134,7 @@ func TestARequestIsAnsweredOverEveryTransportAndLargeOnesLeaveUDP(t *testing.T) 
 func TestALargeRequestReachesAUDPOnlyPeerAndIsRetransmitted(t *testing.T) {
 	peer := must(net.ListenPacket("udp", "127.0.0.1:0"))
 	defer peer.Close()
-	must(0, peer.SetDeadline(time.Now().Add(patience)))
+	must(0, peer.SetDeadline(time.Now().Add(timeout)))
 	_, port, _ := net.SplitHostPort(peer.LocalAddr().String())
 	result := send(serve(t, sipnet.Config{}, accept), must(sipnet.ParsePeer("localhost:"+port)), 3000)
 	buf := make([]byte, 1<<16)
@@ -163,7 +163,7 @@ func TestALargeRequestFallsBackToUDPWhenTCPAcceptsAndSaysNothing(t *testing.T) {
 	stream, packets := must(net.Listen("tcp", addr)), must(net.ListenPacket("udp", addr))
 	defer stream.Close()
 	defer packets.Close()
-	must(0, packets.SetDeadline(time.Now().Add(patience)))
+	must(0, packets.SetDeadline(time.Now().Add(timeout)))
 	send(serve(t, sipnet.Config{}, accept), sipnet.Peer{Transport: sipnet.UDP, Addr: addr}, 3000)
 	if n, _, err := packets.ReadFrom(make([]byte, 1<<16)); n < 3000 {
 		t.Errorf("got %d bytes, %v", n, err)
