@@ -24,6 +24,7 @@ type queueKind int
 
 const (
 	firstPressQueue queueKind = iota
+	repeatQueue
 	emergencyQueue
 	sessionQueue
 	routineQueue
@@ -37,8 +38,10 @@ const emergencyWait = 750 * time.Millisecond
 // paces leave an agency 50 requests a second of each emergency kind, and 200 of each other, that never wait.
 var paces = [queueKinds]priority.Pace{
 	// A major incident is a flood of first presses, so a busy processor slows these only a little.
-	firstPressQueue: {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 8 * time.Millisecond, MaxWait: emergencyWait},
-	emergencyQueue:  {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 40 * time.Millisecond, MaxWait: emergencyWait},
+	firstPressQueue: {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 40 * time.Millisecond, Cautious: true, MaxWait: emergencyWait},
+	emergencyQueue:  {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 160 * time.Millisecond, Cautious: true, MaxWait: emergencyWait},
+	// Stuck buttons must not use up the turns of the dispatchers who take and cancel their alerts.
+	repeatQueue: {Weight: 4, InOrder: true, BatchPerCore: 1, MaxPause: 160 * time.Millisecond, Cautious: true, MaxWait: emergencyWait},
 	// When a gateway fails, all its clients sign on elsewhere at once, and hear no alert until they have.
 	sessionQueue: {Weight: 1, InOrder: true, BatchPerCore: 8, MaxPause: 40 * time.Millisecond, MaxWait: 2 * time.Second},
 	routineQueue: {Weight: 1, InOrder: true, BatchPerCore: 2, MaxPause: 160 * time.Millisecond, MaxWait: 2 * time.Second},
@@ -157,7 +160,9 @@ func (e *Edge) queueOf(op operation, c Caller, request any) queueKind {
 	switch press, isPress := request.(Press); {
 	case isPress && e.beginsAlert(c, press):
 		return firstPressQueue
-	case op.class == presses, op.class == emergencies:
+	case op.class == presses:
+		return repeatQueue
+	case op.class == emergencies:
 		return emergencyQueue
 	case op.class == reads:
 		return readQueue

@@ -49,14 +49,14 @@ func TestAFloodHoldsBackNeitherAnotherAgencyNorAnotherKindOfRequest(t *testing.T
 			f := startFlood(t, s, "rail", flooded, 1000)
 			defer f.Wait()
 			if got := f.admitted.Load(); got > 120 {
-				t.Errorf("queueKind %d let %d of the flood through at once", flooded, got)
+				t.Errorf("queue %d let %d of the flood through at once", flooded, got)
 			}
 			for kind := range queueKinds {
 				if got := startFlood(t, s, "police", kind, 20).admitted.Load(); got != 20 {
-					t.Errorf("a flood in queueKind %d let only %d of another agency's 20 through in queueKind %d", flooded, got, kind)
+					t.Errorf("a flood in queue %d let only %d of another agency's 20 through in queue %d", flooded, got, kind)
 				}
 				if kind != flooded && startFlood(t, s, "rail", kind, 20).admitted.Load() != 20 {
-					t.Errorf("a flood in queueKind %d held back the same agency's queueKind %d", flooded, kind)
+					t.Errorf("a flood in queue %d held back the same agency's queue %d", flooded, kind)
 				}
 			}
 		})
@@ -71,10 +71,10 @@ func TestOnlyFirstPressesAreNeverRefusedForTheirAgencysShare(t *testing.T) {
 			atOnce := f.refused.Load()
 			f.Wait()
 			if kind == firstPressQueue && f.refused.Load() > 0 || kind != firstPressQueue && atOnce < 1800 {
-				t.Errorf("queueKind %d refused %d, %d of them at once", kind, f.refused.Load(), atOnce)
+				t.Errorf("queue %d refused %d, %d of them at once", kind, f.refused.Load(), atOnce)
 			}
 			if took := time.Since(began); kind <= emergencyQueue && took >= time.Second {
-				t.Errorf("queueKind %d held a request for %s, in which its sender's next could overtake it", kind, took)
+				t.Errorf("queue %d held a request for %s, in which its sender's next could overtake it", kind, took)
 			}
 		})
 	}
@@ -162,16 +162,16 @@ func TestAPressThatIsSureToBeRefusedIsAFirstPressOnlyOnce(t *testing.T) {
 	want := func(want queueKind, user string, group domain.GroupID) {
 		t.Helper()
 		if got := f.queueOf(f.Raise.operation, as(user), Press{Group: group}); got != want {
-			t.Errorf("%s's press in %s is in queueKind %d, want %d", user, group, got, want)
+			t.Errorf("%s's press in %s is in queue %d, want %d", user, group, got, want)
 		}
 	}
-	want(emergencyQueue, "mute", fire)
+	want(repeatQueue, "mute", fire)
 	want(firstPressQueue, "alice", yard)
 	f.refused(as("alice"), Press{Group: yard})
 	f.Sync(t.Context())
-	want(emergencyQueue, "alice", yard)
+	want(repeatQueue, "alice", yard)
 	want(firstPressQueue, "alice", fire)
 	f.accepted(as("alice"), Press{Group: fire})
 	f.Sync(t.Context())
-	want(emergencyQueue, "alice", fire)
+	want(repeatQueue, "alice", fire)
 }

@@ -26,7 +26,7 @@ var Bugs = []Bug{
 		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},
 	// The right to cancel one's own alert covers everyone's.
 	{"anyone-cancels", 5, []string{"kill-decider"}, edit{
-		"services/alert/cancel.go", "mayOwn && by.ID == domain.UserOf(a)", "mayOwn"}},
+		"services/alert/cancel.go", "case !own && ", "case !own && !by.May(directory.CancelOwnAlert) && "}},
 	// A gateway that reads the log again passes over individual alerts.
 	{"replay-forgets", 6, []string{"freeze-decider"}, edit{
 		"services/internal/delivery/ledger/apply.go", "return l.applyAlert(",

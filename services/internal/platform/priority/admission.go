@@ -13,6 +13,8 @@ const (
 	minPause, maxPause = 2 * time.Millisecond, 160 * time.Millisecond
 	// pausePerLateness is how much longer it pauses for each unit of time by which its timer is late.
 	pausePerLateness = 8
+	// A cautious queue counts lateness this many times, and forgets that fraction of it with each batch.
+	cautiousGain, cautiousRecovery = 16, 32
 	// timerSlack is how late a timer can be on an idle machine.
 	timerSlack = time.Millisecond
 
@@ -30,6 +32,9 @@ type Pace struct {
 	// BatchPerCore requests for each core are admitted between pauses, which last at most MaxPause.
 	BatchPerCore int
 	MaxPause     time.Duration
+	// Cautious backs off at the first late timer, and recovers slowly. It is for requests that cost
+	// other processes more than this one, which are backed up by the time that this one is busy.
+	Cautious bool
 	// MaxWait is how long a request waits to reach the head of the queue.
 	MaxWait time.Duration
 }
@@ -46,7 +51,7 @@ type AdmissionQueue struct {
 	// turn is held by the request at the head of the queue, which owns the fields below.
 	turn     chan struct{}
 	admitted int           // in this batch
-	lateness time.Duration // of recent timers, as a moving average
+	lateness time.Duration // of recent timers
 }
 
 // NewAdmissionQueue returns a queue that also pauses while p does.
@@ -92,5 +97,9 @@ func (q *AdmissionQueue) pause() {
 	// Lateness beyond maxPause means that the process was frozen, which says nothing of the load.
 	late := min(max(time.Since(began)-planned-timerSlack, 0), maxPause)
 	q.admitted = 0
-	q.lateness = (3*q.lateness + late) / 4
+	if q.pace.Cautious {
+		q.lateness = min(max(cautiousGain*late, q.lateness-q.lateness/cautiousRecovery), q.pace.MaxPause/pausePerLateness)
+	} else {
+		q.lateness = (3*q.lateness + late) / 4
+	}
 }

@@ -131,3 +131,25 @@ func TestABusyProcessorSlowsAdmissionUntilItIsFreeAgain(t *testing.T) {
 		}
 	})
 }
+
+func TestACautiousQueueBacksOffAtOneLateTimerAndRecovers(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	synctest.Test(t, func(t *testing.T) {
+		const longest = 80 * time.Millisecond
+		q := NewPacedQueue(Pace{Weight: highRate + 1, BatchPerCore: 1, MaxPause: longest, Cautious: true, MaxWait: time.Second})
+		var pauses []time.Duration
+		q.sleep = func(meant time.Duration) {
+			pauses = append(pauses, meant)
+			if len(pauses) == 1 {
+				meant += timerSlack + time.Millisecond
+			}
+			time.Sleep(meant)
+		}
+		for range 200 {
+			q.Admit(t.Context())
+		}
+		if pauses[0] != minPause || pauses[1] != longest || pauses[10] < longest/2 || pauses[199] > 2*minPause {
+			t.Errorf("it paused for %v, %v, %v and in the end %v", pauses[0], pauses[1], pauses[10], pauses[199])
+		}
+	})
+}
