@@ -105,7 +105,9 @@ ifneq ($(wildcard $(CONSOLE)/package.json),)
 	cd $(CONSOLE) && npm ci --no-audit --no-fund && npx --no-install tsc --noEmit
 endif
 
-tools: $(call pinned,buf protoc-gen-go golangci-lint gotestsum helm) ## Install the pinned tools into bin/
+TOOLS ?= buf protoc-gen-go golangci-lint gotestsum helm
+
+tools: $(call pinned,$(TOOLS)) ## Install the pinned tools into bin/
 
 bin/.pins/%:
 	GOBIN=$(CURDIR)/bin go install $($(*D))

@@ -43,9 +43,12 @@ func TestConsoleSaysWhenASenderHasNoDesk(t *testing.T) {
 	// Eve is in no group, and the supervisor, who sees everything, can take nothing.
 	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: supervisor, rights: [admin]}]`)
 	p := openConsole(t, w.Client("supervisor"))
-	if r := w.Client("eve").Raise(stacktest.Context(t), client.Press{}); r.Code() != events.NoTarget {
+	// They also see what other tests have left active. In a place of its own, her alert is not gathered with those.
+	r := w.Client("eve").Raise(stacktest.Context(t), client.Press{Location: &client.Location{Lat: 12, Lon: 34}})
+	if r.Code() != events.NoTarget {
 		t.Fatalf("got %v", r)
 	}
+	p.click(rowOf(client.Alert{ID: r.Problem().AlertID}) + " .choose")
 	p.shows(".card", "Water Board", "The press named nobody", "No dispatcher answers for this sender")
 	p.shows(".timeline [data-step=no_desk]")
 }

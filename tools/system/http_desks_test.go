@@ -187,13 +187,21 @@ func TestACallServerReadsWhoIsInAnEmergencyAndNotWhere(t *testing.T) {
 	streams := []*client.Stream{openStream(t, calls), openStream(t, watcher)}
 	id := w.OK(w.Client("alice").Raise(ctx, client.Press{Location: &client.Location{Lat: 48, Lon: 2}})).Alert().ID
 
+	// A call server is told of every user's emergency, those that other tests have left included.
+	next := func(stream *client.Stream, name string) []byte {
+		for {
+			if e := nextNamed(t, stream, name); e.Alert().ID == id {
+				return e.Data
+			}
+		}
+	}
 	seen := [][]byte{w.OK(calls.Active(ctx)).Body, w.OK(calls.Alert(ctx, id)).Body}
 	for _, stream := range streams {
-		seen = append(seen, nextNamed(t, stream, "alert").Data)
+		seen = append(seen, next(stream, "alert"))
 	}
 	w.OK(w.Client("alice").Cancel(ctx, id, client.Cancel{}))
 	for _, stream := range streams {
-		seen = append(seen, nextNamed(t, stream, "alert_cancelled").Data)
+		seen = append(seen, next(stream, "alert_cancelled"))
 	}
 	for _, data := range seen {
 		if text := string(data); !strings.Contains(text, id) || !strings.Contains(text, w.ID("alice")) || strings.Contains(text, `"lat"`) {

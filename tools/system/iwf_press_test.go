@@ -82,7 +82,7 @@ func TestAnIWFThatAffiliatesAnewOverUDPIsToldAgain(t *testing.T) {
 
 func TestWithGraceALinkOutlastsItsTokenForAlarmsAndAnswersOnly(t *testing.T) {
 	s := reconfigured(t, events.IWFService, "TOCSIN_EXPIRED_TOKEN_GRACE=1h")
-	w, _ := newCounty(t, s)
+	w := stacktest.NewWorld(t, s)
 	county := linkCounty(t, w, s.Node(events.IWFService), briefCountyToken(t, w, 8*time.Second))
 	county.ask(`{"id": "1", "type": "affiliate", "talkgroup": 101}`, "accepted")
 	stacktest.Await(t, func(context.Context) error {

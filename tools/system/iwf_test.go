@@ -45,7 +45,7 @@ func TestOnlyASystemsOwnTokenOpensItsLink(t *testing.T) {
 
 func TestALinkEndsWithItsTokenAndWithItsPlaceInTheDirectory(t *testing.T) {
 	t.Parallel()
-	w, _ := newCounty(t, stacktest.Shared(t))
+	w := stacktest.NewWorld(t, stacktest.Shared(t))
 	iwf := w.Stack.Node(events.IWFService)
 	linkCounty(t, w, iwf, briefCountyToken(t, w, 10*time.Second)).wantClosed(websocket.StatusPolicyViolation)
 

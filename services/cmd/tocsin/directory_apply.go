@@ -57,6 +57,7 @@ type directoryApplyCmd struct {
 	DryRun     bool           `help:"Only say what would change."`
 	MaxRemoved dirapply.Limit `placeholder:"N%" help:"Refuse a file that removes more than this share of the users, the groups, the LMR systems, the areas or the agencies."`
 	Force      bool           `help:"Apply a file even if it has not changed since it was last applied, and so undo the provisioning since."`
+	SkipAlerts bool           `help:"Do not search the log for the active alerts that the change touches, which can take 10 s."`
 	ListAll    bool           `help:"Name every entry that changes, however many do."`
 }
 
@@ -65,7 +66,7 @@ func (c *directoryApplyCmd) Run(ctx context.Context, out *output) error {
 	if err != nil {
 		return fmt.Errorf("%w; nothing was applied", err)
 	}
-	o := dirapply.Options{Agency: domain.AgencyID(c.Agency), DryRun: c.DryRun, Force: c.Force, MaxRemoved: c.MaxRemoved}
+	o := dirapply.Options{Agency: domain.AgencyID(c.Agency), DryRun: c.DryRun, Force: c.Force, MaxRemoved: c.MaxRemoved, SkipAlerts: c.SkipAlerts}
 	if len(c.Brokers) == 0 {
 		o.Readers = dirapply.RunningDev
 	}

@@ -108,6 +108,7 @@ func (s *Stack) writeDirectory() error {
 }
 
 func (s *Stack) applyDirectory(ctx context.Context) error {
-	_, err := s.Tocsin(ctx, "directory", "apply", "--kafka", s.KafkaFlag(), s.DirectoryFile())
+	// Nobody reads the report. It is a variable, since the first release would refuse the flag.
+	_, err := execute(ctx, s.Dir, "env", "TOCSIN_SKIP_ALERTS=true", s.Config.Binary, "directory", "apply", "--kafka", s.KafkaFlag(), s.DirectoryFile())
 	return err
 }

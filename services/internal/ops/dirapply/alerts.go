@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// The emergency topic is kept for ever, and a long one must not hold up a change.
+	// The emergency topic is kept for ever, and a long one must not hold up the command.
 	// So its recent part is searched first, and the rest in what remains of searchTime.
 	searchTime = 10 * time.Second
 	recent     = 24 * time.Hour

@@ -40,6 +40,8 @@ type Options struct {
 	Force      bool
 	MaxRemoved Limit
 	Readers    Readers
+	// SkipAlerts leaves Plan.Alerts empty, and so spares a search of the log.
+	SkipAlerts bool
 }
 
 // Readers says what is known of the processes that will read the directory.
@@ -83,9 +85,14 @@ func Apply(ctx context.Context, file File, o Options) (*Plan, error) {
 	const maxPause = 200 * time.Millisecond
 	for {
 		plan, err := try(ctx, file, o)
-		if !errors.Is(err, feed.ErrChanged) || !wake.After(ctx, rand.N(maxPause)) {
-			return plan, err
+		if errors.Is(err, feed.ErrChanged) && wake.After(ctx, rand.N(maxPause)) {
+			continue
 		}
+		// The search comes last, so that a long log does not keep a change from taking effect.
+		if plan != nil && !o.SkipAlerts {
+			plan.findAlerts(ctx, o.Kafka)
+		}
+		return plan, err
 	}
 }
 
@@ -114,7 +121,6 @@ func try(ctx context.Context, file File, o Options) (*Plan, error) {
 		}
 	}
 	plan.After, plan.Changes = after, diff(before, after)
-	plan.findAlerts(ctx, o.Kafka)
 
 	if err := o.MaxRemoved.check(plan, o.Agency); err != nil {
 		return plan, Refusal{err}
