@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
@@ -118,8 +119,11 @@ func flood(t *testing.T, request func(ctx context.Context, n int64) client.Respo
 	return stop
 }
 
+// lowRateLimit is one that a flood reaches on a machine that is busy with other tests, or slowed by the race detector.
+const lowRateLimit = "TOCSIN_RATE_LIMIT=10"
+
 func TestAStuckButtonIsOneAlertAndHoldsUpNobodyElses(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
+	w := stacktest.NewWorld(t, reconfigured(t, events.GatewayService, lowRateLimit))
 	bob, carol := w.Listen(w.Client("bob"), client.Listen{}), w.Client("carol")
 	stuck := w.Raise("carol", "fire")
 	w.Receive(bob, "alert", stuck.ID)
@@ -133,7 +137,7 @@ func TestAStuckButtonIsOneAlertAndHoldsUpNobodyElses(t *testing.T) {
 }
 
 func TestNoRateLimitRefusesAFirstPress(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Exclusive(t))
+	w := stacktest.NewWorld(t, reconfigured(t, events.GatewayService, lowRateLimit))
 	bob, carol := w.Listen(w.Client("bob"), client.Listen{}), w.Client("carol")
 	flood(t, func(ctx context.Context, _ int64) client.Response {
 		return carol.Locate(ctx, client.Location{Lat: 1, Lon: 2})
