@@ -69,6 +69,7 @@ func TestATakeLapsesWhenItsConsoleDiesWithItsGatewayAndNotWhenItsConsoleComesBac
 }
 
 func TestTheMetricsCountUnheardUnroutedAndDesklessAlerts(t *testing.T) {
+	stacktest.NeedEmbedded(t) // the gauges count every alert, so the log must be this test's own
 	w := stacktest.NewWorld(t, reconfigured(t, events.GatewayService, "TOCSIN_UNHEARD_AFTER=1s"), "users: [{id: supervisor, remove: true}]")
 	read := func(ctx context.Context) (values [5]float64, err error) {
 		for i, name := range []string{"unheard_alerts", "unrouted_alerts", "deskless_alerts", "unrouted_presses_total", "deskless_presses_total"} {

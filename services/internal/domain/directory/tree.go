@@ -3,24 +3,22 @@ package directory
 import (
 	"iter"
 
-	"github.com/tidwall/btree"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory/sortedmap"
 )
 
 // A tree is a sorted map that copies on write, so that two versions share all but the path to what differs.
-// The zero value is empty.
-type tree[K ~string, V any] struct{ b *btree.BTreeG[pair[K, V]] }
-
-type pair[K ~string, V any] struct {
-	key   K
-	value V
-}
+// The zero value is empty. Only set stores a value, so each is a V.
+type tree[K ~string, V any] struct{ m sortedmap.Map }
 
 func (t tree[K, V]) get(key K) (value V, ok bool) {
-	if t.b == nil {
+	if t.m == nil {
 		return value, false
 	}
-	p, ok := t.b.Get(pair[K, V]{key: key})
-	return p.value, ok
+	stored, ok := t.m.Get(string(key))
+	if !ok {
+		return value, false
+	}
+	return stored.(V), true
 }
 
 func (t tree[K, V]) has(key K) bool {
@@ -31,30 +29,29 @@ func (t tree[K, V]) has(key K) bool {
 // from yields the pairs in order, from a key on.
 func (t tree[K, V]) from(first K) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		if t.b != nil {
-			t.b.Ascend(pair[K, V]{key: first}, func(p pair[K, V]) bool { return yield(p.key, p.value) })
+		if t.m != nil {
+			t.m.Ascend(string(first), func(key string, value any) bool { return yield(K(key), value.(V)) })
 		}
 	}
 }
 
-// fork returns a tree that can be changed without changing t. It writes a field of t that only
-// writers read, so t may be read meanwhile, but two goroutines must not fork it at once.
+// fork returns a tree that can be changed without changing t. Two goroutines must not fork t at once.
 func (t tree[K, V]) fork() tree[K, V] {
-	if t.b == nil {
+	if t.m == nil {
 		return t
 	}
-	return tree[K, V]{t.b.Copy()}
+	return tree[K, V]{t.m.Fork()}
 }
 
 func (t *tree[K, V]) set(key K, value V) {
-	if t.b == nil {
-		t.b = btree.NewBTreeGOptions(func(a, b pair[K, V]) bool { return a.key < b.key }, btree.Options{Degree: 8, NoLocks: true})
+	if t.m == nil {
+		t.m = sortedmap.New()
 	}
-	t.b.Set(pair[K, V]{key, value})
+	t.m.Set(string(key), value)
 }
 
 func (t tree[K, V]) delete(key K) {
-	if t.b != nil {
-		t.b.Delete(pair[K, V]{key: key})
+	if t.m != nil {
+		t.m.Delete(string(key))
 	}
 }
