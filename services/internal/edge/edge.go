@@ -62,9 +62,9 @@ type Edge struct {
 	admission *priority.AdmissionQueue
 	shares    *shares
 	// sessions holds the tokens that have opened a stream, a binding or a link here.
-	sessions *lru.Cache[sessionKey, struct{}]
+	sessions sessionSet
 
-	replica      *replica.Replica[Snapshot]
+	replica      follower
 	view         *view
 	urgent, bulk *priority.Pool[domain.AgencyID]
 	ready        chan struct{}
@@ -164,3 +164,21 @@ func (e *Edge) CatchUp(ctx context.Context) error {
 
 // Sync is CatchUp for a read that is still worth answering from a stale view.
 func (e *Edge) Sync(ctx context.Context) { _ = e.CatchUp(ctx) }
+
+// follower and sessionSet stand for generic types. Named in a field of Edge, those
+// would be compiled again in every transport's package, which doubles its compile time.
+type (
+	follower interface {
+		Run(context.Context) error
+		Ready() <-chan struct{}
+		Read(func())
+		Await(ctx context.Context, done func() bool) error
+		Sync(context.Context) error
+		CaughtUp() bool
+		YieldToOthers(bool)
+	}
+	sessionSet interface {
+		Add(sessionKey, struct{}) (evicted bool)
+		Contains(sessionKey) bool
+	}
+)

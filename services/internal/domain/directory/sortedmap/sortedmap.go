@@ -2,7 +2,7 @@
 //
 // The compiler instantiates a generic type again in every package whose imports mention it, even in
 // an unexported field. Nearly every package imports the directory, and with the B-tree's own types in
-// it the project took three times as long to compile. So nothing exported here may name them.
+// it the project took four times as long to compile. So nothing exported here may name them.
 package sortedmap
 
 import "github.com/tidwall/btree"
