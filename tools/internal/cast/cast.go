@@ -106,7 +106,12 @@ func (c *Cast) Apply(ctx context.Context) error {
 }
 
 // Close leaves the cast out of later versions of the directory.
-func (c *Cast) Close() { c.Stack.DropDirectory(c.tag) }
+func (c *Cast) Close() {
+	c.Stack.DropDirectory(c.tag)
+	if c.Stack.Config.Real { // only there do most tests share one log
+		c.Stack.SweepAlerts()
+	}
+}
 
 // idFields hold ids, in the directory or in a request.
 var idFields = []string{

@@ -77,8 +77,12 @@ func (s *Stack) DropDirectory(name string) {
 
 func (s *Stack) writeDirectory() error {
 	d := &s.directory
+	inspecting := Entry{"id": inspector}
+	if s.Config.Real {
+		inspecting["rights"] = []string{"admin", "cancel_any_alert", "cancel_adhoc_alert"} // for SweepAlerts
+	}
 	whole := map[string][]any{
-		"users":  {Entry{"id": inspector}},
+		"users":  {inspecting},
 		"groups": {Entry{"id": d.marker(), "members": []string{inspector}}},
 	}
 	parts := []Directory{s.Config.Directory}
