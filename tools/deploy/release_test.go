@@ -105,6 +105,7 @@ func (l *lab) install(values string) map[string]*container {
 		for _, step := range l.kubelet(m, "setup", job.Spec.Template.Spec, nil) {
 			l.complete(step)
 			l.complete(step) // as at an upgrade
+			pods["setup"] = step
 		}
 	}
 	l.awaitReady()
@@ -148,6 +149,14 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 		}
 	}
 
+	// A file with agencies has setup look for older processes and active alerts. A provisioned user has the gateway write.
+	l.complete(l.exec(pods["setup"], "directory", "apply", "--dry-run", write(l.dir+"/agencies.yaml", "agencies: [{id: rail}]\nusers: []")))
+	withClerk := strings.Replace(read(sampleDirectory), "dispatch, admin]", "dispatch, admin, provision]", 1)
+	l.complete(l.exec(pods["setup"], "directory", "apply", write(l.dir+"/clerk.yaml", withClerk)))
+	stacktest.Await(t, func(ctx context.Context) error {
+		return s.user("supervisor").Do(ctx, http.MethodPut, "/v1/directory/users/sip:dave@mcx.example", map[string]any{"name": "Dave"}).Err()
+	})
+
 	// Every grant is needed, and no other.
 	stacktest.Await(t, func(context.Context) error {
 		if _, unused := audit(auditFrom); len(unused) > 0 {
@@ -160,11 +169,11 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 	}
 	l.wantNoRefusals(master)
 
-	// The gateway faces the world, and its credentials cannot give anyone a right.
-	apply := l.exec(gateway, "directory", "apply", write(l.dir+"/other.yaml", "users: [{id: 'sip:eve@mcx.example', rights: [admin]}]"))
+	// The iwf faces the world too, and provisions nobody: its credentials cannot give anyone a right.
+	apply := l.exec(iwf, "directory", "apply", write(l.dir+"/other.yaml", "users: [{id: 'sip:eve@mcx.example', rights: [admin]}]"))
 	l.launch(apply)
 	if err := apply.process.Wait(stacktest.Context(t)); err == nil || !strings.Contains(apply.process.Output(), "AUTHORIZATION_FAILED") {
-		t.Errorf("applying a directory as the gateway: %v: %s", err, apply.process.Output())
+		t.Errorf("applying a directory as the iwf: %v: %s", err, apply.process.Output())
 	}
 
 	probe := pods["tocsin-probe"]
