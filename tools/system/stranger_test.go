@@ -69,7 +69,9 @@ func TestAStrangerLearnsAndChangesNothingByAnyRequest(t *testing.T) {
 
 	busy.endEmergencies()
 	strangers[0].wantToldNothingOf(busy)
-	wantExportsApart(t, busy, strangers[0].agency)
+	if !stacktest.Real() { // this judges every event in the log, which on the real back end holds other tests' too
+		wantExportsApart(t, busy, strangers[0].agency)
+	}
 }
 
 // mayShowThatAnIDExists reports whether an answer may differ from that for an unknown id. Whoever has an alert's id,
