@@ -24,6 +24,7 @@ import (
 // Three strangers, alike and with every right, make every request that there is. One aims at an agency in
 // the midst of emergencies, one at an agency whose emergencies are over, and one at an agency that does not exist.
 func TestAStrangerLearnsAndChangesNothingByAnyRequest(t *testing.T) {
+	stacktest.NeedEmbedded(t) // its strangers must have equal pasts, so the log must be its own
 	iwfAddr := iwfSIPAddr(t)
 	all := newAgencies(t, "police", "customs", "railway", "harbour", "forestry")
 	busy, calm := all[0], all[1]
@@ -69,9 +70,7 @@ func TestAStrangerLearnsAndChangesNothingByAnyRequest(t *testing.T) {
 
 	busy.endEmergencies()
 	strangers[0].wantToldNothingOf(busy)
-	if !stacktest.Real() { // this judges every event in the log, which on the real back end holds other tests' too
-		wantExportsApart(t, busy, strangers[0].agency)
-	}
+	wantExportsApart(t, busy, strangers[0].agency)
 }
 
 // mayShowThatAnIDExists reports whether an answer may differ from that for an unknown id. Whoever has an alert's id,
