@@ -3,6 +3,7 @@ package stack
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -14,9 +15,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// Plaintext is the listener that every broker has. Brokers talk to each other on it.
+// Plaintext is the listener that every broker has. Brokers talk to each other on it, unless they are Isolable.
 const Plaintext = "PLAINTEXT"
 
 // KafkaConfig describes a KRaft cluster in which every broker is also a controller.
@@ -30,6 +32,9 @@ type KafkaConfig struct {
 	// Grants, if any, are all that clients may do on any listener but Plaintext. Their
 	// users sign in with Password on the listener SCRAM, which is added unless it is given.
 	Grants []Grant
+	// Isolable puts every path to and from a broker behind a proxy, for Kafka.Isolate.
+	// It needs all of 127.0.0.0/8 on loopback, as Linux has it.
+	Isolable bool
 	// FullSpeed runs the JVM as in production. By default it is set to start quickly
 	// on a small machine, which makes it too slow to measure.
 	FullSpeed bool
@@ -50,7 +55,8 @@ type Kafka struct {
 	Brokers []*Process
 
 	addrs   map[string][]string // advertised, by listener and then node
-	proxies map[string][]*Proxy
+	proxies map[string][]*Proxy // likewise
+	links   []link
 }
 
 // StartKafka starts a cluster that keeps its data and logs in dir.
@@ -59,6 +65,9 @@ func StartKafka(ctx context.Context, dir string, c KafkaConfig) (*Kafka, error) 
 	c.Listeners = append([]Listener{{Name: Plaintext}}, c.Listeners...)
 	if c.Grants != nil && !slices.ContainsFunc(c.Listeners, func(l Listener) bool { return l.Name == SCRAM }) {
 		c.Listeners = append(c.Listeners, Listener{Name: SCRAM, Protocol: "SASL_PLAINTEXT"})
+	}
+	for i := range c.Listeners {
+		c.Listeners[i].Cuttable = c.Listeners[i].Cuttable || c.Isolable
 	}
 	k := &Kafka{addrs: map[string][]string{}, proxies: map[string][]*Proxy{}}
 	var controllers []string
@@ -88,6 +97,14 @@ func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node i
 	properties["log.dirs"] = filepath.Join(dir, name)
 	if err := k.addListeners(properties, c.Listeners, controllers[node]); err != nil {
 		return err
+	}
+	var resolver []string
+	if c.Isolable {
+		hosts := filepath.Join(dir, name+".hosts")
+		if err := k.addLinks(properties, node, controllers, hosts); err != nil {
+			return err
+		}
+		resolver = []string{"-Djdk.net.hosts.file=" + hosts}
 	}
 	if c.Grants != nil {
 		maps.Copy(properties, authorizerProperties)
@@ -120,7 +137,7 @@ func (k *Kafka) addBroker(ctx context.Context, dir string, c KafkaConfig, node i
 	addr := k.addrs[Plaintext][node]
 	k.Brokers = append(k.Brokers, &Process{
 		Name:    name,
-		Command: append(command, "kafka.Kafka", file),
+		Command: slices.Concat(command, resolver, []string{"kafka.Kafka", file}),
 		Log:     filepath.Join(dir, name+".log"),
 		Ready:   func(ctx context.Context) error { return brokerReady(ctx, addr, node) },
 	})
@@ -181,15 +198,39 @@ func brokerReady(ctx context.Context, addr string, node int) error {
 	return err
 }
 
-func metadata(ctx context.Context, seeds []string) (kadm.Metadata, error) {
+func metadata(ctx context.Context, brokers []string) (kadm.Metadata, error) {
+	return askAny(ctx, brokers, func(ctx context.Context, client *kgo.Client) (kadm.Metadata, error) {
+		return kadm.NewClient(client).Metadata(ctx)
+	})
+}
+
+// askAny asks every broker at once and returns the first answer, so that a frozen one costs nothing.
+func askAny[T any](ctx context.Context, brokers []string, ask func(context.Context, *kgo.Client) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	client, err := kgo.NewClient(kgo.SeedBrokers(seeds...), kgo.RequestRetries(len(seeds)-1))
-	if err != nil {
-		return kadm.Metadata{}, err
+	type answer struct {
+		value T
+		err   error
 	}
-	defer client.Close()
-	return kadm.NewClient(client).Metadata(ctx)
+	answers := make(chan answer, len(brokers))
+	for _, addr := range brokers {
+		go func() {
+			var a answer
+			var client *kgo.Client
+			if client, a.err = kgo.NewClient(kgo.SeedBrokers(addr), kgo.RequestRetries(0)); a.err == nil {
+				defer client.Close()
+				a.value, a.err = ask(ctx, client)
+			}
+			answers <- a
+		}()
+	}
+	var last answer
+	for range brokers {
+		if last = <-answers; last.err == nil {
+			break
+		}
+	}
+	return last.value, last.err
 }
 
 // Addrs returns each broker's address on a listener.
@@ -206,6 +247,49 @@ func (k *Kafka) Leader(ctx context.Context, topic string, partition int32) (*Pro
 		return nil, fmt.Errorf("partition %d of %s has no leader", partition, topic)
 	}
 	return k.Brokers[p.Leader], nil
+}
+
+// Controller returns the broker that is the active controller. Metadata does not say: under KRaft it names any broker.
+// Asked just after the controller fell silent, brokers take 30 s to give up on it and answer.
+func (k *Kafka) Controller(ctx context.Context) (*Process, error) {
+	request := kmsg.NewPtrDescribeQuorumRequest()
+	request.Topics = []kmsg.DescribeQuorumRequestTopic{{Topic: "__cluster_metadata", Partitions: make([]kmsg.DescribeQuorumRequestTopicPartition, 1)}}
+	return askAny(ctx, k.Addrs(Plaintext), func(ctx context.Context, client *kgo.Client) (*Process, error) {
+		own := *request // the client sets its version
+		response, err := own.RequestWith(ctx, client.SeedBrokers()[0])
+		if err != nil {
+			return nil, err
+		}
+		for _, topic := range response.Topics {
+			for _, p := range topic.Partitions {
+				if p.ErrorCode == 0 && p.LeaderID >= 0 {
+					return k.Brokers[p.LeaderID], nil
+				}
+			}
+		}
+		return nil, errors.New("no controller is active")
+	})
+}
+
+// InSync returns nil if every broker serves, and every partition has a leader and all its replicas in sync.
+func (k *Kafka) InSync(ctx context.Context) error {
+	for node, addr := range k.Addrs(Plaintext) {
+		metadata, err := metadata(ctx, []string{addr})
+		if err != nil {
+			return err
+		}
+		if len(metadata.Brokers) < len(k.Brokers) {
+			return fmt.Errorf("broker %d knows only the brokers %v", node, metadata.Brokers.NodeIDs())
+		}
+		for _, topic := range metadata.Topics {
+			for _, p := range topic.Partitions {
+				if p.Leader < 0 || len(p.ISR) < len(p.Replicas) {
+					return fmt.Errorf("partition %d of %s has the leader %d, and %v in sync", p.Partition, p.Topic, p.Leader, p.ISR)
+				}
+			}
+		}
+	}
+	return nil
 }
 
 // Cut disconnects the clients of a cuttable listener from every broker, until Heal.
@@ -231,5 +315,8 @@ func (k *Kafka) Close() {
 		for _, p := range proxies {
 			p.Close()
 		}
+	}
+	for _, l := range k.links {
+		l.Close()
 	}
 }

@@ -6,22 +6,25 @@ import (
 	"sync"
 )
 
-// Proxy is a TCP path that can be cut.
+// Proxy is a TCP path that can be cut or stalled.
 type Proxy struct {
 	Addr string
 
 	target   string
 	listener net.Listener
 
-	mu     sync.Mutex
-	cut    bool
-	healed *sync.Cond
-	conns  map[net.Conn]bool
+	mu      sync.Mutex
+	cut     bool
+	stalled bool
+	healed  *sync.Cond
+	conns   map[net.Conn]bool
 }
 
 // StartProxy forwards a free loopback address to target.
-func StartProxy(target string) (*Proxy, error) {
-	listener, err := net.Listen("tcp", FreeAddr())
+func StartProxy(target string) (*Proxy, error) { return startProxyAt(FreeAddr(), target) }
+
+func startProxyAt(addr, target string) (*Proxy, error) {
+	listener, err := net.Listen("tcp", addr)
 	if err != nil {
 		return nil, err
 	}
@@ -48,16 +51,32 @@ func (p *Proxy) forward(near net.Conn) {
 		return
 	}
 	go func() {
-		_, _ = io.Copy(far, near) // either end's failure closes both
+		p.pump(far, near) // either end's failure closes both
 		far.Close()
 	}()
-	_, _ = io.Copy(near, far)
+	p.pump(near, far)
+}
+
+// pump copies until either end fails. A stall holds back the news of that too.
+func (p *Proxy) pump(to io.Writer, from io.Reader) {
+	buffer := make([]byte, 32<<10)
+	for {
+		n, readErr := from.Read(buffer)
+		p.mu.Lock()
+		for p.stalled {
+			p.healed.Wait()
+		}
+		p.mu.Unlock()
+		if _, err := to.Write(buffer[:n]); err != nil || readErr != nil {
+			return
+		}
+	}
 }
 
 func (p *Proxy) admit(conn net.Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for p.cut {
+	for p.cut || p.stalled {
 		p.healed.Wait()
 	}
 	p.conns[conn] = true
@@ -88,9 +107,19 @@ func (p *Proxy) Heal() {
 	p.healed.Broadcast()
 }
 
+// SetStalled holds back every byte and closes nothing, like a network that drops
+// packets. When the stall ends, what was held arrives, as TCP would resend it.
+func (p *Proxy) SetStalled(stalled bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.stalled = stalled
+	p.healed.Broadcast()
+}
+
 // Close ends the proxy.
 func (p *Proxy) Close() {
 	p.listener.Close()
 	p.Cut()
+	p.SetStalled(false)
 	p.Heal()
 }

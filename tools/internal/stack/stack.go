@@ -243,6 +243,7 @@ func (s *Stack) Restore(ctx context.Context) error {
 	if s.Config.Real {
 		servers = append(slices.Clip(s.Kafka.Brokers), s.Redis.Process)
 		s.Provider.SetDown(false)
+		s.Kafka.Rejoin()
 	}
 	for _, n := range s.Nodes {
 		nodes = append(nodes, n.Process)
