@@ -645,7 +645,9 @@ type DirectorySystem struct {
 	// The system understands ad hoc alerts.
 	Adhoc bool `protobuf:"varint,6,opt,name=adhoc,proto3" json:"adhoc,omitempty"`
 	// Absent for the carrier's own.
-	Agency        string `protobuf:"bytes,7,opt,name=agency,proto3" json:"agency,omitempty"`
+	Agency string `protobuf:"bytes,7,opt,name=agency,proto3" json:"agency,omitempty"`
+	// The system understands the imminent peril state.
+	Peril         bool `protobuf:"varint,8,opt,name=peril,proto3" json:"peril,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -729,6 +731,13 @@ func (x *DirectorySystem) GetAgency() string {
 	return ""
 }
 
+func (x *DirectorySystem) GetPeril() bool {
+	if x != nil {
+		return x.Peril
+	}
+	return false
+}
+
 // DirectoryArea is a named polygon or circle.
 type DirectoryArea struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -743,9 +752,11 @@ type DirectoryArea struct {
 	// By LMR system: where radios hear of an ad hoc alert here.
 	Talkgroups map[string]uint32 `protobuf:"bytes,7,rep,name=talkgroups,proto3" json:"talkgroups,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	// Absent for the carrier's own.
-	Agency        string `protobuf:"bytes,8,opt,name=agency,proto3" json:"agency,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Agency string `protobuf:"bytes,8,opt,name=agency,proto3" json:"agency,omitempty"`
+	// Clients are told when their user enters or leaves it.
+	EmergencyAlert bool `protobuf:"varint,9,opt,name=emergency_alert,json=emergencyAlert,proto3" json:"emergency_alert,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *DirectoryArea) Reset() {
@@ -832,6 +843,13 @@ func (x *DirectoryArea) GetAgency() string {
 		return x.Agency
 	}
 	return ""
+}
+
+func (x *DirectoryArea) GetEmergencyAlert() bool {
+	if x != nil {
+		return x.EmergencyAlert
+	}
+	return false
 }
 
 // DirectoryPoint is a WGS 84 position, in degrees.
@@ -1243,7 +1261,7 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
 	"\x05desks\x18\x03 \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12\x1f\n" +
 	"\vshares_with\x18\x04 \x03(\tR\n" +
-	"sharesWith\"\xbf\x01\n" +
+	"sharesWith\"\xd5\x01\n" +
 	"\x0fDirectorySystem\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\tR\x04link\x12\x16\n" +
@@ -1251,7 +1269,8 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x10default_radio_id\x18\x04 \x01(\rR\x0edefaultRadioId\x12\x18\n" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x12\x14\n" +
 	"\x05adhoc\x18\x06 \x01(\bR\x05adhoc\x12\x16\n" +
-	"\x06agency\x18\a \x01(\tR\x06agency\"\x96\x03\n" +
+	"\x06agency\x18\a \x01(\tR\x06agency\x12\x14\n" +
+	"\x05peril\x18\b \x01(\bR\x05peril\"\xbf\x03\n" +
 	"\rDirectoryArea\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12:\n" +
 	"\apolygon\x18\x02 \x03(\v2 .tocsin.events.v1.DirectoryPointR\apolygon\x128\n" +
@@ -1262,7 +1281,8 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\n" +
 	"talkgroups\x18\a \x03(\v2/.tocsin.events.v1.DirectoryArea.TalkgroupsEntryR\n" +
 	"talkgroups\x12\x16\n" +
-	"\x06agency\x18\b \x01(\tR\x06agency\x1a=\n" +
+	"\x06agency\x18\b \x01(\tR\x06agency\x12'\n" +
+	"\x0femergency_alert\x18\t \x01(\bR\x0eemergencyAlert\x1a=\n" +
 	"\x0fTalkgroupsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\rR\x05value:\x028\x01\"4\n" +

@@ -22,7 +22,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// GroupEmergency is one spell of a group's in-progress emergency state.
+// GroupEmergency is one spell of a group's in-progress emergency state, or of its imminent peril state.
 type GroupEmergency struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -39,7 +39,7 @@ type GroupEmergency struct {
 	// Absent if nobody cancelled it: see cause.
 	CancelledBy string                 `protobuf:"bytes,8,opt,name=cancelled_by,json=cancelledBy,proto3" json:"cancelled_by,omitempty"`
 	CancelledAt *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=cancelled_at,json=cancelledAt,proto3" json:"cancelled_at,omitempty"`
-	// Why it ended without a cancel: "time_limit" or "group_removed".
+	// Why it ended without a cancel: "time_limit", "group_removed" or, for imminent peril, "emergency".
 	Cause string `protobuf:"bytes,10,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The numbers under which LMR systems are told of it. Its end goes by the same.
 	LmrAddresses []*LmrAddress `protobuf:"bytes,11,rep,name=lmr_addresses,json=lmrAddresses,proto3" json:"lmr_addresses,omitempty"`
@@ -240,8 +240,10 @@ type GroupEmergencyStarted struct {
 	Emergency *GroupEmergency        `protobuf:"bytes,1,opt,name=emergency,proto3" json:"emergency,omitempty"`
 	// A version of the directory that has the group. Only a later one can say that it is gone.
 	DirectoryVersion int64 `protobuf:"varint,2,opt,name=directory_version,json=directoryVersion,proto3" json:"directory_version,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The imminent peril state that this ends, if the group was in one.
+	EndedPeril    *GroupEmergency `protobuf:"bytes,3,opt,name=ended_peril,json=endedPeril,proto3" json:"ended_peril,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GroupEmergencyStarted) Reset() {
@@ -286,6 +288,13 @@ func (x *GroupEmergencyStarted) GetDirectoryVersion() int64 {
 		return x.DirectoryVersion
 	}
 	return 0
+}
+
+func (x *GroupEmergencyStarted) GetEndedPeril() *GroupEmergency {
+	if x != nil {
+		return x.EndedPeril
+	}
+	return nil
 }
 
 // GroupEmergencyContinued is a further emergency call in a group that is in the state already.
@@ -1079,10 +1088,12 @@ const file_tocsin_events_v1_groupstate_proto_rawDesc = "" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x18\n" +
 	"\x04user\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\x04user:L\x8a\xe4\x19H\n" +
-	"(tocsin.groupstate.emergency_requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xd1\x01\n" +
+	"(tocsin.groupstate.emergency_requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\x94\x02\n" +
 	"\x15GroupEmergencyStarted\x12>\n" +
 	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency\x12+\n" +
-	"\x11directory_version\x18\x02 \x01(\x03R\x10directoryVersion:K\x8a\xe4\x19G\n" +
+	"\x11directory_version\x18\x02 \x01(\x03R\x10directoryVersion\x12A\n" +
+	"\vended_peril\x18\x03 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\n" +
+	"endedPeril:K\x8a\xe4\x19G\n" +
 	"&tocsin.groupstate.emergency_started.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xa8\x01\n" +
 	"\x17GroupEmergencyContinued\x12>\n" +
 	"\temergency\x18\x01 \x01(\v2 .tocsin.events.v1.GroupEmergencyR\temergency:M\x8a\xe4\x19I\n" +
@@ -1193,17 +1204,18 @@ var file_tocsin_events_v1_groupstate_proto_depIdxs = []int32{
 	15, // 3: tocsin.events.v1.GroupEmergency.lmr_addresses:type_name -> tocsin.events.v1.LmrAddress
 	16, // 4: tocsin.events.v1.GroupEmergencyRequested.actor:type_name -> tocsin.events.v1.Actor
 	0,  // 5: tocsin.events.v1.GroupEmergencyStarted.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 6: tocsin.events.v1.GroupEmergencyContinued.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 7: tocsin.events.v1.GroupEmergencyCancelled.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	0,  // 8: tocsin.events.v1.CancelForwarded.emergency:type_name -> tocsin.events.v1.GroupEmergency
-	16, // 9: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
-	16, // 10: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
-	14, // 11: tocsin.events.v1.CommunicationChanged.reported_at:type_name -> google.protobuf.Timestamp
-	12, // [12:12] is the sub-list for method output_type
-	12, // [12:12] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	0,  // 6: tocsin.events.v1.GroupEmergencyStarted.ended_peril:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 7: tocsin.events.v1.GroupEmergencyContinued.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 8: tocsin.events.v1.GroupEmergencyCancelled.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	0,  // 9: tocsin.events.v1.CancelForwarded.emergency:type_name -> tocsin.events.v1.GroupEmergency
+	16, // 10: tocsin.events.v1.CancelAnswered.actor:type_name -> tocsin.events.v1.Actor
+	16, // 11: tocsin.events.v1.CommunicationReported.actor:type_name -> tocsin.events.v1.Actor
+	14, // 12: tocsin.events.v1.CommunicationChanged.reported_at:type_name -> google.protobuf.Timestamp
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_groupstate_proto_init() }

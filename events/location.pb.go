@@ -157,11 +157,152 @@ func (x *LocationReported) GetLocation() *Location {
 	return nil
 }
 
+// LocationRequested says that a dispatcher asked the clients of an alert's sender for a position (TS 24.379 13.2.3).
+type LocationRequested struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Actor         *Actor                 `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
+	Group         string                 `protobuf:"bytes,2,opt,name=group,proto3" json:"group,omitempty"`
+	AlertUser     string                 `protobuf:"bytes,3,opt,name=alert_user,json=alertUser,proto3" json:"alert_user,omitempty"`
+	AlertId       string                 `protobuf:"bytes,4,opt,name=alert_id,json=alertId,proto3" json:"alert_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *LocationRequested) Reset() {
+	*x = LocationRequested{}
+	mi := &file_tocsin_events_v1_location_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *LocationRequested) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*LocationRequested) ProtoMessage() {}
+
+func (x *LocationRequested) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_location_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use LocationRequested.ProtoReflect.Descriptor instead.
+func (*LocationRequested) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_location_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *LocationRequested) GetActor() *Actor {
+	if x != nil {
+		return x.Actor
+	}
+	return nil
+}
+
+func (x *LocationRequested) GetGroup() string {
+	if x != nil {
+		return x.Group
+	}
+	return ""
+}
+
+func (x *LocationRequested) GetAlertUser() string {
+	if x != nil {
+		return x.AlertUser
+	}
+	return ""
+}
+
+func (x *LocationRequested) GetAlertId() string {
+	if x != nil {
+		return x.AlertId
+	}
+	return ""
+}
+
+// AlertAreaCrossed says that a user has come into the emergency alert areas, or has left them all (TS 24.379 6.3.2.4.1).
+// Two gateways may write the same crossing.
+type AlertAreaCrossed struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	User  string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	// The area by which they came in.
+	Area   string `protobuf:"bytes,2,opt,name=area,proto3" json:"area,omitempty"`
+	Inside bool   `protobuf:"varint,3,opt,name=inside,proto3" json:"inside,omitempty"`
+	// When the position that shows it was fixed.
+	FixedAt       *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=fixed_at,json=fixedAt,proto3" json:"fixed_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AlertAreaCrossed) Reset() {
+	*x = AlertAreaCrossed{}
+	mi := &file_tocsin_events_v1_location_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AlertAreaCrossed) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AlertAreaCrossed) ProtoMessage() {}
+
+func (x *AlertAreaCrossed) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_location_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AlertAreaCrossed.ProtoReflect.Descriptor instead.
+func (*AlertAreaCrossed) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_location_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *AlertAreaCrossed) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *AlertAreaCrossed) GetArea() string {
+	if x != nil {
+		return x.Area
+	}
+	return ""
+}
+
+func (x *AlertAreaCrossed) GetInside() bool {
+	if x != nil {
+		return x.Inside
+	}
+	return false
+}
+
+func (x *AlertAreaCrossed) GetFixedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.FixedAt
+	}
+	return nil
+}
+
 var File_tocsin_events_v1_location_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_location_proto_rawDesc = "" +
 	"\n" +
-	"\x1ftocsin/events/v1/location.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\"\xe6\x01\n" +
+	"\x1ftocsin/events/v1/location.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xe6\x01\n" +
 	"\bLocation\x12\x1b\n" +
 	"\x03lat\x18\x01 \x01(\x01B\x04\x90\xe4\x19\x01H\x00R\x03lat\x88\x01\x01\x12\x1b\n" +
 	"\x03lon\x18\x02 \x01(\x01B\x04\x90\xe4\x19\x01H\x01R\x03lon\x88\x01\x01\x12\x1f\n" +
@@ -175,7 +316,20 @@ const file_tocsin_events_v1_location_proto_rawDesc = "" +
 	"\x10LocationReported\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x126\n" +
 	"\blocation\x18\x02 \x01(\v2\x1a.tocsin.events.v1.LocationR\blocation:;\x8a\xe4\x197\n" +
-	"\x1btocsin.location.reported.v1\x12\x12tocsin.location.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
+	"\x1btocsin.location.reported.v1\x12\x12tocsin.location.v1\x1a\x04fact\"\xd7\x01\n" +
+	"\x11LocationRequested\x12-\n" +
+	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
+	"\x05group\x18\x02 \x01(\tR\x05group\x12#\n" +
+	"\n" +
+	"alert_user\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\talertUser\x12\x19\n" +
+	"\balert_id\x18\x04 \x01(\tR\aalertId:=\x8a\xe4\x199\n" +
+	"\x1ctocsin.location.requested.v1\x12\x13tocsin.emergency.v1\x1a\x04fact\"\xdf\x01\n" +
+	"\x10AlertAreaCrossed\x12\x18\n" +
+	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x18\n" +
+	"\x04area\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x04area\x12\x16\n" +
+	"\x06inside\x18\x03 \x01(\bR\x06inside\x125\n" +
+	"\bfixed_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\afixedAt:H\x8a\xe4\x19D\n" +
+	"%tocsin.location.alert_area_crossed.v1\x12\x15tocsin.affiliation.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
 	file_tocsin_events_v1_location_proto_rawDescOnce sync.Once
@@ -189,20 +343,25 @@ func file_tocsin_events_v1_location_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_location_proto_rawDescData
 }
 
-var file_tocsin_events_v1_location_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_tocsin_events_v1_location_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_tocsin_events_v1_location_proto_goTypes = []any{
 	(*Location)(nil),              // 0: tocsin.events.v1.Location
 	(*LocationReported)(nil),      // 1: tocsin.events.v1.LocationReported
-	(*timestamppb.Timestamp)(nil), // 2: google.protobuf.Timestamp
+	(*LocationRequested)(nil),     // 2: tocsin.events.v1.LocationRequested
+	(*AlertAreaCrossed)(nil),      // 3: tocsin.events.v1.AlertAreaCrossed
+	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*Actor)(nil),                 // 5: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_location_proto_depIdxs = []int32{
-	2, // 0: tocsin.events.v1.Location.time:type_name -> google.protobuf.Timestamp
+	4, // 0: tocsin.events.v1.Location.time:type_name -> google.protobuf.Timestamp
 	0, // 1: tocsin.events.v1.LocationReported.location:type_name -> tocsin.events.v1.Location
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	5, // 2: tocsin.events.v1.LocationRequested.actor:type_name -> tocsin.events.v1.Actor
+	4, // 3: tocsin.events.v1.AlertAreaCrossed.fixed_at:type_name -> google.protobuf.Timestamp
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_location_proto_init() }
@@ -211,6 +370,7 @@ func file_tocsin_events_v1_location_proto_init() {
 		return
 	}
 	file_tocsin_events_v1_options_proto_init()
+	file_tocsin_events_v1_request_proto_init()
 	file_tocsin_events_v1_location_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -218,7 +378,7 @@ func file_tocsin_events_v1_location_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_location_proto_rawDesc), len(file_tocsin_events_v1_location_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

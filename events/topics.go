@@ -38,7 +38,7 @@ func Topics() []Topic {
 	const groupKey = "The group; the initiator, for an individual, ad hoc or unrouted alert"
 	return []Topic{
 		{Name: Emergency, Key: groupKey, Holds: "Requests and decisions about alerts and group states, and the feature level"},
-		{Name: Affiliations, Key: "The user", Holds: "Requests and decisions about affiliations, aliases and SIP bindings"},
+		{Name: Affiliations, Key: "The user", Holds: "Requests and decisions about affiliations, aliases and SIP bindings, and who is in an emergency alert area"},
 		{Name: Deliveries, Key: groupKey, Holds: "Who was addressed, was sent, acknowledged or failed, in batches"},
 		{Name: Locations, Key: "The user", Holds: "Location reports", Retention: 24 * time.Hour},
 		{Name: Directory, Key: "None", Holds: "Users, groups and LMR systems, as whole versions and edits to them", Single: true},

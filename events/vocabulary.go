@@ -79,6 +79,8 @@ const (
 	Stale             = "stale_request"
 	LMRRefused        = "lmr_refused"
 	LMRSilent         = "lmr_no_answer"
+	// GroupInEmergency refuses imminent peril, which is the lesser state.
+	GroupInEmergency = "group_in_emergency"
 )
 
 // Warnings: optional parts that an alert lost.
@@ -116,3 +118,6 @@ const (
 	HolderRemoved = "holder_removed"
 	ConsoleLost   = "console_lost"
 )
+
+// CauseEmergency is the cause of the end of an imminent peril state that has yielded to an emergency.
+const CauseEmergency = "emergency"

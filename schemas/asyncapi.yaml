@@ -16,7 +16,7 @@ channels:
           cleanup.policy:
             - delete
           retention.ms: -1
-    description: "Requests and decisions about affiliations, aliases and SIP bindings. Key: The user."
+    description: "Requests and decisions about affiliations, aliases and SIP bindings, and who is in an emergency alert area. Key: The user."
     messages:
       tocsin.affiliation.alias_requested.v1:
         $ref: "#/components/messages/tocsin.affiliation.alias_requested.v1"
@@ -32,6 +32,8 @@ channels:
         $ref: "#/components/messages/tocsin.affiliation.implicit_due.v1"
       tocsin.affiliation.requested.v1:
         $ref: "#/components/messages/tocsin.affiliation.requested.v1"
+      tocsin.location.alert_area_crossed.v1:
+        $ref: "#/components/messages/tocsin.location.alert_area_crossed.v1"
       tocsin.request.refused.v1:
         $ref: "#/components/messages/tocsin.request.refused.v1"
       tocsin.request.repeated.v1:
@@ -152,8 +154,22 @@ channels:
         $ref: "#/components/messages/tocsin.groupstate.emergency_requested.v1"
       tocsin.groupstate.emergency_started.v1:
         $ref: "#/components/messages/tocsin.groupstate.emergency_started.v1"
+      tocsin.groupstate.peril_cancel_requested.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_cancel_requested.v1"
+      tocsin.groupstate.peril_cancelled.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_cancelled.v1"
+      tocsin.groupstate.peril_continued.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_continued.v1"
+      tocsin.groupstate.peril_end_due.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_end_due.v1"
+      tocsin.groupstate.peril_requested.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_requested.v1"
+      tocsin.groupstate.peril_started.v1:
+        $ref: "#/components/messages/tocsin.groupstate.peril_started.v1"
       tocsin.groupstate.policy_session_patched.v1:
         $ref: "#/components/messages/tocsin.groupstate.policy_session_patched.v1"
+      tocsin.location.requested.v1:
+        $ref: "#/components/messages/tocsin.location.requested.v1"
       tocsin.request.refused.v1:
         $ref: "#/components/messages/tocsin.request.refused.v1"
       tocsin.request.repeated.v1:
@@ -924,6 +940,96 @@ components:
         $ref: ./json/tocsin.groupstate.emergency_started.v1.schema.json
       tags:
         - name: decision
+    tocsin.groupstate.peril_cancel_requested.v1:
+      description: GroupPerilCancelRequested asks to end a group's imminent peril state (TS 24.379 10.1.6.2.1).
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_cancel_requested.v1
+      name: tocsin.groupstate.peril_cancel_requested.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_cancel_requested.v1.schema.json
+      tags:
+        - name: request
+    tocsin.groupstate.peril_cancelled.v1:
+      description: GroupPerilCancelled ends the imminent peril state. One that yields to an emergency ends in GroupEmergencyStarted instead.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/decision"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_cancelled.v1
+      name: tocsin.groupstate.peril_cancelled.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_cancelled.v1.schema.json
+      tags:
+        - name: decision
+    tocsin.groupstate.peril_continued.v1:
+      description: GroupPerilContinued is a further imminent peril call in a group that is in the state already.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/decision"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_continued.v1
+      name: tocsin.groupstate.peril_continued.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_continued.v1.schema.json
+      tags:
+        - name: decision
+    tocsin.groupstate.peril_end_due.v1:
+      description: GroupPerilEndDue is the reaction to the removal of a group that is in imminent peril.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_end_due.v1
+      name: tocsin.groupstate.peril_end_due.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_end_due.v1.schema.json
+      tags:
+        - name: request
+    tocsin.groupstate.peril_requested.v1:
+      description: GroupPerilRequested says that an imminent peril call began.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/request"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_requested.v1
+      name: tocsin.groupstate.peril_requested.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_requested.v1.schema.json
+      tags:
+        - name: request
+    tocsin.groupstate.peril_started.v1:
+      description: GroupPerilStarted puts a group into the in-progress imminent peril state (TS 24.379 G.7).
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/decision"
+        properties:
+          ce_type:
+            const: tocsin.groupstate.peril_started.v1
+      name: tocsin.groupstate.peril_started.v1
+      payload:
+        $ref: ./json/tocsin.groupstate.peril_started.v1.schema.json
+      tags:
+        - name: decision
     tocsin.groupstate.policy_session_patched.v1:
       description: PolicySessionPatched is the outcome of setting one application session's priority at the PCF (TS 29.514 4.2.3).
       headers:
@@ -999,6 +1105,21 @@ components:
         $ref: ./json/tocsin.heartbeat.sip_listener_reported.v1.schema.json
       tags:
         - name: fact
+    tocsin.location.alert_area_crossed.v1:
+      description: AlertAreaCrossed says that a user has come into the emergency alert areas, or has left them all (TS 24.379 6.3.2.4.1). Two gateways may write the same crossing.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.location.alert_area_crossed.v1
+      name: tocsin.location.alert_area_crossed.v1
+      payload:
+        $ref: ./json/tocsin.location.alert_area_crossed.v1.schema.json
+      tags:
+        - name: fact
     tocsin.location.reported.v1:
       description: LocationReported says where a user is.
       headers:
@@ -1012,6 +1133,21 @@ components:
       name: tocsin.location.reported.v1
       payload:
         $ref: ./json/tocsin.location.reported.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.location.requested.v1:
+      description: LocationRequested says that a dispatcher asked the clients of an alert's sender for a position (TS 24.379 13.2.3).
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.location.requested.v1
+      name: tocsin.location.requested.v1
+      payload:
+        $ref: ./json/tocsin.location.requested.v1.schema.json
       tags:
         - name: fact
     tocsin.request.refused.v1:

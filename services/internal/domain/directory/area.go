@@ -19,6 +19,8 @@ type Area struct {
 	Addresses []string
 	// Talkgroups is, by LMR system, where radios hear of an ad hoc alert here.
 	Talkgroups map[string]uint32
+	// EmergencyAlert makes it an emergency alert area: clients are told when their user enters or leaves it.
+	EmergencyAlert bool
 }
 
 // FindArea is Area for a name that a person typed. It ignores case, and whether

@@ -44,15 +44,15 @@ func decodeAgency(e *events.DirectoryAgency) *Agency {
 }
 
 func encodeSystem(s *System) []proto.Message {
-	return []proto.Message{&events.DirectorySystem{Id: s.ID, Agency: string(s.Agency), Link: s.Link, Domain: s.Domain, DefaultRadioId: s.DefaultRadioID, Address: s.Address, Adhoc: s.Adhoc}}
+	return []proto.Message{&events.DirectorySystem{Id: s.ID, Agency: string(s.Agency), Link: s.Link, Domain: s.Domain, DefaultRadioId: s.DefaultRadioID, Address: s.Address, Adhoc: s.Adhoc, Peril: s.Peril}}
 }
 
 func decodeSystem(e *events.DirectorySystem) *System {
-	return &System{ID: e.GetId(), Agency: domain.AgencyID(e.GetAgency()), Link: e.GetLink(), Domain: e.GetDomain(), DefaultRadioID: e.GetDefaultRadioId(), Address: e.GetAddress(), Adhoc: e.GetAdhoc()}
+	return &System{ID: e.GetId(), Agency: domain.AgencyID(e.GetAgency()), Link: e.GetLink(), Domain: e.GetDomain(), DefaultRadioID: e.GetDefaultRadioId(), Address: e.GetAddress(), Adhoc: e.GetAdhoc(), Peril: e.GetPeril()}
 }
 
 func encodeArea(a *Area) []proto.Message {
-	e := &events.DirectoryArea{Name: a.Name, Agency: string(a.Agency), RadiusM: a.RadiusM, Desks: domain.Strings(a.Desks), Addresses: a.Addresses, Talkgroups: a.Talkgroups}
+	e := &events.DirectoryArea{Name: a.Name, Agency: string(a.Agency), RadiusM: a.RadiusM, Desks: domain.Strings(a.Desks), Addresses: a.Addresses, Talkgroups: a.Talkgroups, EmergencyAlert: a.EmergencyAlert}
 	if a.Polygon == nil {
 		e.Center = &events.DirectoryPoint{Lat: a.Center.Lat, Lon: a.Center.Lon}
 	}
@@ -65,7 +65,7 @@ func encodeArea(a *Area) []proto.Message {
 func decodeArea(e *events.DirectoryArea) *Area {
 	a := &Area{
 		Name: e.GetName(), Agency: domain.AgencyID(e.GetAgency()), Center: Point{e.GetCenter().GetLat(), e.GetCenter().GetLon()}, RadiusM: e.GetRadiusM(),
-		Desks: domain.Users(e.GetDesks()), Addresses: e.GetAddresses(), Talkgroups: e.GetTalkgroups(),
+		Desks: domain.Users(e.GetDesks()), Addresses: e.GetAddresses(), Talkgroups: e.GetTalkgroups(), EmergencyAlert: e.GetEmergencyAlert(),
 	}
 	for _, p := range e.GetPolygon() {
 		a.Polygon = append(a.Polygon, Point{p.GetLat(), p.GetLon()})

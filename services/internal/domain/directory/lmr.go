@@ -32,6 +32,8 @@ type System struct {
 	Address string
 	// Adhoc says that the system understands ad hoc alerts. No other is sent one.
 	Adhoc bool
+	// Peril says the same of the imminent peril state.
+	Peril bool
 }
 
 // DerivedID returns the id that a radio has while it is unlisted.

@@ -22,6 +22,8 @@ const (
 	Admin                                  // see the whole system
 	CallServer                             // report calls on behalf of users
 	Provision                              // change the directory's users and groups
+	StartGroupPeril                        // put a group into the imminent peril state, as StartGroupEmergency also may
+	CancelGroupPeril                       // end that state, as CancelGroupEmergency also may
 )
 
 // rightNames is in the order of the bits.
@@ -30,6 +32,7 @@ var rightNames = []string{
 	"start_group_emergency", "cancel_group_emergency",
 	"adhoc_alert", "cancel_adhoc_alert", "adhoc_participants",
 	"dispatch", "admin", "call_server", "provision",
+	"start_group_peril", "cancel_group_peril",
 }
 
 // RightNamed returns 0 for a name that is not a right's.

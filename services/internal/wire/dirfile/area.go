@@ -15,13 +15,13 @@ const (
 
 func (p *parser) area(v value) {
 	const halfEquatorM = 20_037_508
-	f := v.object(1, "name", "polygon", "agency", "center", "radius_m", "desks", "addresses", "talkgroups")
+	f := v.object(1, "name", "polygon", "agency", "center", "radius_m", "desks", "addresses", "talkgroups", "emergency_alert")
 	name, polygon, center, radius := f.get("name"), f.get("polygon"), f.get("center"), f.get("radius_m")
 	if f == nil {
 		return
 	}
 	a := &directory.Area{Name: name.text(), Agency: p.ownerOf(f), Center: point(center), RadiusM: radius.float(1, halfEquatorM)}
-	a.Desks = p.desks(f.get("desks"))
+	a.Desks, a.EmergencyAlert = p.desks(f.get("desks")), f.get("emergency_alert").flag(false)
 	a.Addresses = ids(f.get("addresses"), func(v value) string {
 		p.addressed = append(p.addressed, address{v, a.Agency})
 		return v.text()

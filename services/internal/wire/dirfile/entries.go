@@ -16,7 +16,7 @@ var (
 )
 
 func (p *parser) system(v value) {
-	f := v.object(2, "id", "domain", "agency", "link", "default_radio_id", "address", "adhoc")
+	f := v.object(2, "id", "domain", "agency", "link", "default_radio_id", "address", "adhoc", "peril")
 	id, host, link := f.get("id"), f.get("domain"), f.get("link")
 	s := &directory.System{
 		ID:             strings.ToLower(id.text()),
@@ -26,6 +26,7 @@ func (p *parser) system(v value) {
 		DefaultRadioID: f.get("default_radio_id").lmrNumber(),
 		Address:        f.get("address").text(),
 		Adhoc:          f.get("adhoc").flag(false),
+		Peril:          f.get("peril").flag(false),
 	}
 	if id.present() && !systemIDPattern.MatchString(s.ID) {
 		id.expected("a short name of letters, digits, dots and dashes")

@@ -49,6 +49,7 @@ func (f *fieldList) system(s *directory.System) {
 	f.text("address", s.Address)
 	f.add("default_radio_id", fmt.Sprint(s.DefaultRadioID), s.DefaultRadioID != 0)
 	f.add("adhoc", "true", s.Adhoc)
+	f.add("peril", "true", s.Peril)
 }
 
 func (f *fieldList) area(a *directory.Area) {
@@ -57,6 +58,7 @@ func (f *fieldList) area(a *directory.Area) {
 	f.list("desks", scalars(a.Desks))
 	f.list("addresses", scalars(a.Addresses))
 	f.numbers("talkgroups", a.Talkgroups)
+	f.add("emergency_alert", "true", a.EmergencyAlert)
 	f.add("center", formatPoint(a.Center), a.Polygon == nil)
 	f.add("radius_m", formatFloat(a.RadiusM), a.Polygon == nil)
 	var corners []string

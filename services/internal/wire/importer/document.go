@@ -47,6 +47,8 @@ var profileRights = []struct {
 	{"allow-cancel-emergency-alert", directory.CancelOwnAlert | directory.CancelAnyAlert},
 	{"allow-emergency-group-call", directory.StartGroupEmergency},
 	{"allow-cancel-group-emergency", directory.CancelGroupEmergency},
+	{"allow-imminent-peril-call", directory.StartGroupPeril},
+	{"allow-cancel-imminent-peril", directory.CancelGroupPeril},
 	{"allow-activate-adhoc-group-emergency-alert", directory.AdhocAlert},
 	{"allow-cancel-adhoc-group-emergency-alert", directory.CancelAdhocAlert},
 	{"allow-to-recv-adhoc-group-emergency-alert-participants-info", directory.AdhocParticipants},

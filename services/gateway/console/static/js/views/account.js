@@ -17,6 +17,8 @@ const RIGHTS = {
   cancel_any_alert: 'Cancel another’s alert',
   start_group_emergency: 'Start a group emergency',
   cancel_group_emergency: 'End a group emergency',
+  start_group_peril: 'Start imminent peril',
+  cancel_group_peril: 'End imminent peril',
   adhoc_alert: 'Raise an ad hoc alert',
   cancel_adhoc_alert: 'Cancel an ad hoc alert',
   adhoc_participants: 'See ad hoc participants',
