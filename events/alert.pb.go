@@ -92,7 +92,11 @@ type Alert struct {
 	// A digest of each area in the criteria, as it was drawn when it was named. An area that is redrawn later releases nobody.
 	AreaDigests []string `protobuf:"bytes,37,rep,name=area_digests,json=areaDigests,proto3" json:"area_digests,omitempty"`
 	// Whose it is: its group's agency, or else its sender's. Absent for the carrier's own.
-	Agency        string `protobuf:"bytes,38,opt,name=agency,proto3" json:"agency,omitempty"`
+	Agency string `protobuf:"bytes,38,opt,name=agency,proto3" json:"agency,omitempty"`
+	// It came by the express lane, and is not yet in the log. No event of the log has this.
+	Provisional bool `protobuf:"varint,50,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	// When the express lane first carried it, if the replica that decided it knew.
+	ProvisionalAt *timestamppb.Timestamp `protobuf:"bytes,51,opt,name=provisional_at,json=provisionalAt,proto3" json:"provisional_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -393,6 +397,20 @@ func (x *Alert) GetAgency() string {
 	return ""
 }
 
+func (x *Alert) GetProvisional() bool {
+	if x != nil {
+		return x.Provisional
+	}
+	return false
+}
+
+func (x *Alert) GetProvisionalAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ProvisionalAt
+	}
+	return nil
+}
+
 // LeftOut is a user whom an ad hoc alert may concern, and does not reach.
 type LeftOut struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -652,7 +670,11 @@ type AlertRequested struct {
 	// Repeat the sender's active ad hoc alert that has the same criteria, or else begin another. SIP asks for this.
 	SeparateIfDifferent bool `protobuf:"varint,14,opt,name=separate_if_different,json=separateIfDifferent,proto3" json:"separate_if_different,omitempty"`
 	// The transport could not make out the target, for this reason. The press is refused, and goes to the desks.
-	TargetError   string `protobuf:"bytes,15,opt,name=target_error,json=targetError,proto3" json:"target_error,omitempty"`
+	TargetError string `protobuf:"bytes,15,opt,name=target_error,json=targetError,proto3" json:"target_error,omitempty"`
+	// The id for the alert that it begins, unless that id has been used. Present while the express lane is on.
+	ProposedId string `protobuf:"bytes,20,opt,name=proposed_id,json=proposedId,proto3" json:"proposed_id,omitempty"`
+	// This record was written from a copy on the express lane, so it is not refused for its age.
+	Copied        bool `protobuf:"varint,21,opt,name=copied,proto3" json:"copied,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -790,6 +812,20 @@ func (x *AlertRequested) GetTargetError() string {
 		return x.TargetError
 	}
 	return ""
+}
+
+func (x *AlertRequested) GetProposedId() string {
+	if x != nil {
+		return x.ProposedId
+	}
+	return ""
+}
+
+func (x *AlertRequested) GetCopied() bool {
+	if x != nil {
+		return x.Copied
+	}
+	return false
 }
 
 // AlertRaised starts an alert.
@@ -1266,7 +1302,7 @@ var File_tocsin_events_v1_alert_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\n" +
-	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xe5\v\n" +
+	"\x1ctocsin/events/v1/alert.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ftocsin/events/v1/location.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xca\f\n" +
 	"\x05Alert\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x12\n" +
@@ -1310,7 +1346,9 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\vdispatchers\x18# \x03(\tB\x04\x90\xe4\x19\x01R\vdispatchers\x12A\n" +
 	"\rlmr_addresses\x18$ \x03(\v2\x1c.tocsin.events.v1.LmrAddressR\flmrAddresses\x12!\n" +
 	"\farea_digests\x18% \x03(\tR\vareaDigests\x12\x16\n" +
-	"\x06agency\x18& \x01(\tR\x06agency\";\n" +
+	"\x06agency\x18& \x01(\tR\x06agency\x12 \n" +
+	"\vprovisional\x182 \x01(\bR\vprovisional\x12A\n" +
+	"\x0eprovisional_at\x183 \x01(\v2\x1a.google.protobuf.TimestampR\rprovisionalAt\";\n" +
 	"\aLeftOut\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"e\n" +
@@ -1330,7 +1368,7 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x05users\x18\a \x03(\tB\x04\x90\xe4\x19\x01R\x05users\x12.\n" +
 	"\x13use_initiating_area\x18\b \x01(\bR\x11useInitiatingArea\x12)\n" +
 	"\x10initiating_areas\x18\t \x03(\tR\x0finitiatingAreasB\v\n" +
-	"\t_radius_m\"\xd1\x05\n" +
+	"\t_radius_m\"\x8a\x06\n" +
 	"\x0eAlertRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12\x14\n" +
@@ -1347,7 +1385,10 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x10further_criteria\x18\f \x03(\v2\x1a.tocsin.events.v1.CriteriaR\x0ffurtherCriteria\x12\x1a\n" +
 	"\bseparate\x18\r \x01(\bR\bseparate\x122\n" +
 	"\x15separate_if_different\x18\x0e \x01(\bR\x13separateIfDifferent\x12!\n" +
-	"\ftarget_error\x18\x0f \x01(\tR\vtargetError:=\x8a\xe4\x199\n" +
+	"\ftarget_error\x18\x0f \x01(\tR\vtargetError\x12\x1f\n" +
+	"\vproposed_id\x18\x14 \x01(\tR\n" +
+	"proposedId\x12\x16\n" +
+	"\x06copied\x18\x15 \x01(\bR\x06copied:=\x8a\xe4\x199\n" +
 	"\x19tocsin.alert.requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xa3\x01\n" +
 	"\vAlertRaised\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert\x12(\n" +
@@ -1435,26 +1476,27 @@ var file_tocsin_events_v1_alert_proto_depIdxs = []int32{
 	3,  // 9: tocsin.events.v1.Alert.further_criteria:type_name -> tocsin.events.v1.Criteria
 	1,  // 10: tocsin.events.v1.Alert.left_out:type_name -> tocsin.events.v1.LeftOut
 	2,  // 11: tocsin.events.v1.Alert.lmr_addresses:type_name -> tocsin.events.v1.LmrAddress
-	13, // 12: tocsin.events.v1.Criteria.center:type_name -> tocsin.events.v1.Location
-	13, // 13: tocsin.events.v1.Criteria.polygon:type_name -> tocsin.events.v1.Location
-	15, // 14: tocsin.events.v1.AlertRequested.actor:type_name -> tocsin.events.v1.Actor
-	3,  // 15: tocsin.events.v1.AlertRequested.criteria:type_name -> tocsin.events.v1.Criteria
-	13, // 16: tocsin.events.v1.AlertRequested.location:type_name -> tocsin.events.v1.Location
-	13, // 17: tocsin.events.v1.AlertRequested.last_location:type_name -> tocsin.events.v1.Location
-	3,  // 18: tocsin.events.v1.AlertRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
-	0,  // 19: tocsin.events.v1.AlertRaised.alert:type_name -> tocsin.events.v1.Alert
-	0,  // 20: tocsin.events.v1.AlertUpdated.alert:type_name -> tocsin.events.v1.Alert
-	15, // 21: tocsin.events.v1.CancelRequested.actor:type_name -> tocsin.events.v1.Actor
-	0,  // 22: tocsin.events.v1.AlertCancelled.alert:type_name -> tocsin.events.v1.Alert
-	15, // 23: tocsin.events.v1.AlertCancelled.actor:type_name -> tocsin.events.v1.Actor
-	15, // 24: tocsin.events.v1.TakeRequested.actor:type_name -> tocsin.events.v1.Actor
-	0,  // 25: tocsin.events.v1.AlertTaken.alert:type_name -> tocsin.events.v1.Alert
-	0,  // 26: tocsin.events.v1.AlertEscalated.alert:type_name -> tocsin.events.v1.Alert
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	14, // 12: tocsin.events.v1.Alert.provisional_at:type_name -> google.protobuf.Timestamp
+	13, // 13: tocsin.events.v1.Criteria.center:type_name -> tocsin.events.v1.Location
+	13, // 14: tocsin.events.v1.Criteria.polygon:type_name -> tocsin.events.v1.Location
+	15, // 15: tocsin.events.v1.AlertRequested.actor:type_name -> tocsin.events.v1.Actor
+	3,  // 16: tocsin.events.v1.AlertRequested.criteria:type_name -> tocsin.events.v1.Criteria
+	13, // 17: tocsin.events.v1.AlertRequested.location:type_name -> tocsin.events.v1.Location
+	13, // 18: tocsin.events.v1.AlertRequested.last_location:type_name -> tocsin.events.v1.Location
+	3,  // 19: tocsin.events.v1.AlertRequested.further_criteria:type_name -> tocsin.events.v1.Criteria
+	0,  // 20: tocsin.events.v1.AlertRaised.alert:type_name -> tocsin.events.v1.Alert
+	0,  // 21: tocsin.events.v1.AlertUpdated.alert:type_name -> tocsin.events.v1.Alert
+	15, // 22: tocsin.events.v1.CancelRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 23: tocsin.events.v1.AlertCancelled.alert:type_name -> tocsin.events.v1.Alert
+	15, // 24: tocsin.events.v1.AlertCancelled.actor:type_name -> tocsin.events.v1.Actor
+	15, // 25: tocsin.events.v1.TakeRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 26: tocsin.events.v1.AlertTaken.alert:type_name -> tocsin.events.v1.Alert
+	0,  // 27: tocsin.events.v1.AlertEscalated.alert:type_name -> tocsin.events.v1.Alert
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_alert_proto_init() }

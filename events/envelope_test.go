@@ -63,7 +63,7 @@ func TestEachTypeHasAVersionedNameARoleAndTopics(t *testing.T) {
 			t.Errorf("%+v is badly declared", typ)
 		}
 		for _, topic := range typ.Topics {
-			if !slices.ContainsFunc(events.Topics(), func(t events.Topic) bool { return t.Name == topic }) {
+			if !slices.ContainsFunc(append(events.Topics(), events.ExpressTopic()), func(t events.Topic) bool { return t.Name == topic }) {
 				t.Errorf("%s is on %s, which is not in the topic table", typ.Name, topic)
 			}
 		}

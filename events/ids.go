@@ -79,10 +79,30 @@ func DeriveID(parts ...string) string {
 // NewAlertID returns the id of the alert or group emergency that a request begins.
 // It tells when and where the request was logged, so that its events are found without an index.
 func NewAlertID(request *Event) string {
-	return fmt.Sprintf("%s-%d-%s", strconv.FormatInt(request.Appended.UnixMilli(), 36), request.Partition, DeriveID(request.ID)[:10])
+	return alertID(request.Appended, request.Partition, request.ID)
 }
 
-// LocateAlert returns the partition and time at which the events of an id from NewAlertID begin.
+// ProposeAlertID is NewAlertID for a request that is not yet in the log. It tells when the request was made.
+func ProposeAlertID(request *Event) string {
+	return alertID(request.Time, request.Partition, request.ID)
+}
+
+// UnroutedAlertID returns the id of the unrouted alert of a press that proposed an id, given the
+// partition of its sender. It is empty if the press proposed none.
+func UnroutedAlertID(proposed string, partition int32) string {
+	_, made, ok := LocateAlert(proposed)
+	if !ok {
+		return ""
+	}
+	return alertID(made, partition, proposed)
+}
+
+func alertID(at time.Time, partition int32, origin string) string {
+	return fmt.Sprintf("%s-%d-%s", strconv.FormatInt(at.UnixMilli(), 36), partition, DeriveID(origin)[:10])
+}
+
+// LocateAlert returns the partition and time at which an alert's events begin. If its
+// id was proposed, the time is that of the press, which may have been logged much later.
 func LocateAlert(id string) (partition int32, appended time.Time, ok bool) {
 	parts := strings.Split(id, "-")
 	if len(parts) != 3 || len(parts[2]) != 10 {

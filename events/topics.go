@@ -16,6 +16,21 @@ const (
 	Heartbeats   = "tocsin.heartbeat.v1"
 )
 
+// Express is the topic of the express lane, which carries presses while the log is stalled. It is no part of
+// the log: it has one unreplicated partition on each broker, may be on another cluster, and may not exist.
+const Express = "tocsin.express.v1"
+
+// ExpressRetention is how long the express lane keeps a record, and how old a press on it may be to count.
+const ExpressRetention = time.Hour
+
+// ExpressTopic describes the express lane's topic, which Topics leaves out.
+func ExpressTopic() Topic {
+	return Topic{
+		Name: Express, Key: "That of the press, or the process", Retention: ExpressRetention,
+		Holds: "Copies of presses that the log has not decided in time, provisional alerts, and how far each process has read",
+	}
+}
+
 // DefaultPartitions is the partition count of a new log. It cannot change later,
 // because a key's events would move to another partition and lose their order.
 const DefaultPartitions = 12

@@ -30,6 +30,8 @@ const (
 	OutcomeReal       = "real"
 	OutcomeFalseAlarm = "false_alarm"
 	OutcomeTest       = "test"
+	// OutcomeWithdrawn ends a provisional alert whose press the log has refused. Clients are told of it, and the log has only the refusal.
+	OutcomeWithdrawn = "withdrawn"
 )
 
 // Kinds of affiliation.

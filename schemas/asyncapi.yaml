@@ -174,6 +174,24 @@ channels:
         $ref: "#/components/messages/tocsin.request.refused.v1"
       tocsin.request.repeated.v1:
         $ref: "#/components/messages/tocsin.request.repeated.v1"
+  express:
+    address: tocsin.express.v1
+    bindings:
+      kafka:
+        bindingVersion: 0.5.0
+        replicas: 1
+        topicConfiguration:
+          cleanup.policy:
+            - delete
+          retention.ms: 3600000
+    description: "Copies of presses that the log has not decided in time, provisional alerts, and how far each process has read. Key: That of the press, or the process."
+    messages:
+      tocsin.express.offsets_reported.v1:
+        $ref: "#/components/messages/tocsin.express.offsets_reported.v1"
+      tocsin.express.press_copied.v1:
+        $ref: "#/components/messages/tocsin.express.press_copied.v1"
+      tocsin.express.provisional_alert.v1:
+        $ref: "#/components/messages/tocsin.express.provisional_alert.v1"
   heartbeat:
     address: tocsin.heartbeat.v1
     bindings:
@@ -225,6 +243,10 @@ operations:
     action: send
     channel:
       $ref: "#/channels/emergency"
+  write_express:
+    action: send
+    channel:
+      $ref: "#/channels/express"
   write_heartbeat:
     action: send
     channel:
@@ -758,6 +780,51 @@ components:
       name: tocsin.directory.source_recorded.v1
       payload:
         $ref: ./json/tocsin.directory.source_recorded.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.express.offsets_reported.v1:
+      description: OffsetsReported is written each second by every process on the express lane. It shows the others whether they alone have lost the log.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.express.offsets_reported.v1
+      name: tocsin.express.offsets_reported.v1
+      payload:
+        $ref: ./json/tocsin.express.offsets_reported.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.express.press_copied.v1:
+      description: PressCopied is a press that the log has not decided in time. It has all that is needed to write the request again.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.express.press_copied.v1
+      name: tocsin.express.press_copied.v1
+      payload:
+        $ref: ./json/tocsin.express.press_copied.v1.schema.json
+      tags:
+        - name: fact
+    tocsin.express.provisional_alert.v1:
+      description: ProvisionalAlert is what a replica would decide on a copied press, from the state that it has. Only the log's decision is a record.
+      headers:
+        type: object
+        allOf:
+          - $ref: "#/components/schemas/envelope"
+          - $ref: "#/components/schemas/fact"
+        properties:
+          ce_type:
+            const: tocsin.express.provisional_alert.v1
+      name: tocsin.express.provisional_alert.v1
+      payload:
+        $ref: ./json/tocsin.express.provisional_alert.v1.schema.json
       tags:
         - name: fact
     tocsin.groupstate.bearer_priority_changed.v1:

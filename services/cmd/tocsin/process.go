@@ -24,6 +24,7 @@ import (
 // serverFlags are what serve and dev have in common.
 type serverFlags struct {
 	Kafka      connect.Kafka     `embed:""`
+	Express    connect.Express   `embed:""`
 	Redis      redisstore.Config `embed:""`
 	TLS        connect.ServerTLS `embed:""`
 	Telemetry  telemetry.Config  `embed:""`

@@ -15,7 +15,7 @@ func ref(to string) object { return object{"$ref": to} }
 
 func (s source) asyncAPI() ([]byte, error) {
 	channels, operations, messages := object{}, object{}, object{}
-	for _, topic := range events.Topics() {
+	for _, topic := range append(events.Topics(), events.ExpressTopic()) {
 		carried := object{}
 		for _, t := range events.Types() {
 			if slices.Contains(t.Topics, topic.Name) {
@@ -30,12 +30,17 @@ func (s source) asyncAPI() ([]byte, error) {
 			retention = topic.Retention.Milliseconds()
 		}
 		name := shortTopic(topic.Name)
+		binding := object{
+			"bindingVersion": "0.5.0", "partitions": partitions,
+			"topicConfiguration": object{"cleanup.policy": []string{"delete"}, "retention.ms": retention},
+		}
+		if topic.Name == events.Express {
+			delete(binding, "partitions") // one for each broker
+			binding["replicas"] = 1
+		}
 		channels[name] = object{
 			"address": topic.Name, "description": topic.Holds + ". Key: " + topic.Key + ".", "messages": carried,
-			"bindings": object{"kafka": object{
-				"bindingVersion": "0.5.0", "partitions": partitions,
-				"topicConfiguration": object{"cleanup.policy": []string{"delete"}, "retention.ms": retention},
-			}},
+			"bindings": object{"kafka": binding},
 		}
 		operations["write_"+name] = object{"action": "send", "channel": ref("#/channels/" + name)}
 	}

@@ -31,7 +31,7 @@ func (s source) catalogue(page string) ([]byte, error) {
 
 func topicRows() [][]string {
 	rows := [][]string{{"Topic", "Holds", "Key", "Kept"}}
-	for _, t := range events.Topics() {
+	for _, t := range append(events.Topics(), events.ExpressTopic()) {
 		kept := "For ever"
 		if t.Retention > 0 {
 			kept = fmt.Sprintf("%g h", t.Retention.Hours())
