@@ -942,8 +942,13 @@ type CancelRequested struct {
 	GroupEmergency bool   `protobuf:"varint,5,opt,name=group_emergency,json=groupEmergency,proto3" json:"group_emergency,omitempty"`
 	Outcome        string `protobuf:"bytes,6,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	Note           string `protobuf:"bytes,7,opt,name=note,proto3" json:"note,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The latest alert at this target that the actor may see. A service forgets an alert's recipients
+	// when it ends. With this, one whose cancel comes second is told `not_active`, and not denied.
+	KnownAlertId string `protobuf:"bytes,8,opt,name=known_alert_id,json=knownAlertId,proto3" json:"known_alert_id,omitempty"`
+	// The cancel's target could not be read, so only the user's unrouted alert may end.
+	Unrouted      bool `protobuf:"varint,9,opt,name=unrouted,proto3" json:"unrouted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CancelRequested) Reset() {
@@ -1023,6 +1028,20 @@ func (x *CancelRequested) GetNote() string {
 		return x.Note
 	}
 	return ""
+}
+
+func (x *CancelRequested) GetKnownAlertId() string {
+	if x != nil {
+		return x.KnownAlertId
+	}
+	return ""
+}
+
+func (x *CancelRequested) GetUnrouted() bool {
+	if x != nil {
+		return x.Unrouted
+	}
+	return false
 }
 
 // AlertCancelled ends an alert.
@@ -1396,7 +1415,7 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\x16tocsin.alert.raised.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"{\n" +
 	"\fAlertUpdated\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert:<\x8a\xe4\x198\n" +
-	"\x17tocsin.alert.updated.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xb3\x02\n" +
+	"\x17tocsin.alert.updated.v1\x12\x13tocsin.emergency.v1\x1a\bdecision\"\xf5\x02\n" +
 	"\x0fCancelRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12#\n" +
@@ -1405,7 +1424,9 @@ const file_tocsin_events_v1_alert_proto_rawDesc = "" +
 	"\balert_id\x18\x04 \x01(\tR\aalertId\x12'\n" +
 	"\x0fgroup_emergency\x18\x05 \x01(\bR\x0egroupEmergency\x12\x18\n" +
 	"\aoutcome\x18\x06 \x01(\tR\aoutcome\x12\x18\n" +
-	"\x04note\x18\a \x01(\tB\x04\x90\xe4\x19\x01R\x04note:>\x8a\xe4\x19:\n" +
+	"\x04note\x18\a \x01(\tB\x04\x90\xe4\x19\x01R\x04note\x12$\n" +
+	"\x0eknown_alert_id\x18\b \x01(\tR\fknownAlertId\x12\x1a\n" +
+	"\bunrouted\x18\t \x01(\bR\bunrouted:>\x8a\xe4\x19:\n" +
 	"\x1atocsin.cancel.requested.v1\x12\x13tocsin.emergency.v1\x1a\arequest\"\xae\x01\n" +
 	"\x0eAlertCancelled\x12-\n" +
 	"\x05alert\x18\x01 \x01(\v2\x17.tocsin.events.v1.AlertR\x05alert\x12-\n" +

@@ -9,6 +9,7 @@ package events
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -210,7 +211,9 @@ type Repeated struct {
 	// The type of its decision.
 	DecisionType string `protobuf:"bytes,2,opt,name=decision_type,json=decisionType,proto3" json:"decision_type,omitempty"`
 	// The body of its decision, as JSON.
-	Decision      string `protobuf:"bytes,3,opt,name=decision,proto3" json:"decision,omitempty"`
+	Decision string `protobuf:"bytes,3,opt,name=decision,proto3" json:"decision,omitempty"`
+	// When that decision was logged. The first release leaves it out.
+	DecidedAt     *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=decided_at,json=decidedAt,proto3" json:"decided_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -266,11 +269,18 @@ func (x *Repeated) GetDecision() string {
 	return ""
 }
 
+func (x *Repeated) GetDecidedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.DecidedAt
+	}
+	return nil
+}
+
 var File_tocsin_events_v1_request_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_request_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/request.proto\x12\x10tocsin.events.v1\x1a\x1etocsin/events/v1/options.proto\"\x95\x01\n" +
+	"\x1etocsin/events/v1/request.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\"\x95\x01\n" +
 	"\x05Actor\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x12\x1c\n" +
 	"\x06client\x18\x02 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x10\n" +
@@ -286,12 +296,14 @@ const file_tocsin_events_v1_request_proto_rawDesc = "" +
 	"\balert_id\x18\x05 \x01(\tR\aalertId\x12\x16\n" +
 	"\x06detail\x18\x06 \x01(\tR\x06detail\x12\x1a\n" +
 	"\bunrouted\x18\a \x01(\bR\bunrouted:U\x8a\xe4\x19Q\n" +
-	"\x19tocsin.request.refused.v1\x12\x13tocsin.emergency.v1\x12\x15tocsin.affiliation.v1\x1a\bdecision\"\xc8\x01\n" +
+	"\x19tocsin.request.refused.v1\x12\x13tocsin.emergency.v1\x12\x15tocsin.affiliation.v1\x1a\bdecision\"\x83\x02\n" +
 	"\bRepeated\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12#\n" +
 	"\rdecision_type\x18\x02 \x01(\tR\fdecisionType\x12 \n" +
-	"\bdecision\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\bdecision:V\x8a\xe4\x19R\n" +
+	"\bdecision\x18\x03 \x01(\tB\x04\x90\xe4\x19\x01R\bdecision\x129\n" +
+	"\n" +
+	"decided_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tdecidedAt:V\x8a\xe4\x19R\n" +
 	"\x1atocsin.request.repeated.v1\x12\x13tocsin.emergency.v1\x12\x15tocsin.affiliation.v1\x1a\bdecisionB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
@@ -308,16 +320,18 @@ func file_tocsin_events_v1_request_proto_rawDescGZIP() []byte {
 
 var file_tocsin_events_v1_request_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_tocsin_events_v1_request_proto_goTypes = []any{
-	(*Actor)(nil),    // 0: tocsin.events.v1.Actor
-	(*Refused)(nil),  // 1: tocsin.events.v1.Refused
-	(*Repeated)(nil), // 2: tocsin.events.v1.Repeated
+	(*Actor)(nil),                 // 0: tocsin.events.v1.Actor
+	(*Refused)(nil),               // 1: tocsin.events.v1.Refused
+	(*Repeated)(nil),              // 2: tocsin.events.v1.Repeated
+	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
 }
 var file_tocsin_events_v1_request_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	3, // 0: tocsin.events.v1.Repeated.decided_at:type_name -> google.protobuf.Timestamp
+	1, // [1:1] is the sub-list for method output_type
+	1, // [1:1] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_request_proto_init() }

@@ -21,6 +21,8 @@ func (m *Rules) cancel(g Group, r machine.Request, request *events.CancelRequest
 	switch refusal := refuseToEnd(g, by, r.Dir); {
 	case m.Disabled: // step 3
 		return machine.NotSupported()
+	case !own && !g.active() && request.GetKnownAlertId() != "" && by.May(directory.CancelAdhocAlert):
+		return machine.NotActive() // a participant or a desk whose cancel came second
 	case refusal != nil && !own:
 		return refusal // checked first, so that an outsider cannot learn whether the alert is active
 	case !alerting.Meant(a, r, request) || request.GetAlertUser() != a.GetUser(): // step 2

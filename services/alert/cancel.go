@@ -19,13 +19,23 @@ func cancel(a *events.Alert, r machine.Request, request *events.CancelRequested)
 	own := by != nil && by.ID == domain.UserID(request.GetAlertUser())
 	switch {
 	case !own && !mayCancelAnother(by, a, request, r.Dir):
-		return machine.Deny(events.NotAuthorized)
+		return refuseAnother(by, a, request)
 	case !alerting.Meant(a, r, request):
 		return machine.NotActive()
 	case own && !mayCancelOwn(by, a):
 		return machine.Deny(events.NotAuthorized)
 	}
 	return alerting.Cancelled(a, r, request)
+}
+
+// refuseAnother answers a user who may not end whatever is at the request's target.
+func refuseAnother(by *directory.User, a *events.Alert, request *events.CancelRequested) *events.Refused {
+	// A desk or a recipient had their place in an alert only while it was active.
+	cameSecond := request.GetKnownAlertId() != "" && request.GetKnownAlertId() != a.GetId() && (by.May(directory.CancelAnyAlert) || by.IsSystem())
+	if cameSecond || request.GetUnrouted() { // an unreadable target keeps its own refusal
+		return machine.NotActive()
+	}
+	return machine.Deny(events.NotAuthorized)
 }
 
 func mayCancelOwn(by *directory.User, a *events.Alert) bool {

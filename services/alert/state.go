@@ -99,6 +99,9 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 	case *events.UnroutedAlertDue:
 		return m.raiseUnrouted(m.active[unroutedSlot(domain.UserOf(body.GetPress().GetActor()))].Alert, r, body)
 	case *events.CancelRequested:
+		if body.GetUnrouted() {
+			return cancel(m.active[unroutedSlot(domain.UserID(body.GetAlertUser()))].Alert, r, body)
+		}
 		return cancel(m.find(body), r, body)
 	case *events.TakeRequested:
 		return alerting.Take(m.find(body), r, body, false)

@@ -20,6 +20,8 @@ func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request,
 	switch {
 	case by == nil:
 		return machine.Deny(events.UnknownUser)
+	case isAdhoc(domain.GroupOf(request)) && g == nil && state == nil && request.GetKnownAlertId() != "":
+		return machine.NotActive() // the user was in the ad hoc group, which has ended
 	case isAdhoc(domain.GroupOf(request)) && !alerting.Belongs(by, g, r.Dir):
 		return refuseInAdhoc(by, r.Dir, request)
 	case g == nil && state != nil:

@@ -64,7 +64,7 @@ func TestOpenAPIHasEveryMemberHoweverRare(t *testing.T) {
 			for field := range of.Fields() {
 				if member, _, _ := strings.Cut(field.Tag.Get("json"), ","); field.Anonymous {
 					collect(field.Type)
-				} else if member != "-" {
+				} else if member != "-" && field.IsExported() {
 					members = append(members, member)
 				}
 			}

@@ -85,12 +85,13 @@ func (s *Server) readCancel(ctx context.Context, r *request) (edge.Cancel, error
 		return x, nil
 	}
 	// This sender's press with no target goes to their emergency group, and so does the cancel, unless it is about
-	// an alert without a group. A dispatcher's is if there was one lately: sent twice, it must end nothing else.
+	// an alert without a group. It is if there was one lately: sent twice, it must end nothing else. The edge
+	// then aims a sender's own cancel, but for the group's state, which only this can name.
 	if err := s.edge.CatchUp(ctx); err != nil {
 		return x, err
 	}
 	hadGroupless := s.hasSeen(r.client.user, s.edge.Hub.Current("", sender.ID)) || s.hasSeen(r.client.user, s.edge.Hub.Unrouted(sender.ID))
-	if own && !s.activeIn("", sender.ID) || !own && !hadGroupless {
+	if !hadGroupless || own && x.GroupEmergency && !s.activeIn("", sender.ID) {
 		x.Group = sender.EmergencyGroup
 	}
 	return x, nil

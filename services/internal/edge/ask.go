@@ -30,6 +30,8 @@ type decision struct {
 	body proto.Message
 	// repeats is the id of that first request, or empty.
 	repeats string
+	// decided is when body was first logged. It is zero in a repeat that the first release decided.
+	decided time.Time
 }
 
 // refusal returns the decision's refusal as an error, or nil.
@@ -162,13 +164,17 @@ func (e *Edge) answer(d *events.Event) {
 func unwrap(answer *events.Event) (decision, error) {
 	repeat, ok := answer.Data.(*events.Repeated)
 	if !ok {
-		return decision{Event: answer, body: answer.Data}, nil
+		return decision{Event: answer, body: answer.Data, decided: answer.Appended}, nil
 	}
 	body, err := events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision()))
 	if err != nil {
 		return decision{}, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 	}
-	return decision{Event: answer, body: body, repeats: repeat.GetRequestId()}, nil
+	d := decision{Event: answer, body: body, repeats: repeat.GetRequestId()}
+	if at := repeat.GetDecidedAt(); at != nil {
+		d.decided = at.AsTime()
+	}
+	return d, nil
 }
 
 func writeError(err error) error {

@@ -8,9 +8,9 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // LMRWait is how long a caller waits for the LMR system that decides a cancel. Its answer counts after that too.
@@ -29,6 +29,9 @@ type Cancel struct {
 	Unrouted       bool
 	GroupEmergency bool
 	Outcome, Note  string
+
+	// archived is the alert that AlertID names, if it has left memory and the caller may see it.
+	archived domain.AlertID
 }
 
 // AlertCancel is a cancel that names its alert by id.
@@ -61,6 +64,9 @@ type Cancelled struct {
 	// Active is an alert of AlertUser's that is still active, whatever its target, and that the caller may see. While
 	// there is one, a receipt that has no ids must not say that their emergency is over.
 	Active *events.Alert `json:"-"`
+
+	// decided is when the alert's part was first decided.
+	decided time.Time
 }
 
 // Any reports whether either part had one of the results.
@@ -94,11 +100,11 @@ func (e *Edge) cancelAlert(ctx context.Context, c Caller, x AlertCancel) (Cancel
 	if err != nil {
 		return Cancelled{}, err
 	}
-	answer, err := e.cancel(ctx, c, Cancel{GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note}.of(found.Alert))
+	aimed := Cancel{GroupEmergency: x.GroupEmergency, Outcome: x.Outcome, Note: x.Note}.of(found.Alert)
 	if found.Visible {
-		e.admitEnded(c, found.Alert, &answer)
+		aimed.archived = x.ID
 	}
-	return answer, err
+	return e.cancel(ctx, c, aimed)
 }
 
 // of returns the cancel, aimed at one alert.
@@ -122,15 +128,11 @@ func (e *Edge) cancel(ctx context.Context, c Caller, x Cancel) (Cancelled, error
 	if err != nil {
 		return Cancelled{}, err
 	}
-	if answer.Any(events.Denied) {
-		e.admitEnded(c, e.lastAt(c, x), &answer)
-	}
 	if x.AlertUser != "" && x.AlertID == "" && answer.Ended == nil {
 		e.Sync(ctx) // another gateway may have answered a press a moment ago
-		// A repeat is not aimed anew: it could end an alert that was raised after the first.
 		// A desk is denied at an individual alert that it may not see, and can still mean the unrouted one.
 		missed := answer.Alert.Is(events.NotActive) || answer.Alert.Is(events.Denied) && c.ID() != x.AlertUser
-		if missed && !answer.Repeated {
+		if missed && !x.Unrouted {
 			if err := e.cancelMeant(ctx, c, x, &answer); err != nil {
 				return Cancelled{}, err
 			}
@@ -152,8 +154,8 @@ func (e *Edge) submitCancel(ctx context.Context, c Caller, x Cancel) (Cancelled,
 		answer   Cancelled
 		services []string
 	)
-	if x.AlertUser != "" && x.Unrouted {
-		answer.Alert = &Result{Result: events.NotActive}
+	if x.AlertUser != "" && x.Unrouted && !e.Directory.Current().Has(directory.LevelDesks) {
+		answer.Alert = &Result{Result: events.NotActive} // there are none yet, and an old decider would end the individual alert
 	} else if x.AlertUser != "" {
 		services = append(services, alertService(x.Group))
 	}
@@ -168,6 +170,7 @@ func (e *Edge) submitCancel(ctx context.Context, c Caller, x Cancel) (Cancelled,
 	request := &events.CancelRequested{
 		Actor: c.Actor, Group: string(x.Group), AlertUser: string(x.AlertUser), AlertId: string(x.AlertID),
 		GroupEmergency: slices.Contains(services, events.GroupStateService), Outcome: x.Outcome, Note: x.Note,
+		KnownAlertId: string(e.knownAlert(ctx, c, x)), Unrouted: x.Unrouted,
 	}
 	decisions, err := e.submit(ctx, e.newRequest(c, events.EmergencyKey(request.GetGroup(), request.GetAlertUser()), request, services...))
 	if err != nil {
@@ -178,7 +181,7 @@ func (e *Edge) submitCancel(ctx context.Context, c Caller, x Cancel) (Cancelled,
 		if service == events.GroupStateService {
 			answer.GroupEmergency = e.result(ctx, d)
 		} else {
-			answer.Alert, answer.Ended = e.result(ctx, d), alertOf(d.body)
+			answer.Alert, answer.Ended, answer.decided = e.result(ctx, d), alertOf(d.body), d.decided
 		}
 	}
 	return answer, nil

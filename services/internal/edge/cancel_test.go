@@ -2,6 +2,7 @@ package edge
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -71,6 +72,37 @@ func TestARetriedCancelDoesNotEndALaterUnroutedAlert(t *testing.T) {
 	_, outcome := f.refused(as("alice"), Press{Group: yard})
 	if answer := f.cancelled(keyed, x); answer.Ended != nil || domain.IDOf(answer.Active) != outcome.AlertID {
 		t.Errorf("got %+v", answer)
+	}
+}
+
+// A cancel may be aimed at another target than it names. Its retry gets the same answer, whatever was pressed since.
+func TestARetriedCancelOfAWrongTargetGetsItsFirstAnswerAndEndsNothingMore(t *testing.T) {
+	f := start(t, Options{})
+	for i, x := range []Cancel{{Group: nowhere}, {Group: "yard"}, {Unrouted: true}, {}} {
+		keyed := as("alice")
+		keyed.Key, x.AlertUser = fmt.Sprint("key", i), keyed.ID()
+		_, first := f.refused(as("alice"), Press{Group: nowhere})
+		f.cancelled(keyed, x)
+		_, second := f.refused(as("alice"), Press{Group: nowhere})
+		answer := f.cancelled(keyed, x)
+		if !answer.Alert.Is(events.Accepted) || domain.IDOf(answer.Ended) != first.AlertID || domain.IDOf(answer.Active) != second.AlertID {
+			t.Errorf("the retry of %+v got %+v, %+v", x, answer.Alert, answer)
+		}
+		f.cancelled(as("alice"), x)
+	}
+}
+
+func TestADesksCancelThatComesSecondIsNotActiveInTheLogToo(t *testing.T) {
+	f, alice := start(t, Options{}), as("alice")
+	_, outcome := f.refused(alice, Press{Group: nowhere})
+	f.cancelled(alice, Cancel{AlertUser: alice.ID()})
+	for _, id := range []domain.AlertID{outcome.AlertID, ""} {
+		for user, want := range map[string]string{"desk": events.NotActive, "bob": events.Denied} {
+			answer := f.cancelled(as(user), Cancel{AlertUser: alice.ID(), AlertID: id})
+			if logged := f.lastRefusal().GetResult(); !answer.Alert.Is(want) || logged != want {
+				t.Errorf("%s, with id %q, was told %+v, and the log has %s; want %s", user, id, answer.Alert, logged, want)
+			}
+		}
 	}
 }
 

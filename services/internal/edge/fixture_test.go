@@ -126,6 +126,19 @@ func (f *fixture) presses() (found []*events.AlertRequested) {
 	return found
 }
 
+// lastRefusal returns the latest refusal in the log.
+func (f *fixture) lastRefusal() (last *events.Refused) {
+	f.Sync(f.t.Context())
+	f.logMu.Lock()
+	defer f.logMu.Unlock()
+	for _, e := range f.logged {
+		if refusal, ok := e.Data.(*events.Refused); ok {
+			last = refusal
+		}
+	}
+	return last
+}
+
 func as(name string) Caller {
 	return Caller{Actor: &events.Actor{User: "sip:" + name + "@x.example", Via: events.ViaHTTP}}
 }

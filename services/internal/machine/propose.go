@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
@@ -53,7 +54,9 @@ func (c *Core[S]) Decisions(now time.Time, rankIn func(partition int32) Rank, di
 func (c *Core[S]) decide(p *partition, w *pending, dir *directory.Directory) proto.Message {
 	if first := p.keys[w.key()]; first != nil {
 		if body, err := events.MarshalBody(first.decision); err == nil {
-			return &events.Repeated{RequestId: first.request, DecisionType: events.TypeOf(first.decision).Name, Decision: string(body)}
+			return &events.Repeated{
+				RequestId: first.request, DecisionType: events.TypeOf(first.decision).Name, Decision: string(body), DecidedAt: timestamppb.New(first.at),
+			}
 		}
 	}
 	// The raise of the level may be in a partition that this replica has not read yet.

@@ -100,6 +100,9 @@ func (n numbers) resolve(r *iwf.Request, f *lmrlink.Frame, alarms []alarm, forei
 		return foreign
 	case a != nil && a.GetGroup() == "" && r.Cancel.GroupEmergency && r.Refusal == nil:
 		r.Cancel.AlertUser = domain.UserOf(a) // the group is for the other half, and the edge finds the unrouted alert
+	case a.GetKind() == events.KindUnrouted && r.Refusal != nil && f.AlertID == "" && f.Type == lmrlink.AlertCancel:
+		// Not by its id, so that a repeat on another link, where the alarm no longer shows, is the same request.
+		r.Cancel.AlertUser, r.Cancel.Unrouted = domain.UserOf(a), true
 	case a != nil:
 		r.Group, r.Cancel.AlertUser, r.Cancel.AlertID, r.Refusal = domain.GroupOf(a), domain.UserOf(a), domain.IDOf(a), nil
 	case r.Refusal != nil && f.Type == lmrlink.AlertCancel:

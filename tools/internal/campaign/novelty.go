@@ -21,10 +21,12 @@ import (
 
 // harmless holds the additions that may be written while an old replica runs, and why it may pass over each.
 var harmless = map[protoreflect.FullName]string{
-	"tocsin.events.v1.ClockChecked.supported_level":  "it is how a process reports its release, and no state is built from heartbeats",
-	"tocsin.events.v1.ClockChecked.host":             "it only says where that process runs",
-	"tocsin.events.v1.DirectoryCommitted.edits_seen": "it concerns single edits, and none is written until the level has risen",
-	"tocsin.events.v1.DirectoryCommitted.sources":    "only `directory apply` reads it, and an old one then applies its file as it always did",
+	"tocsin.events.v1.CancelRequested.known_alert_id": "an old decider says not_active to anyone where there is no alert",
+	"tocsin.events.v1.Repeated.decided_at":            "it serves to aim a retried cancel, which an old gateway never does",
+	"tocsin.events.v1.ClockChecked.supported_level":   "it is how a process reports its release, and no state is built from heartbeats",
+	"tocsin.events.v1.ClockChecked.host":              "it only says where that process runs",
+	"tocsin.events.v1.DirectoryCommitted.edits_seen":  "it concerns single edits, and none is written until the level has risen",
+	"tocsin.events.v1.DirectoryCommitted.sources":     "only `directory apply` reads it, and an old one then applies its file as it always did",
 }
 
 // checkNothingNew checks that, while any old replica ran, nothing was written that the old release's schemas lack.

@@ -3,6 +3,7 @@ package edge
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -11,7 +12,7 @@ import (
 
 // cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
 func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
-	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser))
+	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser), answer.decided)
 	if a == nil || !e.sees(c, a) {
 		return nil
 	}
@@ -28,32 +29,61 @@ func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Canc
 //
 // Handsets and radios cancel with the target that they pressed with. So a cancel means the user's unrouted
 // alert; or, if it is their own and has no target, the one in their emergency group, where such a press goes.
-func meant(x Cancel, by *directory.User, alerts []*events.Alert) *events.Alert {
+//
+// It judges by the state at the time when the cancel was first decided. A retry is then aimed as its first attempt
+// was: it gets that attempt's answer, finishes what that left undone, and never ends a later press.
+func meant(x Cancel, by *directory.User, alerts []*events.Alert, at time.Time) *events.Alert {
 	own := by != nil && by.ID == x.AlertUser
 	if x.Group != "" && !own && !by.IsSystem() {
 		return nil // anyone else knows an unrouted alert as one without a group
 	}
 	active := func(kind string, group domain.GroupID) *events.Alert {
 		for _, a := range alerts {
-			if a.GetState() == events.Active && a.GetKind() == kind && domain.GroupOf(a) == group {
+			if activeAt(a, at) && a.GetKind() == kind && domain.GroupOf(a) == group {
 				return a
 			}
 		}
 		return nil
 	}
 	candidate := active(events.KindUnrouted, "")
-	if x.Unrouted {
-		return candidate
-	}
 	if candidate == nil && own && x.Group == "" {
 		candidate = active(events.KindGroup, by.EmergencyGroup)
 	}
 	// If an alert at the target has ended since the candidate's last press, this is that one's cancel, sent twice.
 	sentTwice := slices.ContainsFunc(alerts, func(a *events.Alert) bool {
-		return domain.GroupOf(a) == x.Group && a.GetCancelledAt().AsTime().After(candidate.GetPressedAt().AsTime())
+		ended := a.GetCancelledAt().AsTime()
+		return a != candidate && domain.GroupOf(a) == x.Group && ended.After(candidate.GetPressedAt().AsTime()) && !ended.After(at)
 	})
 	if sentTwice {
 		return nil
 	}
 	return candidate
+}
+
+// activeAt reports whether an alert was active at a time, and has not been pressed again since.
+func activeAt(a *events.Alert, at time.Time) bool {
+	return !a.GetPressedAt().AsTime().After(at) && (a.GetState() == events.Active || !a.GetCancelledAt().AsTime().Before(at))
+}
+
+// knownAlert returns the latest alert at a cancel's target that the caller may see, if it is another user's.
+// The deciders forget an alert's recipients when it ends, and the hub remembers.
+func (e *Edge) knownAlert(ctx context.Context, c Caller, x Cancel) domain.AlertID {
+	sender := x.AlertUser
+	if initiator, adhoc := events.AdhocInitiator(string(x.Group)); adhoc {
+		sender = domain.UserID(initiator)
+	}
+	if x.archived != "" || sender == "" || sender == c.ID() || x.Unrouted {
+		return x.archived
+	}
+	alerts := []*events.Alert{e.Hub.Alert(x.AlertID)}
+	if alerts[0] == nil {
+		e.Sync(ctx) // the caller may have heard of it from another gateway
+		alerts = e.recentAlerts(sender)
+	}
+	for _, a := range alerts {
+		if domain.GroupOf(a) == x.Group && (x.AlertID == "" || x.AlertID == domain.IDOf(a)) && e.sees(c, a) {
+			return domain.IDOf(a)
+		}
+	}
+	return ""
 }
