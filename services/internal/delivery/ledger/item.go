@@ -44,7 +44,7 @@ type Item struct {
 	// Addressed says the same of any revision. It is all that a snapshot of the first release has.
 	Addressed bool `json:"addressed,omitempty"`
 	Degraded  bool `json:"degraded,omitempty"`
-	// Final replaces Recipients once nobody lacks the end.
+	// Final is set once nobody is known to lack the end. It soon replaces Recipients.
 	Final *delivery.Progress `json:"final,omitempty"`
 
 	// subject is Latest.Subject(), which never changes, and which a fan-out needs for each handset.

@@ -120,6 +120,9 @@ func (l *Ledger) Expire(now time.Time) {
 }
 
 func (l *Ledger) dropIfExpired(it *Item, now time.Time) {
+	if it.Final != nil && now.Sub(it.Latest.At) > unloggedFor {
+		l.forgetRecipients(it)
+	}
 	if !it.expired(now) {
 		return
 	}

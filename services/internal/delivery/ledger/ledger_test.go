@@ -222,6 +222,31 @@ func TestAnEndedAlertIsForgottenOnceEveryoneHasItsCancelOrItsTimeIsUp(t *testing
 	}
 }
 
+// The handset's gateway was cut off before it could log the delivery, and the user's app has had the end.
+func TestAHandsetThatComesFromAnotherGatewayGetsAnEndThatItMayLack(t *testing.T) {
+	f := newFixture()
+	a, handset := f.alert(multicast), delivery.Address{User: bob, Client: "handset", Via: events.ViaSIP}
+	f.decide(&events.AlertRaised{Alert: a})
+	a.Revision, a.State, a.CancelledBy = 2, events.Cancelled, ann
+	f.decide(&events.AlertCancelled{Alert: a})
+	f.record(bob, events.Acknowledged, 2)
+	before, after := f.now.Add(-time.Hour), f.now.Add(time.Second)
+	f.Expire(after)
+	if offers := f.Backlog(handset, before, f.dir); len(offers) != 1 || !offers[0].Notice.Ended() {
+		t.Errorf("it is offered %v", offers)
+	}
+	if offers := f.Backlog(handset, after, f.dir); len(offers) != 0 {
+		t.Errorf("one that has restarted since is offered %v", offers)
+	}
+	f.Record(f.Item("a"), handset, events.Acknowledged, 2, f.dir, after)
+	if offers := f.Backlog(handset, before, f.dir); len(offers) != 0 {
+		t.Errorf("once it has the end, it is offered %v", offers)
+	}
+	if f.Expire(after.Add(unloggedFor)); len(f.concerning) > 0 {
+		t.Errorf("the recipients are still kept: %v", f.concerning)
+	}
+}
+
 func TestALateClearingOfTheInitiatorDoesNotReviveAForgottenAlert(t *testing.T) {
 	f := newFixture()
 	a := f.alert(events.AdhocGroupID(ann, "a"))

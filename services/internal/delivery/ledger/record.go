@@ -64,7 +64,7 @@ func (l *Ledger) recordReport(it *Item, r report, dir *directory.Directory) {
 	at := d.GetFirstAt().AsTime().UnixMilli()
 	for i, user := range d.GetUsers() {
 		from := delivery.Address{User: domain.UserID(user), Via: d.GetVia()}
-		if it.Final != nil || !l.serves(from.User) {
+		if it.Final != nil && it.Recipients[from.User] == nil || !l.serves(from.User) {
 			continue
 		}
 		if i < len(d.GetClients()) {
@@ -118,7 +118,10 @@ func (l *Ledger) record(it *Item, from delivery.Address, status string, revision
 	}
 	it.noteHearer(from.User, *c, dir)
 	l.noteChange(it)
-	if lackedEnd && it.satisfied(from.User, r) {
+	if it.Final != nil { // a client that was not known until now may lack the end
+		it.Final = nil
+		l.countLacking(it, dir)
+	} else if lackedEnd && it.satisfied(from.User, r) {
 		it.lacking--
 		if it.lacking <= 0 {
 			l.countLacking(it, dir)
@@ -140,12 +143,18 @@ func (l *Ledger) countLacking(it *Item, dir *directory.Directory) {
 	}
 }
 
-// finish replaces an item's recipients by their count. Nothing of it is offered after that.
+// unloggedFor is how long an end is kept for handsets that the log does not know to have had the start.
+// A gateway can be cut off, or die, between sending an alert and logging that. Its handsets then come to another.
+const unloggedFor = time.Minute
+
+// finish counts an item's recipients, none of whom lacks anything. Those of an end are kept until unloggedFor has passed.
 func (l *Ledger) finish(it *Item, dir *directory.Directory) {
 	if it.Final == nil {
 		it.Final = new(it.progress(false, dir))
 	}
-	l.forgetRecipients(it)
+	if !it.Latest.Ended() || l.cfg.SystemsOnly {
+		l.forgetRecipients(it)
+	}
 }
 
 func (l *Ledger) forgetRecipients(it *Item) {

@@ -237,6 +237,8 @@ func (s *simulation) checkThatARebuiltLedgerAgrees(from *savedState) {
 	live.workUntilIdle()
 	rebuilt := s.replay(from)
 	rebuilt.start()
+	live.Expire(s.now)
+	rebuilt.Expire(s.now)
 
 	for _, c := range s.clients {
 		want, got := live.backlog(c), rebuilt.backlog(c)

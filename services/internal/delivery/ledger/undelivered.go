@@ -144,7 +144,7 @@ func (l *Ledger) Backlog(to delivery.Address, since time.Time, dir *directory.Di
 		case n == nil && !meant.Ended():
 			offers = append(offers, Offer{Item: it, Notice: meant, Had: true})
 		case n == nil:
-		case n.Ended() && r.find(to.Client) == nil && !slices.ContainsFunc(it.PressedOn, to.Made) && r.best().Has >= revision:
+		case n.Ended() && r.find(to.Client) == nil && !slices.ContainsFunc(it.PressedOn, to.Made) && r.best().Has >= revision && !mayShow(to, since, n):
 			// This client never knew of the start, and the user has the end on another.
 		default:
 			offers = append(offers, Offer{Item: it, Notice: n})
@@ -152,6 +152,12 @@ func (l *Ledger) Backlog(to delivery.Address, since time.Time, dir *directory.Di
 	}
 	slices.SortFunc(offers, func(a, b Offer) int { return InLogOrder(a.Notice, b.Notice) })
 	return offers
+}
+
+// mayShow reports whether a client could show an item that the log does not say it was sent. A stream
+// opens with all that is active, but a handset that has not restarted since keeps an alert until its end.
+func mayShow(to delivery.Address, since time.Time, end *delivery.Notice) bool {
+	return to.Via == events.ViaSIP && !isSystem(to.User) && to.User != domain.UserOf(end.Alert) && since.Before(end.At)
 }
 
 // InLogOrder compares notices by when they were decided.
