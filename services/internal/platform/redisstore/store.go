@@ -65,6 +65,7 @@ func (s *Store) Read(ctx context.Context, shards []projection.Shard, field strin
 		replies[i] = pipe.HMGet(ctx, s.keys[shard], offsetField, field)
 	}
 	if _, err := pipe.Exec(ctx); err != nil {
+		s.reloadSlots(ctx)
 		return nil, err
 	}
 	rows := make([]projection.Row, len(shards))
@@ -78,6 +79,14 @@ func (s *Store) Read(ctx context.Context, shards []projection.Shard, field strin
 		rows[i].Value, _ = reply.Val()[1].(string)
 	}
 	return rows, nil
+}
+
+// reloadSlots has a Cluster's client ask again, in the background, which node holds what. A dead master sends no
+// MOVED, so the client would keep its map for a minute. Writers read before they write, and need no call of their own.
+func (s *Store) reloadSlots(ctx context.Context) {
+	if cluster, ok := s.client.(*redis.ClusterClient); ok {
+		cluster.ReloadState(ctx)
+	}
 }
 
 // advance applies a change to the shard KEYS[1]. ARGV is its From, its To, and then fields and values.
