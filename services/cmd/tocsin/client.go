@@ -59,7 +59,7 @@ func (s serverAddress) client(who credentials) (*apiclient.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: secure, ForceAttemptHTTP2: true}
+	transport := secure.Transport(&http.Transport{Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true})
 	return &apiclient.Client{Server: s.Server, Token: token, HTTP: &http.Client{Transport: transport}}, nil
 }
 

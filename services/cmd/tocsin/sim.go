@@ -62,6 +62,6 @@ func (c *simLMRCmd) configure() (config lmrsim.Config, err error) {
 	if err != nil {
 		return config, err
 	}
-	config.HTTP = &http.Client{Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: secure}, Timeout: 10 * time.Second}
+	config.HTTP = &http.Client{Transport: secure.Transport(&http.Transport{Proxy: http.ProxyFromEnvironment}), Timeout: 10 * time.Second}
 	return config, nil
 }

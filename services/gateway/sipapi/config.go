@@ -61,7 +61,7 @@ func (c Config) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, err
 		return nil, err
 	}
 	return sipnet.Listen(sipnet.Config{
-		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise,
+		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound.Config, Advertise: c.Advertise,
 		MaxMessage: c.MaxMessage, MaxConnections: c.MaxConnections, Idle: c.Idle, Log: log,
 	})
 }

@@ -3,7 +3,6 @@ package pcf
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +21,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/tocsin-mcx/tocsin/services/groupstate"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 )
 
@@ -48,7 +48,7 @@ type Client struct {
 	root       *url.URL
 	priorities map[string]string
 	// transport follows no redirect and uses no proxy.
-	transport *http.Transport
+	transport http.RoundTripper
 	inFlight  chan struct{}
 }
 
@@ -56,7 +56,7 @@ type Client struct {
 type Config struct {
 	// APIRoot is an https URL, or an http one for HTTP/2 without TLS.
 	APIRoot string
-	TLS     *tls.Config
+	TLS     *connect.Trust
 	// The values of resPrio, such as "PRIO_16", in and out of an emergency.
 	EmergencyPriority, NormalPriority string
 }
@@ -73,12 +73,12 @@ func NewClient(c Config) (*Client, error) {
 	return &Client{
 		root: root, priorities: map[string]string{groupstate.PriorityEmergency: c.EmergencyPriority, groupstate.PriorityNormal: c.NormalPriority},
 		inFlight: make(chan struct{}, maxInFlight),
-		transport: &http.Transport{
-			Protocols: &protocols, TLSClientConfig: c.TLS, TLSHandshakeTimeout: timeout,
+		transport: c.TLS.Transport(&http.Transport{
+			Protocols: &protocols, TLSHandshakeTimeout: timeout,
 			DialContext: (&net.Dialer{Timeout: timeout}).DialContext,
 			// By default there are no pings, and every retry would reuse a connection that has silently died.
 			HTTP2: &http.HTTP2Config{SendPingTimeout: 2 * timeout, PingTimeout: timeout},
-		},
+		}),
 	}, nil
 }
 

@@ -58,7 +58,7 @@ func (c Config) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, err
 		return nil, err
 	}
 	stack, err := sipnet.Listen(sipnet.Config{
-		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound, Advertise: c.Advertise, MaxConnections: maxConnections, Log: log,
+		Addr: c.Addr, TLSAddr: c.TLSAddr, ServerTLS: secure, ClientTLS: outbound.Config, Advertise: c.Advertise, MaxConnections: maxConnections, Log: log,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("--lmr-sip: %w", err)

@@ -97,12 +97,12 @@ func (o OIDC) source() (*keySource, error) {
 	case o.Audience == "":
 		return nil, errors.New("--oidc-audience is not set: without it, a token meant for any other service would be accepted")
 	}
-	config, err := connect.ClientTLS("--oidc", o.CA, "", "")
+	trust, err := connect.ClientTLS("--oidc", o.CA, "", "")
 	if err != nil {
 		return nil, err
 	}
 	return &keySource{issuer: o.Issuer, url: o.JWKSURL, client: &http.Client{
-		Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: config, DisableKeepAlives: true},
+		Transport: trust.Transport(&http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true}),
 	}}, nil
 }
 

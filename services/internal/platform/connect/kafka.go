@@ -1,5 +1,5 @@
 // Package connect turns flags into secured connections: to Kafka, to other servers, and
-// from the clients of a listener. Certificates and password files are read
+// from the clients of a listener. Certificates, authorities and password files are read
 // again for each new connection, so rotating them needs no restart.
 package connect
 
@@ -8,12 +8,16 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/sasl"
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 )
+
+// DialTimeout is how long a broker or a Redis that drops packets holds up a new connection.
+const DialTimeout = 2 * time.Second
 
 // Kafka is the flags that say where Kafka is, and who this process is to it.
 type Kafka struct {
@@ -41,11 +45,11 @@ func (k Kafka) Options() ([]kgo.Opt, error) {
 	}
 	opts := []kgo.Opt{kgo.SeedBrokers(brokers...)}
 	if k.encrypted() {
-		config, err := ClientTLS("--kafka", k.CA, k.Cert, k.Key)
+		trust, err := ClientTLS("--kafka", k.CA, k.Cert, k.Key)
 		if err != nil {
 			return nil, err
 		}
-		opts = append(opts, kgo.DialTLSConfig(config))
+		opts = append(opts, kgo.Dialer(trust.Dialer(DialTimeout)))
 	}
 	if k.SASL != "" || k.User != "" || k.Password != "" || k.PasswordFile != "" {
 		mechanism, err := k.mechanism()
@@ -87,7 +91,6 @@ func (k Kafka) mechanism() (sasl.Mechanism, error) {
 	return nil, fmt.Errorf("--kafka-sasl: %q is not scram-sha-512, scram-sha-256 or plain", k.SASL)
 }
 
-// NonBlank tidies a list that was typed as "a, b,".
 // NonBlank returns the items of a list flag, trimmed, less the empty ones.
 func NonBlank(list []string) []string {
 	var kept []string

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -30,42 +29,6 @@ func (s ServerTLS) Config() (*tls.Config, error) {
 		MinVersion:     tls.VersionTLS12,
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return pair.current(), nil },
 	}, nil
-}
-
-// ClientTLS returns a configuration that trusts only the authorities in caFile,
-// or the system's if it is empty, and presents a certificate if one is named.
-// Errors name the flags: flagPrefix followed by -ca, -cert or -key.
-func ClientTLS(flagPrefix, caFile, certFile, keyFile string) (*tls.Config, error) {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if caFile != "" {
-		authorities, err := readText(caFile)
-		if err != nil {
-			return nil, fmt.Errorf("%s-ca: %w", flagPrefix, err)
-		}
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("%s-ca: %s holds no PEM certificate", flagPrefix, caFile)
-		}
-	}
-	if certFile != "" || keyFile != "" {
-		pair, err := openKeyPair(flagPrefix, certFile, keyFile)
-		if err != nil {
-			return nil, err
-		}
-		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			return pair.current(), nil
-		}
-	}
-	return config, nil
-}
-
-// PeerTLS is ClientTLS for a server that calls its peers. One that asks for a certificate gets that of the listeners, which may be nil.
-func PeerTLS(flagPrefix, caFile string, listeners *tls.Config) (*tls.Config, error) {
-	config, err := ClientTLS(flagPrefix, caFile, "", "")
-	if err == nil && listeners != nil {
-		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return listeners.GetCertificate(nil) }
-	}
-	return config, err
 }
 
 // keyPair is a certificate that follows its files.

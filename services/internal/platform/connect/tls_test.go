@@ -52,11 +52,11 @@ func TestBothEndsFollowKubernetesSymlinkSwap(t *testing.T) {
 	client, err := connect.ClientTLS("--kafka", "", files.Cert, files.Key)
 	connecttest.Check(t, err)
 
-	if s, c := handshake(t, server, client); s != "first" || c != "first" {
+	if s, c := handshake(t, server, client.Config()); s != "first" || c != "first" {
 		t.Errorf("before the swap: the server is %q and the client %q", s, c)
 	}
 	publish("second")
-	if s, c := handshake(t, server, client); s != "second" || c != "second" {
+	if s, c := handshake(t, server, client.Config()); s != "second" || c != "second" {
 		t.Errorf("after the swap: the server is %q and the client %q", s, c)
 	}
 }
@@ -89,7 +89,7 @@ func TestFilesSavedOnWindowsReadLikeCleanOnes(t *testing.T) {
 	}
 	client, err := connect.ClientTLS("--kafka", files.Cert, "", "")
 	connecttest.Check(t, err)
-	if got, _ := handshake(t, connecttest.ServerConfig(t, files), client); got != "windows" {
+	if got, _ := handshake(t, connecttest.ServerConfig(t, files), client.Config()); got != "windows" {
 		t.Errorf("got %q", got)
 	}
 }

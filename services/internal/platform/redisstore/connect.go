@@ -46,7 +46,9 @@ func (r Config) Client() (redis.UniversalClient, error) {
 		MinRetryBackoff: -1,
 		MaxRetryBackoff: -1,
 		DialerRetries:   1,
-		DialTimeout:     2 * time.Second,
+		DialTimeout:     connect.DialTimeout,
+		// A reload of a Cluster's slot map has no other deadline, and may ask a frozen node first.
+		ReadTimeout: 2 * time.Second,
 		// Alerts are rare. The first after a quiet night must not wait for a
 		// handshake, as it would with the default of 30 minutes.
 		ConnMaxIdleTime: -1,
@@ -106,9 +108,12 @@ var errRedisAddress = errors.New("--redis takes HOST:PORT or redis[s]://[USER:PA
 
 func (r *Config) secure(opts *redis.UniversalOptions) (err error) {
 	if r.TLS || r.CA != "" || r.Cert != "" || r.Key != "" {
-		if opts.TLSConfig, err = connect.ClientTLS("--redis", r.CA, r.Cert, r.Key); err != nil {
+		trust, err := connect.ClientTLS("--redis", r.CA, r.Cert, r.Key)
+		if err != nil {
 			return err
 		}
+		// With a dialer, TLSConfig only has a Cluster's client choose the nodes' TLS ports.
+		opts.Dialer, opts.TLSConfig = trust.Dialer(connect.DialTimeout), trust.Config()
 	}
 	secret := connect.Password{Flag: "--redis-password", Value: r.Password, File: r.PasswordFile}
 	switch pass, err := secret.Read(); {

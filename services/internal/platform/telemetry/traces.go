@@ -3,6 +3,7 @@ package telemetry
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -13,6 +14,7 @@ import (
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
+	"google.golang.org/grpc/credentials"
 )
 
 // ErrNoCollector means that the OTEL_* variables name no collector, or switch export off.
@@ -76,18 +78,39 @@ func collectorClient(retry bool) (otlptrace.Client, error) {
 	case !strings.Contains(endpoint, "://"):
 		return nil, errors.New("the OTLP endpoint must be a URL: begin it with http:// or https://")
 	}
+	var open func(*tls.Config) otlptrace.Client
 	switch protocol := cmp.Or(setting("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL"), setting("OTEL_EXPORTER_OTLP_PROTOCOL")); protocol {
 	case "", "http/protobuf":
-		if retry {
-			return otlptracehttp.NewClient(), nil
-		}
-		return otlptracehttp.NewClient(otlptracehttp.WithRetry(otlptracehttp.RetryConfig{})), nil
+		open = func(config *tls.Config) otlptrace.Client { return httpClient(config, retry) }
 	case "grpc":
-		if retry {
-			return otlptracegrpc.NewClient(), nil
-		}
-		return otlptracegrpc.NewClient(otlptracegrpc.WithRetry(otlptracegrpc.RetryConfig{})), nil
+		open = func(config *tls.Config) otlptrace.Client { return grpcClient(config, retry) }
 	default:
 		return nil, fmt.Errorf("OTEL_EXPORTER_OTLP_PROTOCOL: %q is not http/protobuf or grpc", protocol)
 	}
+	if !strings.HasPrefix(endpoint, "https://") {
+		return open(nil), nil
+	}
+	return newSecureClient(open)
+}
+
+func httpClient(config *tls.Config, retry bool) otlptrace.Client {
+	var options []otlptracehttp.Option
+	if !retry {
+		options = append(options, otlptracehttp.WithRetry(otlptracehttp.RetryConfig{}))
+	}
+	if config != nil {
+		options = append(options, otlptracehttp.WithTLSClientConfig(config))
+	}
+	return otlptracehttp.NewClient(options...)
+}
+
+func grpcClient(config *tls.Config, retry bool) otlptrace.Client {
+	var options []otlptracegrpc.Option
+	if !retry {
+		options = append(options, otlptracegrpc.WithRetry(otlptracegrpc.RetryConfig{}))
+	}
+	if config != nil {
+		options = append(options, otlptracegrpc.WithTLSCredentials(credentials.NewTLS(config)))
+	}
+	return otlptracegrpc.NewClient(options...)
 }

@@ -91,7 +91,11 @@ func (s *Stack) dial(peer Peer, timeout time.Duration) *conn {
 		dialer := &net.Dialer{Timeout: timeout}
 		dial := dialer.DialContext
 		if peer.Transport == TLS {
-			dial = (&tls.Dialer{NetDialer: dialer, Config: s.config.ClientTLS}).DialContext
+			secure := &tls.Dialer{NetDialer: dialer}
+			if s.config.ClientTLS != nil {
+				secure.Config = s.config.ClientTLS()
+			}
+			dial = secure.DialContext
 		}
 		socket, err := dial(c.life, "tcp", peer.Addr)
 		if err != nil {

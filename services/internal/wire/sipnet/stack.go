@@ -29,8 +29,8 @@ type Config struct {
 	// TLSAddr is the address for TLS, which needs ServerTLS.
 	TLSAddr   string
 	ServerTLS *tls.Config
-	// ClientTLS secures the connections that the stack opens. Nil trusts the system's authorities.
-	ClientTLS *tls.Config
+	// ClientTLS is asked for the settings of each TLS connection that the stack opens. Nil trusts the system's authorities.
+	ClientTLS func() *tls.Config
 	// Advertise is the host, and optionally the port, in Via and Contact.
 	// By default it is the listener's.
 	Advertise string

@@ -111,7 +111,7 @@ func TestARequestIsAnsweredOverEveryTransportAndLargeOnesLeaveUDP(t *testing.T) 
 		arrived <- r.Flow.Transport
 		r.Reply(sipnet.Response{Status: 202})
 	})
-	client := serve(t, sipnet.Config{ClientTLS: clientTLS}, accept)
+	client := serve(t, sipnet.Config{ClientTLS: func() *tls.Config { return clientTLS }}, accept)
 	for _, c := range []struct {
 		by   sipnet.Transport
 		size int
