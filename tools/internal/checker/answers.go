@@ -19,11 +19,7 @@ func (c *check) answers() {
 		}
 	}
 	for _, r := range c.Requests {
-		if r.Op != Locate {
-			c.answer(r)
-		} else if r.Outcome == Accepted && !c.located[r.Trace] {
-			c.fail(1, r.Sent, "an accepted request is not in the log", "%s", r)
-		}
+		c.answer(r)
 	}
 	for trace, r := range c.first {
 		c.once(r, c.byTrace[trace])
@@ -33,6 +29,10 @@ func (c *check) answers() {
 func (c *check) answer(r *Request) {
 	granted, refusals := c.decisionsOn(r)
 	switch {
+	case r.Op == Locate:
+		if r.Outcome == Accepted && !c.located[r.Trace] {
+			c.fail(1, r.Sent, "an accepted request is not in the log", "%s", r)
+		}
 	case r.Outcome == Refused && granted != nil:
 		c.fail(1, r.Sent, "a refused request took effect", "%s", r)
 	case r.Outcome == Refused && r.Target == UnreadableTarget && !c.hadDesks(r.Sent):

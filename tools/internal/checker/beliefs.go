@@ -39,7 +39,7 @@ func (c *check) leftInAlarm(a *alert, in *inbox, k *knowledge) {
 	}
 	forgot := in.restarts > slices.Max(k.alertedAfter)
 	resynced := in.syncedAfter(a.cancel.Appended) && in.syncedAfter(k.lastOver.to)
-	if !forgot && !resynced && !in.heardSuccessor(a) {
+	if !forgot && !resynced && !c.heardSuccessor(in, a) {
 		c.fail(10, a.cancel.Appended, "a client was told of a start and not of its end", "%s still shows %s", in, a)
 	}
 }

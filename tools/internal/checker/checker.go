@@ -35,7 +35,12 @@ type Verdict struct {
 	// Repeats is how many requests in the log were answered from an earlier one. Superseded is
 	// how many decisions lost to another replica's, and Garbage how many records were no event.
 	Repeats, Superseded, Garbage int
-	// Heard holds, by the trace of its press, when the last steady recipient first heard of an alert.
+	// Provisional is how many alerts went by the express lane. Of those, Replaced were superseded
+	// by an alert with another id, and Withdrawn were refused by the log.
+	Provisional, Replaced, Withdrawn int
+	// Lost is how many records Kafka lost.
+	Lost int
+	// Heard holds, by the trace of each press, when the last steady recipient first heard of its alert.
 	Heard map[string]time.Time
 }
 
@@ -57,28 +62,42 @@ type check struct {
 	first map[string]*Request
 	// inboxes holds, for each recipient, what each of their clients received.
 	inboxes map[string][]*inbox
+	// decoded is the log. provisionals are by id, and copied holds the traces of their presses.
+	decoded      []*events.Event
+	provisionals map[string]*provisional
+	copied       map[string]bool
 }
 
-// Check judges a history.
-func Check(h *History) *Verdict {
-	v := &Verdict{Heard: map[string]time.Time{}}
-	log := decode(h.Log, v)
-	c := &check{History: h, Verdict: v, logState: fold(log, v), first: map[string]*Request{}}
+func newCheck(h *History, v *Verdict) *check {
+	c := &check{History: h, Verdict: v, decoded: decode(h.Log, v), first: map[string]*Request{}}
+	c.logState = fold(c.decoded, v)
 	for _, r := range h.Requests {
 		if c.first[r.Trace] == nil {
 			c.first[r.Trace] = r
 		}
 	}
+	c.readLane()
+	return c
+}
+
+// Check judges a history.
+func Check(h *History) *Verdict {
+	v := &Verdict{Heard: map[string]time.Time{}}
+	for _, l := range h.Losses {
+		h = forgive(h, l, v)
+	}
+	c := newCheck(h, v)
 	c.collectInboxes()
 	c.answers()
 	c.deliveries()
 	c.presses()
 	c.cancels()
 	for _, view := range h.Views {
-		c.view(view, log)
+		c.view(view)
 	}
 	c.desks()
 	c.beliefs()
+	c.provisionalAlerts()
 
 	for _, a := range c.alerts {
 		v.Alerts++
@@ -92,12 +111,13 @@ func Check(h *History) *Verdict {
 	slices.SortFunc(v.Violations, func(a, b Violation) int {
 		return cmp.Or(a.Promise-b.Promise, a.At.Compare(b.At), cmp.Compare(a.Detail, b.Detail))
 	})
+	v.Violations = slices.Compact(v.Violations) // what precedes a loss is judged twice
 	return v
 }
 
 // view checks promise 6: a process, live or rebuilt, has the state that the log gives.
-func (c *check) view(view View, log []*events.Event) {
-	before := slices.DeleteFunc(slices.Clone(log), func(e *events.Event) bool { return e.Appended.After(view.At) })
+func (c *check) view(view View) {
+	before := slices.DeleteFunc(slices.Clone(c.decoded), func(e *events.Event) bool { return e.Appended.After(view.At) })
 	want := fold(before, new(Verdict)).state()
 	for _, fact := range want.less(view.State) {
 		c.fail(6, view.At, "a process lacks what the log says", "%s: %s", view.Name, fact)

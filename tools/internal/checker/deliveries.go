@@ -9,10 +9,12 @@ import (
 
 const (
 	// MaxDelay is how long a connected recipient may go without an alert that is meant for them before it
-	// counts as lost. It is longer than any one fault: the checker finds losses, and the campaign measures delays.
+	// counts as lost. It is longer than any fault but a long outage of the log: the checker finds losses, and the campaign measures delays.
 	MaxDelay = 30 * time.Second
 	// attachDelay is how long after confirming a connection a server may begin to use it.
 	attachDelay = time.Second
+	// takeoverDelay is how long after a fault the gateways may still be handing detached clients to each other.
+	takeoverDelay = 10 * time.Second
 )
 
 // deliveries checks promise 2: an alert, and its cancel, reach every recipient who can be reached.
@@ -84,7 +86,7 @@ func (c *check) delivered(a *alert, recipient string, eligible []span) {
 	for _, in := range c.inboxes[recipient] {
 		k := in.about(a)
 		alerted = alerted || !k.alerted.IsZero()
-		if at := k.firstHeard(); !at.IsZero() && !in.restartedDuring(span{a.raise.Appended, at}) && (heard.IsZero() || at.Before(heard)) {
+		if at := c.firstAlarm(a, in); !at.IsZero() && !in.restartedDuring(span{c.pressed(a), at}) && (heard.IsZero() || at.Before(heard)) {
 			heard = at
 		}
 		if !slices.ContainsFunc(in.connections, func(conn *connection) bool { return c.mustCarry(conn, a, eligible, steady) }) {
@@ -106,9 +108,35 @@ func (c *check) delivered(a *alert, recipient string, eligible []span) {
 	if !alerted {
 		c.cancelDelivered(a, recipient) // whoever was away all the while is still told that it happened
 	}
-	if trace := a.raise.TraceID(); heard.After(c.Heard[trace]) {
-		c.Heard[trace] = heard
+	for _, press := range a.presses {
+		if trace := press.TraceID(); heard.After(c.Heard[trace]) {
+			c.Heard[trace] = heard
+		}
 	}
+}
+
+// pressed returns when the press that raised an alert was first sent.
+func (c *check) pressed(a *alert) time.Time {
+	if press := c.first[a.raise.TraceID()]; press != nil {
+		return press.Sent
+	}
+	return a.raise.Appended
+}
+
+// firstAlarm returns when a client first heard of an alert, of its end or of a forerunner, or zero.
+// If it was pressed before the cancel of the sender's last was decided, that one's alarm still stood.
+func (c *check) firstAlarm(a *alert, in *inbox) time.Time {
+	times := []time.Time{in.about(a).firstHeard()}
+	for _, p := range a.forerunners {
+		times = append(times, in.unconfirmed[p.GetId()].orNothing().alerted)
+	}
+	if a.before != nil && a.before.life().to.After(c.pressed(a)) {
+		times = append(times, in.about(a.before).alerted)
+	}
+	if times = slices.DeleteFunc(times, time.Time.IsZero); len(times) == 0 {
+		return time.Time{}
+	}
+	return slices.MinFunc(times, time.Time.Compare)
 }
 
 func (in *inbox) String() string { return in.recipient + " on " + in.via }
@@ -117,19 +145,30 @@ func (in *inbox) String() string { return in.recipient + " on " + in.via }
 // enough, since its server may have been frozen: it must have lasted, or shown that it worked.
 func (c *check) mustCarry(conn *connection, a *alert, eligible []span, steady bool) bool {
 	life := a.life()
-	if steady && conn.from.Add(attachDelay).Before(life.to) {
+	if steady && conn.from.Add(attachDelay).Before(life.to) && (!conn.detached || !c.takeoverDuring(life)) {
 		// A key's alerts come in order, so the arrival of a later one proves that this one was due.
-		if conn.reached[a.raise.Key] > a.raise.Offset || conn.overlap(span{life.from, never}).length() >= MaxDelay {
+		if !conn.detached && conn.reached[a.raise.Key] > a.raise.Offset || conn.overlap(span{life.from, never}).length() >= MaxDelay {
 			return true
 		}
 	}
 	return slices.ContainsFunc(eligible, func(s span) bool { return c.longEnough(s.overlap(life).overlap(conn.span)) })
 }
 
-// longEnough reports whether whatever was due throughout a span must have arrived within it:
-// the span is long, or it includes a moment at which no message was in flight.
+// takeoverDuring reports whether a detached client may have been between gateways at some time in a span.
+func (c *check) takeoverDuring(s span) bool {
+	return slices.ContainsFunc(c.Faults, func(f Fault) bool { return s.overlap(span{f.Began, f.Over.Add(takeoverDelay)}).length() >= 0 })
+}
+
+// longEnough reports whether whatever was due throughout a span must have arrived within it: the span
+// is long, or it includes a moment at which no message was in flight. A long outage of the log does not count.
 func (c *check) longEnough(s span) bool {
-	return s.length() >= MaxDelay || s.holds(c.Quiet) || slices.ContainsFunc(c.Views, func(v View) bool { return s.holds(v.At) })
+	length := s.length()
+	for _, f := range c.Faults {
+		if f.Kafka && f.span().length() >= MaxDelay {
+			length -= max(0, s.overlap(f.span()).length())
+		}
+	}
+	return length >= MaxDelay || s.holds(c.Quiet) || slices.ContainsFunc(c.Views, func(v View) bool { return s.holds(v.At) })
 }
 
 // cancelDelivered checks that at least one of a recipient's clients was told of an alert's cancel.
@@ -138,7 +177,7 @@ func (c *check) cancelDelivered(a *alert, recipient string) {
 		return
 	}
 	c.Demanded++
-	if !slices.ContainsFunc(c.inboxes[recipient], func(in *inbox) bool { return !in.about(a).ended.IsZero() || in.heardSuccessor(a) }) {
+	if !slices.ContainsFunc(c.inboxes[recipient], func(in *inbox) bool { return !in.about(a).ended.IsZero() || c.heardSuccessor(in, a) }) {
 		c.fail(2, a.cancel.Appended, "a cancel missed a recipient", "%s never got the end of %s", recipient, a)
 	}
 }
@@ -156,11 +195,11 @@ func (c *check) cancelIsDue(a *alert, recipient string) bool {
 
 // heardSuccessor reports whether a handset or a radio heard of the sender's next alert in the
 // same group. It knows an alert by those two, so that takes the place of this one's end.
-func (in *inbox) heardSuccessor(a *alert) bool {
+func (c *check) heardSuccessor(in *inbox, a *alert) bool {
 	for next := a.after; next != nil && in.via != events.ViaHTTP; next = next.after {
 		if in.alerts[next.GetId()] != nil {
 			return true
 		}
 	}
-	return false
+	return c.heardLaterAlert(in, a.Alert, a.raise.Appended)
 }

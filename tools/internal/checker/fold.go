@@ -52,6 +52,9 @@ type alert struct {
 	named audience
 	// desks holds the desks and escalation targets that it was sent to. They never leave.
 	desks audience
+	// provisional is what the lane carried under its id, if anything. forerunners are the provisional alerts whose place it took.
+	provisional *provisional
+	forerunners []*provisional
 }
 
 func (a *alert) unrouted() bool { return a.GetKind() == events.KindUnrouted }

@@ -27,10 +27,32 @@ type History struct {
 	Connections []*Connection
 	// Log holds the emergency, affiliation and location topics, each partition in its order.
 	Log []*kgo.Record
+	// Lane holds the express lane's topic, if there is one.
+	Lane []*kgo.Record
+	// Faults holds those that change what may be demanded, and Losses the times that Kafka lost its tail, in order.
+	Faults []Fault
+	Losses []Loss
 
 	// Quiet is a time at which no fault was in force and no message was in flight.
 	Quiet time.Time
 	Views []View
+}
+
+// Fault is a time from the start of a fault until all was well again.
+type Fault struct {
+	Began, Over time.Time
+	// Kafka says that a broker was harmed, and Gateway that a gateway or an iwf may have been.
+	Kafka, Gateway bool
+}
+
+func (f Fault) span() span { return span{f.Began, f.Over} }
+
+// Loss is a time that Kafka went back to an earlier state.
+type Loss struct {
+	// Tail holds the last records of the log and the lane as they stood just before At: all that were lost, and perhaps more.
+	Tail []*kgo.Record
+	// Over is when every process had noticed.
+	At, Over time.Time
 }
 
 // Op is a procedure.
@@ -126,6 +148,8 @@ type Connection struct {
 	Client string
 	// Restarts is how often the client had restarted, and so forgotten every alert, when it connected.
 	Restarts int
+	// Detached says that it is a SIP binding over UDP or behind a core. That passes from gateway to gateway, and keeps no order.
+	Detached bool
 	// Server is the name of the process at the other end.
 	Server string
 	// Opened is when the server confirmed it, if it ever did.
@@ -148,6 +172,8 @@ type Receipt struct {
 	Revision int
 	// Address is what a handset or a radio knows the alert by: its sender and its group, as ids or numbers.
 	Address string
+	// Acknowledged is when the client's acknowledgement was accepted or, where nothing answers one, sent. It may be zero.
+	Acknowledged time.Time
 }
 
 // View is the state as one process reports it.

@@ -17,13 +17,17 @@ type inbox struct {
 	restarts int
 	// alerts holds, by id, each alert that the client heard anything of.
 	alerts map[string]*knowledge
+	// unconfirmed holds the same for the provisional alerts that the log never raised.
+	unconfirmed map[string]*knowledge
 }
 
 // connection is one of a client's connections.
 type connection struct {
 	span
-	restarts int
-	// reached holds, for each key of the log, the offset of the latest alert that came over it.
+	recipient string
+	detached  bool
+	restarts  int
+	// reached holds, for each key of the log, the offset of the latest alert that came over it, and by the log alone.
 	reached map[string]int64
 }
 
@@ -40,11 +44,13 @@ type knowledge struct {
 }
 
 // about returns what the client was told of an alert, which may be nothing.
-func (in *inbox) about(a *alert) knowledge {
-	if k := in.alerts[a.GetId()]; k != nil {
-		return *k
+func (in *inbox) about(a *alert) knowledge { return in.alerts[a.GetId()].orNothing() }
+
+func (k *knowledge) orNothing() knowledge {
+	if k == nil {
+		return knowledge{}
 	}
-	return knowledge{}
+	return *k
 }
 
 // firstHeard returns when the client first heard of the alert or of its end, or zero.
@@ -67,7 +73,7 @@ func (c *check) collectInboxes() {
 	for _, conn := range c.Connections {
 		in := c.inboxOf(conn)
 		in.restarts = max(in.restarts, conn.Restarts)
-		over := &connection{span{conn.Opened, conn.Closed}, conn.Restarts, map[string]int64{}}
+		over := &connection{span{conn.Opened, conn.Closed}, conn.Recipient, conn.Detached, conn.Restarts, map[string]int64{}}
 		if !conn.Opened.IsZero() {
 			in.connections = append(in.connections, over)
 		}
@@ -75,13 +81,20 @@ func (c *check) collectInboxes() {
 			if r.Kind != Alerted && r.Kind != AlertCancelled {
 				continue
 			}
-			a := c.alerts[r.AlertID]
-			if a == nil {
+			switch a, p := c.alerts[r.AlertID], c.provisionals[r.AlertID]; {
+			case a != nil:
+				c.receipt(a, r, conn, in.about(a))
+				c.alarmedOnce(a, r, over, in.about(a))
+				learn(in.alerts, r, over)
+				if r.Kind == Alerted && a.provisional == nil {
+					over.reached[a.raise.Key] = max(over.reached[a.raise.Key], a.raise.Offset)
+				}
+			case p != nil:
+				c.unconfirmedReceipt(p, r, conn, in.unconfirmed[r.AlertID].orNothing())
+				learn(in.unconfirmed, r, over)
+			default:
 				c.fail(2, r.At, "an alert that was not accepted reached someone", "%s got %s %q from %s", conn.Recipient, r.Kind, r.AlertID, conn.Server)
-				continue
 			}
-			c.receipt(a, r, conn, in.about(a))
-			in.add(a, r, over)
 		}
 	}
 }
@@ -91,16 +104,16 @@ func (c *check) inboxOf(conn *Connection) *inbox {
 	if i := slices.IndexFunc(all, func(in *inbox) bool { return in.client == conn.Client }); i >= 0 {
 		return all[i]
 	}
-	in := &inbox{recipient: conn.Recipient, client: conn.Client, via: conn.Via, alerts: map[string]*knowledge{}}
+	in := &inbox{recipient: conn.Recipient, client: conn.Client, via: conn.Via, alerts: map[string]*knowledge{}, unconfirmed: map[string]*knowledge{}}
 	c.inboxes[conn.Recipient] = append(all, in)
 	return in
 }
 
-func (in *inbox) add(a *alert, r Receipt, over *connection) {
-	k := in.alerts[r.AlertID]
+func learn(known map[string]*knowledge, r Receipt, over *connection) {
+	k := known[r.AlertID]
 	if k == nil {
 		k = &knowledge{first: r}
-		in.alerts[r.AlertID] = k
+		known[r.AlertID] = k
 	}
 	k.last, k.lastOver = r, over
 	if r.Kind == AlertCancelled {
@@ -109,7 +122,6 @@ func (in *inbox) add(a *alert, r Receipt, over *connection) {
 	}
 	k.alerted = cmp.Or(k.alerted, r.At)
 	k.alertedAfter = append(k.alertedAfter, over.restarts)
-	over.reached[a.raise.Key] = max(over.reached[a.raise.Key], a.raise.Offset)
 }
 
 // receipt checks one receipt against the log, and against what its client already knew.
@@ -118,11 +130,14 @@ func (c *check) receipt(a *alert, r Receipt, conn *Connection, known knowledge) 
 	if a.unrouted() && a.desks[recipient] == nil && recipient != c.recipientFor(a.GetUser()) {
 		c.fail(2, r.At, "a refused press reached someone who is not its desk", "%s got %s from %s", recipient, a, conn.Server)
 	}
+	if r.At.Before(a.raise.Appended) && a.provisional == nil {
+		c.fail(2, r.At, "an alert that was not accepted reached someone", "%s got %s from %s before it was raised", recipient, a, conn.Server)
+	}
 	// Whoever was released from an ad hoc alert may join it again, at a later revision.
 	if r.Kind == Alerted && !known.ended.IsZero() && r.Revision <= known.lastEnd.Revision {
 		c.fail(3, r.At, "an alert came after its cancel", "%s got %s from %s, %v after its end", recipient, a, conn.Server, r.At.Sub(known.lastEnd.At))
 	}
-	if r.Kind == AlertCancelled && a.activeAt(r.At) && !a.released(recipient, r.At) {
+	if r.Kind == AlertCancelled && r.At.Before(a.life().to) && !a.released(recipient, r.At) {
 		c.fail(5, r.At, "someone was told that an active alert had ended", "%s, of %s, by %s", recipient, a, conn.Server)
 	}
 	if !known.alerted.IsZero() && r.Address != known.first.Address && c.hadDesks(a.raise.Appended) {

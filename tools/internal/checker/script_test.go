@@ -1,6 +1,7 @@
 package checker
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -50,7 +51,7 @@ func (s *script) connect(user, via string) *Connection {
 }
 
 func (s *script) write(e *events.Event, trace string) *events.Event {
-	e.ID, e.Key, e.Time, e.TraceParent = fmt.Sprint("e", len(s.Log)), fire, s.now, "00-"+trace+"-1-00"
+	e.ID, e.Key, e.Time, e.TraceParent = cmp.Or(e.ID, fmt.Sprint("e", len(s.Log), "at", s.now.Unix())), fire, s.now, "00-"+trace+"-1-00"
 	record, err := e.Record()
 	if err != nil {
 		panic(err)
@@ -116,7 +117,7 @@ func (s *script) cancel(by, id string, reaches ...*Connection) *Request {
 
 func (s *script) tell(kind, id string, revision int, to ...*Connection) {
 	for _, c := range to {
-		c.Receipts = append(c.Receipts, Receipt{At: s.now, Kind: kind, AlertID: id, Revision: revision})
+		c.Receipts = append(c.Receipts, Receipt{At: s.now, Acknowledged: s.now, Kind: kind, AlertID: id, Revision: revision})
 	}
 }
 
