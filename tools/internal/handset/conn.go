@@ -142,7 +142,7 @@ func (c *Conn) read(network string, socket net.Conn) error {
 	buf := make([]byte, 4<<10)
 	if network == "udp" {
 		buf = make([]byte, 64<<10)
-		_ = socket.(*net.UDPConn).SetReadBuffer(4 << 20) // the system may grant less
+		_ = socket.(interface{ SetReadBuffer(int) error }).SetReadBuffer(4 << 20) // the system may grant less
 	}
 	var text string
 	var answers []byte

@@ -306,6 +306,15 @@ func (k *Kafka) Heal(listener string) {
 	}
 }
 
+// Restore undoes every kill, freeze and Isolate, and waits until every broker serves.
+func (k *Kafka) Restore(ctx context.Context) error {
+	k.Rejoin()
+	for _, b := range k.Brokers {
+		b.Thaw()
+	}
+	return together(ctx, k.Brokers)
+}
+
 // Close kills the cluster.
 func (k *Kafka) Close() {
 	for _, b := range k.Brokers {

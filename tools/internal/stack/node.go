@@ -55,7 +55,7 @@ func (s *Stack) NewNode(name, service, role string) *Node {
 		n.LMR = FreeAddr()
 		n.Command = slices.Concat(n.Command, oidc, []string{"--lmr", n.LMR})
 	}
-	n.Command = append(n.Command, s.Config.Args[service]...)
+	n.Command = slices.Concat(n.Command, s.expressFlags(), s.Config.Args[service])
 	return n
 }
 

@@ -64,6 +64,12 @@ func (p *Process) Start(ctx context.Context) error {
 	return nil
 }
 
+// Launch is Start without the wait.
+func (p *Process) Launch() error {
+	_, err := p.launch()
+	return err
+}
+
 func (p *Process) launch() (*run, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -43,6 +43,8 @@ type Config struct {
 
 	// Kafka's Grants, if any, make each node sign in as the user tocsin-SERVICE. They exclude Cuttable.
 	Kafka KafkaConfig
+	// ExpressKafka puts the express lane on a cluster of its own, of one broker. It excludes Grants.
+	ExpressKafka bool
 	// Partitions is events.DefaultPartitions by default.
 	Partitions int
 	// Services are those to run. By default, all.
@@ -70,6 +72,8 @@ type Stack struct {
 	Kafka    *Kafka
 	Redis    *Redis
 	Provider *Provider
+	// Express is nil without Config.ExpressKafka.
+	Express *Kafka
 
 	directory directoryState
 }
@@ -142,10 +146,20 @@ func (s *Stack) startReal(ctx context.Context) (err error) {
 	}
 	s.KafkaAddrs, s.RedisAddr = s.Kafka.Addrs(Plaintext), s.Redis.Addr
 
+	if c.ExpressKafka {
+		dir := filepath.Join(s.Dir, "express")
+		if err := os.Mkdir(dir, 0o700); err != nil {
+			return err
+		}
+		if s.Express, err = StartKafka(ctx, dir, KafkaConfig{FullSpeed: c.Kafka.FullSpeed}); err != nil {
+			return err
+		}
+	}
+
 	brokers := len(s.Kafka.Brokers)
-	if _, err := s.Tocsin(ctx, "topics", "create", "--kafka", s.KafkaFlag(),
-		"--partitions", c.partitions(),
-		"--replication", strconv.Itoa(brokers), "--min-insync", strconv.Itoa(brokers/2+1)); err != nil {
+	create := []string{"topics", "create", "--kafka", s.KafkaFlag(), "--partitions", c.partitions(),
+		"--replication", strconv.Itoa(brokers), "--min-insync", strconv.Itoa(brokers/2 + 1)}
+	if _, err := s.Tocsin(ctx, append(create, s.expressFlags()...)...); err != nil {
 		return err
 	}
 	if err := s.applyDirectory(ctx); err != nil {
@@ -187,6 +201,13 @@ func (c Config) replicas() []replica {
 // KafkaFlag returns the value for --kafka.
 func (s *Stack) KafkaFlag() string { return strings.Join(s.KafkaAddrs, ",") }
 
+func (s *Stack) expressFlags() []string {
+	if s.Express == nil {
+		return nil
+	}
+	return []string{"--express-kafka", strings.Join(s.Express.Addrs(Plaintext), ",")}
+}
+
 // Tocsin runs a command of the binary to its end, and returns its standard output.
 func (s *Stack) Tocsin(ctx context.Context, args ...string) (string, error) {
 	return execute(ctx, s.Dir, append([]string{s.Config.Binary}, args...)...)
@@ -222,6 +243,9 @@ func (s *Stack) Halt() {
 	}
 	if s.Kafka != nil {
 		s.Kafka.Close()
+	}
+	if s.Express != nil {
+		s.Express.Close()
 	}
 	if s.Redis != nil {
 		s.Redis.Kill()
