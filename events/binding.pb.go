@@ -48,8 +48,10 @@ type Binding struct {
 	RegisteredAt *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=registered_at,json=registeredAt,proto3" json:"registered_at,omitempty"`
 	// When its token expired, if it was made with an expired one. It then allows only presses and acknowledgements.
 	TokenExpiredAt *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=token_expired_at,json=tokenExpiredAt,proto3" json:"token_expired_at,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The keys derived from the client's CSK (TS 33.180), encrypted so that only a gateway with the server's own keys can read them.
+	SealedKey     string `protobuf:"bytes,20,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Binding) Reset() {
@@ -171,6 +173,13 @@ func (x *Binding) GetTokenExpiredAt() *timestamppb.Timestamp {
 		return x.TokenExpiredAt
 	}
 	return nil
+}
+
+func (x *Binding) GetSealedKey() string {
+	if x != nil {
+		return x.SealedKey
+	}
+	return ""
 }
 
 // BindingRequested adds or renews the binding of one client and service, or removes it.
@@ -345,7 +354,7 @@ var File_tocsin_events_v1_binding_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xf4\x03\n" +
+	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x99\x04\n" +
 	"\aBinding\x12\x1c\n" +
 	"\x06client\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12!\n" +
@@ -363,7 +372,9 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"connection\x12\"\n" +
 	"\fregistration\x18\v \x01(\tR\fregistration\x12?\n" +
 	"\rregistered_at\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\fregisteredAt\x12D\n" +
-	"\x10token_expired_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiredAt\"\xdd\x01\n" +
+	"\x10token_expired_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiredAt\x12#\n" +
+	"\n" +
+	"sealed_key\x18\x14 \x01(\tB\x04\x90\xe4\x19\x01R\tsealedKey\"\xdd\x01\n" +
 	"\x10BindingRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x123\n" +
 	"\abinding\x18\x02 \x01(\v2\x19.tocsin.events.v1.BindingR\abinding\x12\x16\n" +

@@ -567,9 +567,11 @@ type DirectoryAgency struct {
 	Name  string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	Desks []string               `protobuf:"bytes,3,rep,name=desks,proto3" json:"desks,omitempty"`
 	// The agencies that may list this one's users in their groups, and choose them by ad hoc criteria.
-	SharesWith    []string `protobuf:"bytes,4,rep,name=shares_with,json=sharesWith,proto3" json:"shares_with,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	SharesWith []string `protobuf:"bytes,4,rep,name=shares_with,json=sharesWith,proto3" json:"shares_with,omitempty"`
+	// Its users' SIP clients must encrypt and sign their XML (TS 33.180).
+	RequireProtection bool `protobuf:"varint,5,opt,name=require_protection,json=requireProtection,proto3" json:"require_protection,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *DirectoryAgency) Reset() {
@@ -628,6 +630,13 @@ func (x *DirectoryAgency) GetSharesWith() []string {
 		return x.SharesWith
 	}
 	return nil
+}
+
+func (x *DirectoryAgency) GetRequireProtection() bool {
+	if x != nil {
+		return x.RequireProtection
+	}
+	return false
 }
 
 // DirectorySystem is an LMR system.
@@ -1255,13 +1264,14 @@ const file_tocsin_events_v1_directory_proto_rawDesc = "" +
 	"\x17DirectorySourceRecorded\x12\x16\n" +
 	"\x06agency\x18\x01 \x01(\tR\x06agency\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\tR\x06digest:D\x8a\xe4\x19@\n" +
-	"#tocsin.directory.source_recorded.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"r\n" +
+	"#tocsin.directory.source_recorded.v1\x12\x13tocsin.directory.v1\x1a\x04fact\"\xa1\x01\n" +
 	"\x0fDirectoryAgency\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
 	"\x05desks\x18\x03 \x03(\tB\x04\x90\xe4\x19\x01R\x05desks\x12\x1f\n" +
 	"\vshares_with\x18\x04 \x03(\tR\n" +
-	"sharesWith\"\xd5\x01\n" +
+	"sharesWith\x12-\n" +
+	"\x12require_protection\x18\x05 \x01(\bR\x11requireProtection\"\xd5\x01\n" +
 	"\x0fDirectorySystem\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\tR\x04link\x12\x16\n" +

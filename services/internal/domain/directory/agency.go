@@ -16,6 +16,8 @@ type Agency struct {
 	// SharesWith names the agencies that may list this one's users in their groups,
 	// and choose them by ad hoc criteria. It is one-way.
 	SharesWith []domain.AgencyID
+	// RequireProtection says that its users' SIP clients must encrypt and sign their XML (TS 33.180).
+	RequireProtection bool
 }
 
 // Agency returns an agency, or nil.

@@ -32,11 +32,11 @@ func spill(ids []string, more func([]string)) []string {
 }
 
 func encodeAgency(a *Agency) []proto.Message {
-	return []proto.Message{&events.DirectoryAgency{Id: string(a.ID), Name: a.Name, Desks: domain.Strings(a.Desks), SharesWith: domain.Strings(a.SharesWith)}}
+	return []proto.Message{&events.DirectoryAgency{Id: string(a.ID), Name: a.Name, Desks: domain.Strings(a.Desks), SharesWith: domain.Strings(a.SharesWith), RequireProtection: a.RequireProtection}}
 }
 
 func decodeAgency(e *events.DirectoryAgency) *Agency {
-	a := &Agency{ID: domain.AgencyID(e.GetId()), Name: e.GetName(), Desks: domain.Users(e.GetDesks())}
+	a := &Agency{ID: domain.AgencyID(e.GetId()), Name: e.GetName(), Desks: domain.Users(e.GetDesks()), RequireProtection: e.GetRequireProtection()}
 	for _, other := range e.GetSharesWith() {
 		a.SharesWith = append(a.SharesWith, domain.AgencyID(other))
 	}

@@ -18,9 +18,9 @@ func (p *parser) agencies(list value) (finish func()) {
 			v.errorf("there are more than %d", maxAgencies)
 			break
 		}
-		f := v.object(1, "id", "name", "desks", "shares_with")
+		f := v.object(1, "id", "name", "desks", "shares_with", "require_protection")
 		id := f.get("id")
-		a := &directory.Agency{ID: domain.AgencyID(strings.ToLower(id.text())), Name: f.get("name").text()}
+		a := &directory.Agency{ID: domain.AgencyID(strings.ToLower(id.text())), Name: f.get("name").text(), RequireProtection: f.get("require_protection").flag(false)}
 		switch {
 		case !id.present():
 		case !systemIDPattern.MatchString(string(a.ID)):

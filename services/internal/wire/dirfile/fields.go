@@ -27,6 +27,7 @@ func Fields(entry any) []Field {
 		f.text("name", e.Name)
 		f.list("desks", scalars(e.Desks))
 		f.list("shares_with", scalars(e.SharesWith))
+		f.add("require_protection", "true", e.RequireProtection)
 	case *directory.System:
 		f.system(e)
 	case *directory.Area:

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/xmlsec"
 )
 
 // Limits on a body. Its size is limited by the transport.
@@ -24,11 +26,20 @@ const (
 	infoSuffix     = "-info+xml"
 	locationSuffix = "-location-info+xml"
 	boundary       = "tocsin"
+	multipartType  = "multipart/mixed;boundary=" + boundary
+)
+
+// The markup of a multipart body.
+const (
+	partStart     = "--" + boundary + "\r\nContent-Type: "
+	optionalPart  = "Content-Disposition: render;handling=optional\r\n" // RFC 3261 20.11
+	lastDelimiter = "--" + boundary + "--\r\n"
 )
 
 // Defects that have an answer of their own. Any other is a bad request.
 var (
-	ErrEncrypted     = errors.New("encrypted content is not supported")
+	ErrEncrypted     = errors.New("encrypted content that no key opens")
+	ErrSignature     = errors.New("no good signature")
 	ErrContradictory = errors.New("given twice, with different values")
 )
 
@@ -51,38 +62,50 @@ type Body struct {
 	LocationErr error
 	// Dropped names the optional elements of Info that could not be read.
 	Dropped []string
+	// Protection says how the sender protected the body.
+	Protection Protection
 }
 
 // Decode reads a SIP message's body, passing over parts of other types. The
 // service is the one that the parts name, or else assumed. With a *TargetError
 // the Body is whole but for the target; with any other error it is not to be used.
 func Decode(contentType string, data []byte, assumed Service) (Body, error) {
+	return DecodeProtected(contentType, data, assumed, nil)
+}
+
+// DecodeProtected is Decode for a body that may be signed or encrypted. Without keys, signatures are passed over.
+// ErrSignature comes as a *TargetError: what the body says is not proved, but it may be a press.
+func DecodeProtected(contentType string, data []byte, assumed Service, keys xmlsec.Keys) (Body, error) {
 	b := Body{Service: assumed}
 	if len(data) == 0 {
 		return b, nil
 	}
-	parts, err := appendParts(nil, contentType, data, 0)
+	parts, err := appendParts(nil, contentType, "", data, 0)
 	if err != nil {
 		return b, err
 	}
 	var found defects
+	o := newOpener(&b.Protection, keys, parts)
 	for _, p := range parts {
-		if err := b.read(p, &found); err != nil {
+		if err := b.read(p, o, &found); err != nil {
 			return b, fmt.Errorf("%s: %w", p.mediaType, err)
 		}
 	}
 	b.Dropped = found.dropped
+	if b.Protection.Forged {
+		return b, &TargetError{ErrSignature}
+	}
 	if found.target != nil {
 		return b, fmt.Errorf("%s: %w", b.Service.InfoType(), found.target)
 	}
 	return b, nil
 }
 
-func (b *Body) read(p part, found *defects) error {
+func (b *Body) read(p part, o *opener, found *defects) error {
 	service, _ := ServiceIn(p.mediaType)
 	switch p.mediaType {
 	case service.InfoType():
-		root, err := parseXML(p.data, p.charset)
+		root, err := o.open(p, service)
 		if err != nil {
 			return err
 		}
@@ -95,14 +118,14 @@ func (b *Body) read(p part, found *defects) error {
 		if b.Location != nil {
 			return nil
 		}
-		root, err := parseXML(p.data, p.charset)
+		root, err := o.open(p, service)
 		if err == nil {
 			b.Location, err = readReport(root)
 		}
 		b.LocationErr = err
 
 	case PresenceType:
-		root, err := parseXML(p.data, p.charset)
+		root, err := o.open(p, b.Service)
 		if err != nil {
 			return err
 		}
@@ -160,16 +183,16 @@ func (b Body) Encode() (contentType string, data []byte) {
 		return parts[0].mediaType, w
 	}
 	for _, p := range parts {
-		w.raw("--", boundary, "\r\nContent-Type: ", p.mediaType, "\r\n")
+		w.raw(partStart, p.mediaType, "\r\n")
 		if p.optional {
-			w.raw("Content-Disposition: render;handling=optional\r\n") // RFC 3261 20.11
+			w.raw(optionalPart)
 		}
 		w.raw("\r\n")
 		p.write(&w, b.Service)
 		w.raw("\r\n")
 	}
-	w.raw("--", boundary, "--\r\n")
-	return "multipart/mixed;boundary=" + boundary, w
+	w.raw(lastDelimiter)
+	return multipartType, w
 }
 
 // Template is a body encoded once for all its recipients, who differ only in

@@ -12,6 +12,7 @@ import (
 type part struct {
 	mediaType string // lower case
 	charset   string
+	contentID string // without its angle brackets
 	data      []byte
 }
 
@@ -19,14 +20,14 @@ type part struct {
 //
 // mime/multipart is not used because it gives up on the whole body at the first
 // defect, and a defect in the location part must not lose the alert before it.
-func appendParts(parts []part, contentType string, data []byte, depth int) ([]part, error) {
+func appendParts(parts []part, contentType, contentID string, data []byte, depth int) ([]part, error) {
 	mediaType, params, _ := strings.Cut(contentType, ";")
 	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
 	if !strings.HasPrefix(mediaType, "multipart/") {
 		if len(parts) == MaxParts {
 			return nil, fmt.Errorf("more than %d parts", MaxParts)
 		}
-		return append(parts, part{mediaType, parameter(params, "charset"), data}), nil
+		return append(parts, part{mediaType, parameter(params, "charset"), strings.Trim(contentID, "<>"), data}), nil
 	}
 	if depth == MaxMultipartDepth {
 		return nil, fmt.Errorf("multipart bodies nested deeper than %d", MaxMultipartDepth)
@@ -43,9 +44,9 @@ func appendParts(parts []part, contentType string, data []byte, depth int) ([]pa
 	for len(bytes.TrimSpace(rest)) > 0 {
 		var raw []byte
 		raw, rest, _ = cutAtDelimiter(rest, delimiter)
-		innerType, inner := readPart(raw)
+		innerType, innerID, inner := readPart(raw)
 		var err error
-		if parts, err = appendParts(parts, innerType, inner, depth+1); err != nil {
+		if parts, err = appendParts(parts, innerType, innerID, inner, depth+1); err != nil {
 			return nil, err
 		}
 	}
@@ -71,9 +72,9 @@ func cutAtDelimiter(data, delimiter []byte) (before, after []byte, found bool) {
 	return data, nil, false
 }
 
-// readPart splits a part into its Content-Type and its content. A part's own
+// readPart splits a part into its Content-Type, its Content-ID and its content. A part's own
 // Content-Length is ignored: the delimiter is the authority.
-func readPart(raw []byte) (contentType string, data []byte) {
+func readPart(raw []byte) (contentType, contentID string, data []byte) {
 	var encoding, other string
 	value := &other
 	for line := range bytes.Lines(raw) {
@@ -95,6 +96,8 @@ func readPart(raw []byte) (contentType string, data []byte) {
 		switch strings.ToLower(strings.TrimSpace(name)) {
 		case "content-type", "c":
 			value = &contentType
+		case "content-id":
+			value = &contentID
 		case "content-transfer-encoding":
 			value = &encoding
 		default:
@@ -107,7 +110,7 @@ func readPart(raw []byte) (contentType string, data []byte) {
 			raw = decoded
 		}
 	}
-	return contentType, raw
+	return contentType, contentID, raw
 }
 
 // maxHeader bounds the unfolding of a part's header.

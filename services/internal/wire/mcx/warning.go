@@ -4,6 +4,7 @@ package mcx
 const (
 	WarnAuthorisationFailed = "101 service authorisation failed"
 	WarnNotAffiliated       = "120 user is not affiliated to this group"
+	WarnBadSignature        = "139 integrity protection check failed"
 	WarnCannotDecrypt       = "140 unable to decrypt XML content"
 	WarnUserUnknown         = "141 user unknown to the participating function"
 	WarnContradictory       = "150 invalid combinations of data received in MIME body"
