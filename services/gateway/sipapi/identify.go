@@ -85,10 +85,10 @@ func (s *Server) boundAs(r *request, publicID string) []*client {
 func (r *request) identities() (ids []string) {
 	uris := sipnet.Addresses(r.Header("P-Asserted-Identity"))
 	if !r.core {
-		uris = append(sipnet.Addresses(r.Header("P-Preferred-Identity")), r.From().Address)
+		uris = append(sipnet.Addresses(r.Header("P-Preferred-Identity")), r.From)
 	}
 	for _, uri := range uris {
-		ids = append(ids, sipnet.Identity(uri))
+		ids = append(ids, uri.Identity())
 	}
 	return ids
 }

@@ -1,6 +1,7 @@
 package sipapi
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -31,11 +32,10 @@ func (s *Server) lifetime(r *request, asked string) time.Duration {
 
 // contact returns the URI and the parameters of the request's first Contact. A client is
 // reached on its flow, so a URI that could not be written into a request is only left out.
-func (r *request) contact() (uri string, params sip.HeaderParams) {
-	if c := r.Contact(); c != nil {
-		c.Address.Headers = nil
-		uri, params = c.Address.String(), c.Params
-		if c.Address.Wildcard || events.CheckID(uri) != nil {
+func (r *request) contact() (uri string, params sipnet.Params) {
+	if all := sipnet.Addresses(r.Header("Contact")); len(all) > 0 {
+		uri, params = all[0].URI.Text, all[0].Params
+		if events.CheckID(uri) != nil {
 			uri = ""
 		}
 	}
@@ -45,16 +45,16 @@ func (r *request) contact() (uri string, params sip.HeaderParams) {
 // register answers a client's REGISTER, or a core's third-party one.
 func (s *Server) register(ctx context.Context, r *request) sipnet.Response {
 	contact, params := r.contact()
-	on := &signOn{publicID: sipnet.Identity(r.To().Address), lifetime: s.lifetime(r, params.GetOr("expires", r.Header("Expires")))}
+	on := &signOn{publicID: r.To.Identity(), lifetime: s.lifetime(r, cmp.Or(params.Get("expires"), r.Header("Expires")))}
 	body := r.body
 	if !r.core || len(tokensIn(body)) > 0 {
-		on.registration = registrationOf(byRegister, r.CallID().Value())
+		on.registration = registrationOf(byRegister, r.CallID)
 	}
 	if r.core {
 		// The client's own REGISTER is enclosed, perhaps beside the core's answer to it (TS 24.229 5.4.1.7A).
 		for _, enclosed := range r.body.Messages {
-			if inner, err := sipnet.ParseRequest(enclosed); err == nil {
-				body, err = mcx.Decode(inner.Header("Content-Type"), inner.Body(), body.Service)
+			if inner, err := sipnet.ParseEnclosed(enclosed); err == nil && inner.Method != "" {
+				body, err = mcx.Decode(inner.Header("Content-Type"), inner.Body, body.Service)
 				if err != nil {
 					return unreadable(err)
 				}
@@ -90,7 +90,7 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 		on.contact, _ = r.contact()
 	}
 	if r.Header("SIP-If-Match") == "" {
-		on.registration = registrationOf(byPublish, r.CallID().Value())
+		on.registration = registrationOf(byPublish, r.CallID)
 	}
 	if on.lifetime > 0 && len(on.services) == 0 {
 		refresh := len(r.Body()) == 0 && r.Header("SIP-If-Match") != ""

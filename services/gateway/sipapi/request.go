@@ -124,7 +124,7 @@ func (s *Server) procedureOf(r *request) (method string, run procedure) {
 	default:
 		return "other", answer(sipnet.Response{Status: 501, Headers: []string{allow}})
 	}
-	unsupported := slices.DeleteFunc(split(r.Header("Require"), ", \t"), func(tag string) bool { return tag == "pref" })
+	unsupported := slices.DeleteFunc(split(r.Header("Require"), ", \t"), func(tag string) bool { return strings.EqualFold(tag, "pref") })
 	switch encoding := r.Header("Content-Encoding"); {
 	case !s.addressed(r):
 		if err := r.read(); err == nil || isTargetError(err) {
@@ -168,7 +168,7 @@ func (s *Server) addressed(r *request) bool {
 
 // addressedAsServer is addressed for a Request-URI that need not be a group's.
 func (s *Server) addressedAsServer(r *request) bool {
-	return len(s.own) == 0 || r.Method == sip.REGISTER || r.To().Params.Has("tag") || slices.Contains(s.own, sipnet.Identity(r.Recipient))
+	return len(s.own) == 0 || r.Method == sip.REGISTER || r.To.Tag() != "" || slices.Contains(s.own, sipnet.Identity(r.Recipient))
 }
 
 func (r *request) read() (err error) {

@@ -56,7 +56,7 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 	s := &Server{config: config, gateway: g, edge: g.Edge, verifier: verifier, stack: stack, metrics: newMetrics()}
 	s.route = "<" + config.Proxy.String() + ";lr>"
 	for _, uri := range config.URIs {
-		s.own = append(s.own, sipnet.Identity(sipnet.Addresses(uri)[0]))
+		s.own = append(s.own, sipnet.Addresses(uri)[0].Identity())
 	}
 	for _, service := range mcx.Services {
 		s.identities[service] = "sip:" + service.String() + "@" + stack.Host()
@@ -70,6 +70,7 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
 	s.sender.wake = make(chan struct{}, 1)
 	stack.ShareAmong(s.agencyOf)
+	stack.Locate(config.Proxy)
 	return s, nil
 }
 

@@ -23,7 +23,7 @@ func (s *Server) subscribe(ctx context.Context, r *request) sipnet.Response {
 		return sipnet.Response{Status: 489, Headers: []string{"Allow-Events: presence"}}
 	}
 	dialog := sipnet.Dialog{
-		CallID: r.CallID().Value(), LocalTag: r.To().Params.GetOr("tag", ""), RemoteTag: r.From().Params.GetOr("tag", ""),
+		CallID: r.CallID, LocalTag: r.To.Tag(), RemoteTag: r.From.Tag(),
 	}
 	lifetime := s.lifetime(r, r.Header("Expires"))
 	var sub *subscription
@@ -67,7 +67,7 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 		client: r.client, service: r.body.Service, dialog: dialog, aliasesOnly: r.info.RequestType == mcx.AliasStatusRequest,
 		message: sipnet.Message{
 			Method: "NOTIFY", URI: cmp.Or(target, r.client.binding.Load().GetContact()),
-			From: r.To().Address.String(), To: r.From().Address.String(), Route: r.Header("Record-Route"),
+			From: r.To.URI.Text, To: r.From.URI.Text, Route: r.Header("Record-Route"),
 			Headers: "Event: " + r.Header("Event") + "\r\nContact: <" + r.Flow.Contact() + ">\r\n",
 		},
 	}

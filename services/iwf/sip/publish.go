@@ -24,6 +24,9 @@ func (r *request) publish() {
 	case !strings.EqualFold(strings.TrimSpace(event), "presence") || list != nil && list.OfAliases:
 		r.Reply(sipnet.Response{Status: 489, Warning: "an IWF publishes only affiliations", Headers: []string{"Allow-Events: presence"}})
 		return
+	case list != nil && list.Plain && (expires != "0" || r.body.Info == nil):
+		r.Reply(sipnet.Response{Status: 200, Headers: []string{published[0], "Expires: 0"}}) // nothing is kept, so nothing is refreshed or removed
+		return
 	case expires != "0" && expires != forever:
 		r.Reply(sipnet.Response{Status: 423, Headers: []string{"Min-Expires: " + forever}})
 		return

@@ -81,9 +81,9 @@ func speakerOf(r *sipnet.Request, body mcx.Body, info *mcx.Info) domain.UserID {
 		}
 	}
 	if asserted := sipnet.Addresses(r.Header("P-Asserted-Identity")); named == "" && len(asserted) > 0 {
-		named = sipnet.Identity(asserted[0])
+		named = asserted[0].Identity()
 	}
-	return domain.UserID(events.NormalizeID(cmp.Or(named, sipnet.Identity(r.From().Address))))
+	return domain.UserID(events.NormalizeID(cmp.Or(named, r.From.Identity())))
 }
 
 // ownUser returns the user that an id stands for, or "" if the system may not speak for them.

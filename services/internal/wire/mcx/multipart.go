@@ -22,7 +22,7 @@ type part struct {
 // defect, and a defect in the location part must not lose the alert before it.
 func appendParts(parts []part, contentType, contentID string, data []byte, depth int) ([]part, error) {
 	mediaType, params, _ := strings.Cut(contentType, ";")
-	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
+	mediaType = strings.ToLower(strings.Join(strings.Fields(mediaType), "")) // RFC 3261 allows space around the slash
 	if !strings.HasPrefix(mediaType, "multipart/") {
 		if len(parts) == MaxParts {
 			return nil, fmt.Errorf("more than %d parts", MaxParts)
@@ -124,7 +124,7 @@ func parameter(params, name string) string {
 		key = key[strings.LastIndexByte(key, ';')+1:]
 		var value string
 		if quoted, ok := strings.CutPrefix(strings.TrimSpace(rest), `"`); ok {
-			value, params, _ = strings.Cut(quoted, `"`)
+			value, params = cutQuoted(quoted)
 		} else {
 			value, params, _ = strings.Cut(rest, ";")
 		}
@@ -133,4 +133,19 @@ func parameter(params, name string) string {
 		}
 	}
 	return ""
+}
+
+// cutQuoted cuts text at the quote that closes a quoted string, and resolves the string's escapes.
+func cutQuoted(text string) (value, rest string) {
+	var plain []byte
+	for i := 0; i < len(text); i++ {
+		if text[i] == '"' {
+			return string(plain), text[i+1:]
+		}
+		if text[i] == '\\' && i+1 < len(text) {
+			i++
+		}
+		plain = append(plain, text[i])
+	}
+	return string(plain), ""
 }

@@ -15,6 +15,8 @@ type Presence struct {
 	// OfAliases tells the two lists apart, since they share one event package.
 	OfAliases bool
 	Entries   []Entry
+	// Plain marks a document that is neither list, such as one that only says that its user is online. It is only read.
+	Plain bool
 	// PID is the p-id or p-id-fa by which a NOTIFY names the PUBLISH that it answers.
 	PID string
 	// Notes are for a person to read (RFC 3863 4.1.6). They are only written.
@@ -40,7 +42,7 @@ func readPresence(root *node) (*Presence, error) {
 	}
 	p := &Presence{User: root.attr("entity"), ClientID: root.find("tuple").attr("id")}
 	var groups, aliases []Entry
-	var groupMarks, aliasMarks, aliasNamespace bool
+	var groupMarks, aliasMarks, aliasNamespace, named, basic bool
 	root.walk(func(n *node) {
 		for _, a := range n.attrs {
 			aliasNamespace = aliasNamespace || strings.HasSuffix(a.Value, "PresInfoFA:1.0")
@@ -52,7 +54,9 @@ func readPresence(root *node) (*Presence, error) {
 		case "functionalalias":
 			aliases = append(aliases, readEntry(n, "functionalaliasid"))
 		case "p-id":
-			p.PID = n.value()
+			p.PID, named = n.value(), true
+		case "basic":
+			basic = true
 		case "p-id-fa":
 			p.PID, aliasMarks = n.value(), true
 		case "take-over":
@@ -64,6 +68,7 @@ func readPresence(root *node) (*Presence, error) {
 	}
 	// An empty list shows its kind only by its p-id, or by the namespace that it declares.
 	p.OfAliases = len(aliases) > 0 || len(groups) == 0 && (aliasMarks || aliasNamespace && !groupMarks)
+	p.Plain = len(groups)+len(aliases) == 0 && !named && !aliasMarks && (basic || !groupMarks && !aliasNamespace)
 	for _, e := range append(groups, aliases...) {
 		if e.ID != "" {
 			p.Entries = append(p.Entries, e)

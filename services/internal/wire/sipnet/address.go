@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/emiago/sipgo/sip"
 )
 
 // Transport is what carries SIP, as a URI's transport parameter names it.
@@ -32,31 +30,64 @@ func (t Transport) via() string {
 	return "SIP/2.0/UDP "
 }
 
+const defaultPort, defaultTLSPort = 5060, 5061
+
 // Peer is a server that the stack may open a connection to. The zero value is none.
 type Peer struct {
 	Transport Transport
 	Addr      string // host:port
+
+	discovery discovery
+	// domain is set in a server that SRV records name. Its certificate must be for that (RFC 5922 4).
+	domain string
 }
 
-// ParsePeer reads a SIP URI such as sip:scscf.example:5060;transport=tcp, or a
-// host and port alone. The defaults are RFC 3261's: UDP and 5060, or TLS and 5061 for sips.
+// discovery is how a peer is found (RFC 3263 4). Without SRV records, it is always by its address.
+type discovery int
+
+const (
+	byAddress discovery = iota
+	bySRV               // those of its transport
+	byAnySRV            // those of UDP, or else of TCP
+)
+
+// ParsePeer reads a SIP URI such as sip:scscf.example:5060;transport=tcp, or a host and port alone. A name
+// without a port is looked up by SRV. The defaults are RFC 3261's: UDP and 5060, or TLS and 5061 for sips.
 func ParsePeer(text string) (Peer, error) {
 	full := strings.TrimSpace(text)
 	if lower := strings.ToLower(full); !strings.HasPrefix(lower, "sip:") && !strings.HasPrefix(lower, "sips:") {
 		full = "sip:" + full
 	}
-	var uri sip.Uri
-	if err := sip.ParseUri(full, &uri); err != nil || uri.Host == "" || uri.Port < 0 || uri.Port > 65535 {
+	uri, ok := ParseURI(full)
+	if !ok || uri.Host == "" || uri.Port < 0 || uri.Port > 65535 {
 		return Peer{}, fmt.Errorf("%q is not a SIP address such as sip:host:5060;transport=tcp", text)
 	}
-	transport, port := Transport(strings.ToLower(uri.UriParams.GetOr("transport", string(UDP)))), 5060
-	if transport != UDP && transport != TCP && transport != TLS {
+	transport, port := uri.Transport(), defaultPort
+	switch transport {
+	case UDP, TCP:
+	case TLS:
+		port = defaultTLSPort
+	default:
 		return Peer{}, fmt.Errorf("%q: the transport must be udp, tcp or tls", text)
 	}
-	if uri.IsEncrypted() || transport == TLS {
-		transport, port = TLS, 5061
+	peer := Peer{Transport: transport, Addr: net.JoinHostPort(strings.Trim(uri.Host, "[]"), strconv.Itoa(cmp.Or(uri.Port, port)))}
+	switch {
+	case uri.Port != 0 || uri.AddrPort().IsValid():
+	case transport == UDP && uri.Params.Get("transport") == "":
+		peer.discovery = byAnySRV
+	default:
+		peer.discovery = bySRV
 	}
-	return Peer{transport, net.JoinHostPort(strings.Trim(uri.Host, "[]"), strconv.Itoa(cmp.Or(uri.Port, port)))}, nil
+	return peer, nil
+}
+
+// Transport returns the transport that a URI names, or else the default of its scheme.
+func (u URI) Transport() Transport {
+	t := cmp.Or(Transport(strings.ToLower(unescape(u.Params.Get("transport")))), UDP)
+	if u.IsEncrypted() && (t == UDP || t == TCP) {
+		return TLS
+	}
+	return t
 }
 
 // UnmarshalText implements encoding.TextUnmarshaler, for flags.
@@ -68,7 +99,16 @@ func (p *Peer) UnmarshalText(text []byte) (err error) {
 }
 
 // String returns the peer as a SIP URI.
-func (p Peer) String() string { return "sip:" + p.Addr + ";transport=" + string(p.Transport) }
+func (p Peer) String() string {
+	addr := p.Addr
+	if p.discovery != byAddress {
+		addr, _, _ = net.SplitHostPort(addr)
+	}
+	if p.discovery == byAnySRV {
+		return "sip:" + addr
+	}
+	return "sip:" + addr + ";transport=" + string(p.Transport)
+}
 
 // Network is an IP address or a CIDR prefix.
 type Network struct{ prefix netip.Prefix }
@@ -91,40 +131,4 @@ func (n *Network) UnmarshalText(text []byte) error {
 // Within reports whether addr is in any of the networks.
 func Within(networks []Network, addr netip.Addr) bool {
 	return slices.ContainsFunc(networks, func(n Network) bool { return n.prefix.Contains(addr.WithZone("")) })
-}
-
-// Addresses returns the URIs in the value of a header such as P-Asserted-Identity
-// or Contact, each with its URI parameters. Those that cannot be read are left out.
-func Addresses(value string) []sip.Uri {
-	var uris []sip.Uri
-	var quoted, bracketed bool
-	start := 0
-	for i := 0; i <= len(value); i++ {
-		switch {
-		case i == len(value) || value[i] == ',' && !quoted && !bracketed:
-			var uri sip.Uri
-			if _, err := sip.ParseAddressValue(strings.TrimSpace(value[start:i]), &uri, nil); err == nil {
-				uris = append(uris, uri)
-			}
-			start = i + 1
-		case value[i] == '\\' && quoted && i+1 < len(value):
-			i++
-		case value[i] == '"':
-			quoted = !quoted
-		case !quoted && (value[i] == '<' || value[i] == '>'):
-			bracketed = value[i] == '<'
-		}
-	}
-	return uris
-}
-
-// Identity returns a URI in the form in which identities are compared: without
-// parameters, and with its host in lower case (RFC 3261 10.3, step 5).
-func Identity(uri sip.Uri) string {
-	if raw := uri.Raw(); raw != "" {
-		number, _, _ := strings.Cut(raw, ";")
-		return uri.Scheme + ":" + number
-	}
-	uri.Host = strings.ToLower(uri.Host)
-	return uri.Addr()
 }

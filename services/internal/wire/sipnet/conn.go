@@ -91,7 +91,7 @@ func (c *conn) read(socket net.Conn) error {
 			return err
 		}
 	}
-	flow := Flow{Transport: c.transport, Remote: addrPort(socket.RemoteAddr()), stack: c.stack, conn: c}
+	flow := Flow{Transport: c.transport, Remote: addrPort(socket.RemoteAddr()), Local: addrPort(socket.LocalAddr()).Addr(), stack: c.stack, conn: c}
 	frames := framer{max: config.MaxMessage}
 	deadline := time.Now().Add(config.Idle)
 	for c.life.Err() == nil {

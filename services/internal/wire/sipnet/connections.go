@@ -1,6 +1,7 @@
 package sipnet
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"net"
@@ -88,14 +89,15 @@ func (s *Stack) dial(peer Peer, timeout time.Duration) *conn {
 	c := newConn(s, peer.Transport)
 	c.peer, s.dialled[peer] = peer, c
 	go func() {
-		dialer := &net.Dialer{Timeout: timeout}
+		dialer := &net.Dialer{Timeout: timeout, Resolver: s.config.Resolver}
 		dial := dialer.DialContext
 		if peer.Transport == TLS {
-			secure := &tls.Dialer{NetDialer: dialer}
+			secure := new(tls.Config)
 			if s.config.ClientTLS != nil {
-				secure.Config = s.config.ClientTLS()
+				secure = cmp.Or(s.config.ClientTLS().Clone(), secure)
 			}
-			dial = secure.DialContext
+			secure.ServerName = cmp.Or(secure.ServerName, peer.domain)
+			dial = (&tls.Dialer{NetDialer: dialer, Config: secure}).DialContext
 		}
 		socket, err := dial(c.life, "tcp", peer.Addr)
 		if err != nil {

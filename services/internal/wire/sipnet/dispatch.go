@@ -74,16 +74,17 @@ func (d *dispatcher) drain(deadline time.Time) {
 
 // receive handles one frame. It reports false if the frame does not even begin like a SIP request.
 func (d *dispatcher) receive(flow Flow, kind frame, data []byte) bool {
-	m, err := parse(data)
-	request, ok := m.(*sip.Request)
-	if !ok {
+	r, err := parseRequest(data)
+	if r == nil {
 		return false
 	}
-	if request.Via() == nil || request.IsAck() {
+	if r.via.sentBy == "" || r.Method == sip.ACK {
 		return true // there is no way, or no need, to answer
 	}
-	request.SetSource(flow.Remote.String())
-	r := &Request{Request: request, Flow: flow, Received: time.Now()}
+	r.Flow, r.Received = flow, time.Now()
+	if err == nil {
+		err = r.readRequired()
+	}
 	switch {
 	case kind == tooLarge:
 		r.Reply(Response{Status: 413, Warning: fmt.Sprintf("a message has at most %d bytes", d.stack.config.MaxMessage)})
@@ -91,12 +92,8 @@ func (d *dispatcher) receive(flow Flow, kind frame, data []byte) bool {
 		r.Reply(Response{Status: 400, Warning: "a message on a stream needs a Content-Length"})
 	case err != nil:
 		r.Reply(Response{Status: 400, Warning: err.Error()})
-	case r.From() == nil || r.To() == nil || r.CallID() == nil || r.CSeq() == nil:
-		r.Reply(Response{Status: 400, Warning: "From, To, Call-ID and CSeq are required"})
-	case !strings.EqualFold(r.SipVersion, "SIP/2.0"):
+	case !strings.EqualFold(r.message.SipVersion, "SIP/2.0"):
 		r.Reply(Response{Status: 505})
-	case !strings.EqualFold(strings.TrimSpace(string(r.CSeq().MethodName)), string(r.Method)):
-		r.Reply(Response{Status: 400, Warning: "CSeq names another method"})
 	case flow.conn != nil || !d.absorb(r):
 		d.admit(r)
 	}
@@ -106,7 +103,7 @@ func (d *dispatcher) receive(flow Flow, kind frame, data []byte) bool {
 // transactionKey matches retransmissions by RFC 3261 17.2.3, and by source too,
 // so that nobody can fetch the answer to another's request.
 func transactionKey(r *Request) [sha256.Size]byte {
-	return sha256.Sum256(fmt.Appendf(nil, "%s %q %s", r.Flow.Remote, r.Via().Params.GetOr("branch", ""), r.RetryKey()))
+	return sha256.Sum256(fmt.Appendf(nil, "%s %q %s", r.Flow.Remote, r.via.params.Get("branch"), r.RetryKey()))
 }
 
 // absorb reports whether r is a retransmission over UDP, and repeats its response if there is one yet.
@@ -155,7 +152,7 @@ func (d *dispatcher) quotas(r *Request) []inorder.Quota[sender] {
 
 // admit has the handler called in the request's turn, or refuses the request.
 func (d *dispatcher) admit(r *Request) {
-	from := sender{flow: r.Flow, from: cmp.Or(r.Header("P-Asserted-Identity"), Identity(r.From().Address)), method: string(r.Method)}
+	from := sender{flow: r.Flow, from: cmp.Or(r.Header("P-Asserted-Identity"), r.From.Identity()), method: string(r.Method)}
 	err := d.order.Start(inorder.Ticket[sender]{
 		Queues: []sender{from}, MaxQueued: maxPerSender, MaxWait: maxOrderWait,
 		Quotas: d.quotas(r),

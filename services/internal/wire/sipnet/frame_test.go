@@ -2,6 +2,7 @@ package sipnet
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -55,21 +56,28 @@ func FuzzFramer(f *testing.F) {
 func FuzzHeaders(f *testing.F) {
 	f.Add([]byte(compactMessage))
 	f.Add([]byte(okResponse))
+	f.Add([]byte("OPTIONS sip:a SIP/2.0\r\nv: SIP / 2.0 / UDP [::1] : 5 ; RPORT;x=\"a,\\\"\", SIP/2.0/TCP h\r\nt: <sip:%61;b?@[0::1]:5;maddr=[::2]?h=1> ; TAG = 1\r\n\r\n"))
 	f.Add([]byte("MESSAGE sip:a SIP/2.0\r\nContact: \"a,\\\"\" <sip:b,c@d\nX: y>, tel:+1;x\r\n\r\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if isResponse(data) {
 			readResponse(data)
 		}
-		r, err := ParseRequest(data)
-		if err != nil {
+		_, _ = ParseEnclosed(data)
+		r, _ := parseRequest(data)
+		if r == nil {
 			return
 		}
-		for _, h := range r.Headers() {
-			for _, uri := range Addresses(h.Value()) {
-				if text := uri.String() + Identity(uri); strings.ContainsAny(text, "\r\n") {
-					t.Fatalf("a line end got into the URI %q", text)
+		for _, h := range r.headers {
+			for _, a := range Addresses(h.Value()) {
+				if text := a.URI.Text + a.Identity() + a.Tag(); strings.ContainsAny(text, "\r\n") {
+					t.Fatalf("a line end got into the address %q", text)
 				}
 			}
+		}
+		r.Flow = Flow{Remote: netip.MustParseAddrPort("192.0.2.1:5060")}
+		answer, err := ParseEnclosed(r.render(Response{Status: 200}))
+		if err != nil || answer.Header("From") != r.first("From") || !strings.HasPrefix(answer.Header("To"), r.first("To")) {
+			t.Fatalf("the answer is %+v, %v", answer, err)
 		}
 	})
 }

@@ -77,12 +77,20 @@ func (r Result) Response() (*sip.Response, error) {
 // goroutine that reads the response, so it must not block.
 func (s *Stack) Send(to Peer, m *Message, done func(Result)) *Transaction {
 	tx := newTransaction(m, done)
+	if to.discovery == byAddress {
+		s.start(to, s.config.Stall, tx)
+	} else {
+		s.poolOf(to).start(tx)
+	}
+	return tx
+}
+
+func (s *Stack) start(to Peer, connectTimeout time.Duration, tx *Transaction) {
 	if to.Transport == UDP {
 		s.udp.startByName(tx, to.Addr)
 	} else {
-		s.dial(to, s.config.Stall).start(tx)
+		s.dial(to, connectTimeout).start(tx)
 	}
-	return tx
 }
 
 const (
@@ -93,9 +101,12 @@ const (
 // Transaction is a request that awaits its final response (RFC 3261 17.1.2).
 // Only the goroutine that removes it from a pending table may finish it, so it finishes once.
 type Transaction struct {
-	id, salt uint64
-	message  Message
-	done     func(Result)
+	// id makes the branch, and call and tag the Call-ID and From tag outside a dialog.
+	id, call, tag uint64
+	message       Message
+	done          func(Result)
+	// request is set in one of several attempts at a request. When that stops, so does this.
+	request *Transaction
 	// fallback, if set, takes over from a connection that has failed.
 	fallback func()
 
@@ -106,7 +117,18 @@ type Transaction struct {
 
 func newTransaction(m *Message, done func(Result)) *Transaction {
 	// The runtime's generator is ChaCha8, seeded by the system: ids cannot be guessed.
-	return &Transaction{id: rand.Uint64(), salt: rand.Uint64(), message: *m, done: done}
+	return &Transaction{id: rand.Uint64(), call: rand.Uint64(), tag: rand.Uint64(), message: *m, done: done}
+}
+
+// attempt returns a transaction for the same request, under another branch.
+func (tx *Transaction) attempt(done func(Result)) *Transaction {
+	return &Transaction{id: rand.Uint64(), call: tx.call, tag: tx.tag, message: tx.message, done: done, request: tx}
+}
+
+func (tx *Transaction) isStopped() bool {
+	tx.mu.Lock()
+	defer tx.mu.Unlock()
+	return tx.stopped
 }
 
 // Abandon stops retransmission, so that the request cannot arrive after one that
@@ -127,7 +149,7 @@ func (tx *Transaction) after(d time.Duration, f func()) bool {
 		tx.timer.Stop()
 	}
 	tx.timer = time.AfterFunc(d, f)
-	return !tx.stopped
+	return !tx.stopped && (tx.request == nil || !tx.request.isStopped())
 }
 
 func (tx *Transaction) finish(r Result) {
@@ -162,9 +184,9 @@ func (tx *Transaction) appendTo(b []byte, t Transport, sentBy string) []byte {
 		b = appendAll(b, "\r\nCall-ID: ", d.CallID, "\r\nCSeq: ")
 		b = strconv.AppendUint(b, uint64(d.Seq), 10)
 	} else {
-		b = appendID(b, tx.salt)
+		b = appendID(b, tx.tag)
 		b = appendAll(b, "\r\nTo: <", m.To, ">\r\nCall-ID: ")
-		b = appendID(appendID(b, tx.salt), tx.id)
+		b = appendID(appendID(b, tx.tag), tx.call)
 		b = append(b, "\r\nCSeq: 1"...)
 	}
 	b = appendAll(b, " ", m.Method, "\r\n", m.Headers)

@@ -1,7 +1,7 @@
 // Package sipnet is a SIP endpoint for everything but calls: UDP, TCP and TLS,
 // and the non-INVITE transactions of RFC 3261 clause 17.
 //
-// sipgo parses requests and builds responses. Its transport and transaction
+// sipgo splits messages into headers, and reads URIs. Its transport and transaction
 // layers are not used, because they start a goroutine for each message, which
 // loses their order; block a sender behind a stalled connection; keep 32 KiB for
 // each idle one; and log, token and all, whatever they cannot parse.
@@ -34,6 +34,8 @@ type Config struct {
 	// Advertise is the host, and optionally the port, in Via and Contact.
 	// By default it is the listener's.
 	Advertise string
+	// Resolver looks up peers. Nil is the system's.
+	Resolver *net.Resolver
 
 	// MaxMessage is the most bytes in a message: 65,535.
 	MaxMessage int
@@ -74,6 +76,7 @@ type Stack struct {
 	accepted map[*conn]struct{}
 	unproven list.List // the accepted connections whose peer has not authenticated (see Flow.Hold), oldest first
 	dialled  map[Peer]*conn
+	pools    map[Peer]*pool
 }
 
 // Listen opens the listeners. Nothing is read from them before Serve, and Close
@@ -90,6 +93,7 @@ func Listen(config Config) (*Stack, error) {
 		sentBy:    map[Transport]string{},
 		accepted:  map[*conn]struct{}{},
 		dialled:   map[Peer]*conn{},
+		pools:     map[Peer]*pool{},
 	}
 	s.life, s.end = context.WithCancel(context.Background())
 	s.requests.init(s)

@@ -183,7 +183,7 @@ func TestARetransmissionIsAnsweredAgainButHandledOnce(t *testing.T) {
 
 func TestOneSendersRequestsKeepTheirOrder(t *testing.T) {
 	order := make(chan uint32, 30)
-	w := dial(t, "tcp", serve(t, sipnet.Config{}, func(_ context.Context, r *sipnet.Request) { order <- r.CSeq().SeqNo }))
+	w := dial(t, "tcp", serve(t, sipnet.Config{}, func(_ context.Context, r *sipnet.Request) { order <- r.Seq }))
 	var joined string
 	for i := range cap(order) {
 		joined += request("a", i, "")
@@ -198,7 +198,7 @@ func TestOneSendersRequestsKeepTheirOrder(t *testing.T) {
 
 func TestOneSendersFloodIsRefusedAndDelaysNobodyElse(t *testing.T) {
 	w := dial(t, "tcp", serve(t, sipnet.Config{}, func(ctx context.Context, r *sipnet.Request) {
-		if r.From().Address.User == "flood" {
+		if r.From.URI.User == "flood" {
 			<-t.Context().Done()
 		}
 		accept(ctx, r)
@@ -316,9 +316,10 @@ func TestASilentPeerTimesOutAndAnAbandonedRequestIsNotRetransmitted(t *testing.T
 
 func TestPeersAreReadWithTheDefaultsOfRFC3261(t *testing.T) {
 	for text, want := range map[string]string{
-		"core.example":                    "sip:core.example:5060;transport=udp",
+		"core.example":                    "sip:core.example <nil>",
+		"core.example:5060":               "sip:core.example:5060;transport=udp",
 		"192.0.2.1:5070;transport=TCP":    "sip:192.0.2.1:5070;transport=tcp",
-		"sips:core.example;transport=tcp": "sip:core.example:5061;transport=tls",
+		"sips:core.example;transport=tcp": "sip:core.example;transport=tls",
 		"SIP:iwf@[2001:db8::1]:5080;lr":   "sip:[2001:db8::1]:5080;transport=udp",
 		"sip:core.example;transport=sctp": "the transport must be",
 		"sip:core.example:1234567890":     "is not a SIP address",
@@ -333,12 +334,12 @@ func TestPeersAreReadWithTheDefaultsOfRFC3261(t *testing.T) {
 func TestOneTenantCannotFillAFlowThatItShares(t *testing.T) {
 	const half = 2048
 	s := serve(t, sipnet.Config{}, func(ctx context.Context, r *sipnet.Request) {
-		if strings.HasPrefix(r.From().Address.User, "rail") {
+		if strings.HasPrefix(r.From.URI.User, "rail") {
 			<-t.Context().Done()
 		}
 		accept(ctx, r)
 	})
-	s.ShareAmong(func(r *sipnet.Request) string { return strings.TrimRight(r.From().Address.User, "0123456789") })
+	s.ShareAmong(func(r *sipnet.Request) string { return strings.TrimRight(r.From.URI.User, "0123456789") })
 	core := dial(t, "tcp", s)
 	for i := range half {
 		must(io.WriteString(core, request(fmt.Sprint("rail", i), i, "")))

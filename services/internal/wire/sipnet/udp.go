@@ -30,6 +30,8 @@ var errNoUDP = errors.New("no UDP listener to send from")
 type datagrams struct {
 	stack  *Stack
 	socket *net.UDPConn
+	// control is the reader's buffer for a datagram's destination. It is nil unless the socket has a wildcard address.
+	control []byte
 
 	mu       sync.Mutex
 	pending  map[uint64]*Transaction
@@ -42,26 +44,31 @@ func newDatagrams(s *Stack, socket *net.UDPConn) *datagrams {
 	_ = socket.SetReadBuffer(4 << 20)
 	d := &datagrams{stack: s, socket: socket, pending: map[uint64]*Transaction{}}
 	d.udpOnly.period, d.resolved.period = time.Minute, 15*time.Second
+	if socket.LocalAddr().(*net.UDPAddr).IP.IsUnspecified() {
+		d.control = askForDestinations(socket)
+	}
 	return d
 }
 
 func (d *datagrams) read() {
 	buf := make([]byte, 1<<16)
 	for {
-		n, from, err := d.socket.ReadFromUDPAddrPort(buf)
+		n, controlLength, _, from, err := d.socket.ReadMsgUDPAddrPort(buf, d.control)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
 			continue // about one datagram, not the socket
 		}
+		flow := d.stack.UDPFlow(unmap(from))
+		flow.Local = destinationIn(d.control[:controlLength])
 		switch data := bytes.TrimLeft(buf[:n], "\r\n\x00"); {
 		case len(data) == 0: // a keep-alive
 		case isResponse(data):
 			d.answered(data)
 		case n > d.stack.config.MaxMessage:
-			d.stack.requests.receive(d.stack.UDPFlow(unmap(from)), tooLarge, data)
+			d.stack.requests.receive(flow, tooLarge, data)
 		default:
-			d.stack.requests.receive(d.stack.UDPFlow(unmap(from)), whole, data)
+			d.stack.requests.receive(flow, whole, data)
 		}
 	}
 }
@@ -78,7 +85,7 @@ func (d *datagrams) answered(data []byte) {
 
 // start sends a request by UDP, or if it is large by TCP to the same address
 // and port. Where that fails, it goes by UDP all the same, in IP fragments.
-func (d *datagrams) start(tx *Transaction, to netip.AddrPort) {
+func (d *datagrams) start(tx *Transaction, from netip.Addr, to netip.AddrPort) {
 	if d == nil {
 		go tx.fail(errNoUDP)
 		return
@@ -88,19 +95,19 @@ func (d *datagrams) start(tx *Transaction, to netip.AddrPort) {
 	_, udpOnly := d.udpOnly.get(to)
 	d.mu.Unlock()
 	if len(data) <= maxDatagram || udpOnly {
-		d.transmit(tx, data, to)
+		d.transmit(tx, data, from, to)
 		return
 	}
 	tx.fallback = func() {
 		d.mu.Lock()
 		d.udpOnly.put(to, struct{}{})
 		d.mu.Unlock()
-		d.transmit(tx, data, to)
+		d.transmit(tx, data, from, to)
 	}
-	d.stack.dial(Peer{TCP, to.String()}, upgradeTimeout).start(tx)
+	d.stack.dial(Peer{Transport: TCP, Addr: to.String()}, upgradeTimeout).start(tx)
 }
 
-func (d *datagrams) transmit(tx *Transaction, data []byte, to netip.AddrPort) {
+func (d *datagrams) transmit(tx *Transaction, data []byte, from netip.Addr, to netip.AddrPort) {
 	d.mu.Lock()
 	d.pending[tx.id] = tx
 	d.mu.Unlock()
@@ -111,7 +118,7 @@ func (d *datagrams) transmit(tx *Transaction, data []byte, to netip.AddrPort) {
 		if left := time.Until(deadline); left <= 0 {
 			err = ErrTimeout
 		} else if tx.after(min(wait, left), func() { attempt(min(2*wait, t2)) }) {
-			_, err = d.socket.WriteToUDPAddrPort(data, to)
+			err = d.write(data, from, to)
 		}
 		if err != nil && d.remove(tx.id) != nil {
 			go tx.fail(err)
@@ -138,7 +145,7 @@ func (d *datagrams) startByName(tx *Transaction, hostPort string) {
 		d.mu.Unlock()
 	}
 	if known {
-		d.start(tx, to)
+		d.start(tx, netip.Addr{}, to)
 		return
 	}
 	go func() {
@@ -147,7 +154,7 @@ func (d *datagrams) startByName(tx *Transaction, hostPort string) {
 			tx.fail(err)
 			return
 		}
-		d.start(tx, to)
+		d.start(tx, netip.Addr{}, to)
 	}()
 }
 
@@ -163,7 +170,7 @@ func (d *datagrams) resolve(hostPort string) (netip.AddrPort, error) {
 	}
 	ctx, cancel := context.WithTimeout(d.stack.life, d.stack.config.Stall)
 	defer cancel()
-	addrs, err := net.DefaultResolver.LookupNetIP(ctx, network, host)
+	addrs, err := d.stack.config.Resolver.LookupNetIP(ctx, network, host)
 	if err != nil {
 		return netip.AddrPort{}, err
 	}
