@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
@@ -30,8 +28,6 @@ const (
 	reportEvery = edge.LinkLease / 3
 	// takeOverAfter is how long a link's holder may be silent before another replica calls an outside IWF.
 	takeOverAfter = reportEvery * 3 / 2
-	// maxSignOns leaves most of the edge's capacity for affiliations to the radios' own requests.
-	maxSignOns = 32
 )
 
 // A Transport carries a link's messages.
@@ -147,33 +143,6 @@ func (l *Link) keepReporting() {
 		report(true)
 	}
 	report(false)
-}
-
-// signOn makes the configured affiliations of the users who are homed on the system.
-// They have no client of their own to sign on with, so the link does it for them.
-func (l *Link) signOn() {
-	e := l.service.Edge
-	var users errgroup.Group
-	users.SetLimit(maxSignOns)
-	for u := range e.Directory.Current().Users() {
-		if l.ctx.Err() != nil {
-			break
-		}
-		if u.Home != l.system.ID || len(u.Affiliations) == 0 {
-			continue
-		}
-		users.Go(func() error {
-			return l.untilDecided(func() error {
-				changed, err := e.SignOn.Call(l.ctx, caller(l.system, u.ID, l.ID, l.Expiry()), edge.None{})
-				if omitted := changed.GetOmitted(); len(omitted) > 0 {
-					e.Log.Warn("a radio's configured affiliation was left out", "system", l.system.ID,
-						"group", omitted[0].GetId(), "reason", omitted[0].GetReason(), "left_out", len(omitted))
-				}
-				return err
-			})
-		})
-	}
-	_ = users.Wait() // refusals are in the log, and the next link tries again
 }
 
 // untilDecided repeats a request, which must have a retry key, until it is decided or the link ends. It returns the last error.
