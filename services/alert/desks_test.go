@@ -218,6 +218,16 @@ func TestAnAlertWhoseOnlyDeskIsReplacedGoesToTheNewOne(t *testing.T) {
 	}
 }
 
+func TestAnAlertReachesANewDeskThoughTheDirectoryChangesAgainBeforeThatIsDecided(t *testing.T) {
+	const dir = "users: [{id: sip:alice@test, rights: [alert]}, {id: sip:desk@test, rights: [dispatch, admin]}]"
+	p := newPlay(t, dir)
+	p.raise(events.KindUnrouted)
+	p.SetDirectory(strings.Replace(dir, desk, noc, 1))
+	timer := p.Due()[0]
+	timer.ID = "derived from an earlier version"
+	machinetest.As[*events.AlertEscalated](t, p.Decide(timer))
+}
+
 func TestAnAlertFitsARecordHoweverManyDispatchersThereAre(t *testing.T) {
 	var users, members strings.Builder
 	for n := range 2500 {

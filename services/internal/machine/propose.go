@@ -2,6 +2,7 @@ package machine
 
 import (
 	"maps"
+	"slices"
 	"strconv"
 	"time"
 
@@ -109,7 +110,7 @@ func (c *Core[S]) Reactions(now, logNow time.Time, rankIn func(partition int32) 
 		e.Source, e.For, e.Time = c.service, []string{c.service}, logNow
 		e.Directory, e.Level = dir.Version(), int32(dir.Level())
 		e.Topic, e.Partition = c.home, events.PartitionOf(e.Key, len(partitions))
-		if p := partitions[e.Partition]; p.haltedBy != "" || p.dedup.IsCopy(e) {
+		if p := partitions[e.Partition]; p.haltedBy != "" || p.dedup.IsCopy(e) || p.awaits(c.rules.Subject(e), e.Data) {
 			continue
 		}
 		if c.due[e.ID] == nil {
@@ -123,4 +124,10 @@ func (c *Core[S]) Reactions(now, logNow time.Time, rankIn func(partition int32) 
 		delete(c.due, id)
 	}
 	return out
+}
+
+// awaits reports whether an equal request is undecided. Some reactions have a new id under
+// each version of the directory, and must not pile up behind a service that is already slow.
+func (p *partition) awaits(subject string, body proto.Message) bool {
+	return slices.ContainsFunc(p.queues[subject], func(w *pending) bool { return proto.Equal(w.request.Data, body) })
 }

@@ -91,10 +91,11 @@ func escalationID(a *events.Alert, dir *directory.Directory) string {
 
 // Escalate decides that timer. A take, its release or a cancel may have reached the log before it.
 func Escalate(old *events.Alert, r machine.Request, timer *events.EscalationDue) proto.Message {
-	_, resumed := resumesAt(old, r.Dir)
-	running := old.GetEscalateAt() != nil || resumed
-	current := !r.Dir.Has(directory.LevelDesks) || r.ID == escalationID(old, r.Dir)
-	if old.GetId() != timer.GetAlertId() || !running || !current {
+	// A timer that a directory has restarted counts under any later version too, or steady provisioning would put it off for ever.
+	at, resumed := resumesAt(old, r.Dir)
+	current := old.GetEscalateAt() != nil && (!r.Dir.Has(directory.LevelDesks) || r.ID == escalationID(old, r.Dir))
+	restarted := resumed && (r.ID == escalationID(old, r.Dir) || !r.Made.Before(at))
+	if old.GetId() != timer.GetAlertId() || !current && !restarted {
 		return machine.NotActive()
 	}
 	a := proto.CloneOf(old)
