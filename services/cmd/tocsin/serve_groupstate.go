@@ -10,17 +10,18 @@ import (
 )
 
 type groupStateFlags struct {
-	PCF       string `name:"pcf" placeholder:"URL" group:"Bearer priority" help:"The API root of the PCF, the only host that gets N5 requests. With http://, HTTP/2 without TLS."`
-	CA        string `name:"pcf-ca" placeholder:"FILE" group:"Bearer priority" help:"PEM authorities to trust for the PCF, in place of the system's."`
-	Cert      string `name:"pcf-cert" placeholder:"FILE" group:"Bearer priority" help:"PEM client certificate for the PCF."`
-	Key       string `name:"pcf-key" placeholder:"FILE" group:"Bearer priority" help:"PEM private key of --pcf-cert."`
-	Emergency int    `name:"pcf-emergency-priority" default:"16" group:"Bearer priority" help:"The resPrio, from 1 to 16, of a call in a group that is in emergency."`
-	Normal    int    `name:"pcf-normal-priority" default:"1" group:"Bearer priority" help:"The resPrio that it goes back to."`
+	PCF       []string `name:"pcf" placeholder:"URL" group:"Bearer priority" help:"The API roots of the PCFs, separated by commas. No other host gets N5 requests. With http://, HTTP/2 without TLS."`
+	CA        string   `name:"pcf-ca" placeholder:"FILE" group:"Bearer priority" help:"PEM authorities to trust for the PCF, in place of the system's."`
+	Cert      string   `name:"pcf-cert" placeholder:"FILE" group:"Bearer priority" help:"PEM client certificate for the PCF."`
+	Key       string   `name:"pcf-key" placeholder:"FILE" group:"Bearer priority" help:"PEM private key of --pcf-cert."`
+	Emergency int      `name:"pcf-emergency-priority" default:"16" group:"Bearer priority" help:"The resPrio, from 1 to 16, of a call in a group that is in emergency."`
+	Normal    int      `name:"pcf-normal-priority" default:"1" group:"Bearer priority" help:"The resPrio that it goes back to."`
 }
 
 // client returns nil if no PCF is named.
 func (f groupStateFlags) client() (*pcf.Client, error) {
-	if f.PCF == "" {
+	roots := connect.NonBlank(f.PCF)
+	if len(roots) == 0 {
 		return nil, nil
 	}
 	if min(f.Emergency, f.Normal) < 1 || max(f.Emergency, f.Normal) > 16 {
@@ -31,7 +32,7 @@ func (f groupStateFlags) client() (*pcf.Client, error) {
 		return nil, err
 	}
 	client, err := pcf.NewClient(pcf.Config{
-		APIRoot: f.PCF, TLS: secure, EmergencyPriority: fmt.Sprint("PRIO_", f.Emergency), NormalPriority: fmt.Sprint("PRIO_", f.Normal),
+		APIRoots: roots, TLS: secure, EmergencyPriority: fmt.Sprint("PRIO_", f.Emergency), NormalPriority: fmt.Sprint("PRIO_", f.Normal),
 	})
 	if err != nil {
 		return nil, fmt.Errorf("--pcf: %w", err)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -13,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	lru "github.com/hashicorp/golang-lru/v2"
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
@@ -25,53 +25,54 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/telemetry"
 )
 
-// The results of a patch, as PolicySessionPatched has them.
-const (
-	applied = groupstate.PatchApplied
-	gone    = "gone"
-	refused = "refused"
-	failed  = "failed"
-	foreign = "foreign"
-)
-
 const (
 	sessionsPath = "/npcf-policyauthorization/v1/app-sessions/"
 	timeout      = 5 * time.Second
 	maxInFlight  = 64
+	maxRedirects = 3
+	// maxMoved is how many permanent redirects are remembered.
+	maxMoved = 10_000
 )
 
 // sessionID is one segment of a path (RFC 3986 3.3), with nothing encoded.
 var sessionID = regexp.MustCompile(`^[\w~!$&'()*+,=:@-][\w.~!$&'()*+,;=:@-]*$`)
 
-// Client talks to one PCF over N5 (TS 29.514). It sends to no other host, whatever URLs a call server reports.
+// Client talks to the configured PCFs over N5 (TS 29.514). It sends to no other host, whatever URL a call server or a redirect names.
 type Client struct {
-	root       *url.URL
+	roots      []*url.URL
 	priorities map[string]string
 	// transport follows no redirect and uses no proxy.
 	transport http.RoundTripper
 	inFlight  chan struct{}
+	// moved holds where sessions have gone for good, since the PCF that said so may be about to stop.
+	moved *lru.Cache[string, *url.URL]
 }
 
-// Config says how to reach a PCF, and what to ask of it.
+// Config says how to reach the PCFs, and what to ask of them.
 type Config struct {
-	// APIRoot is an https URL, or an http one for HTTP/2 without TLS.
-	APIRoot string
-	TLS     *connect.Trust
+	// APIRoots are https URLs, or http ones for HTTP/2 without TLS.
+	APIRoots []string
+	TLS      *connect.Trust
 	// The values of resPrio, such as "PRIO_16", in and out of an emergency.
 	EmergencyPriority, NormalPriority string
 }
 
 // NewClient returns a client, which connects at its first request.
 func NewClient(c Config) (*Client, error) {
-	root, err := url.Parse(strings.TrimRight(c.APIRoot, "/"))
-	if err != nil || !isPlainURL(root) {
-		return nil, errors.New("want the PCF's API root, such as https://pcf.example:443, with no user or query")
+	var roots []*url.URL
+	for i, text := range c.APIRoots {
+		root, err := url.Parse(strings.TrimRight(text, "/"))
+		if err != nil || !isPlainURL(root) {
+			return nil, fmt.Errorf("URL %d: want a PCF's API root, such as https://pcf.example:443, with no user or query", i+1)
+		}
+		roots = append(roots, root)
 	}
-	var protocols http.Protocols // TS 29.500 5.2: HTTP/2 only
+	moved, _ := lru.New[string, *url.URL](maxMoved) // it fails only for a size below 1
+	var protocols http.Protocols                    // TS 29.500 5.2: HTTP/2 only
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true)
 	return &Client{
-		root: root, priorities: map[string]string{groupstate.PriorityEmergency: c.EmergencyPriority, groupstate.PriorityNormal: c.NormalPriority},
+		roots: roots, moved: moved, priorities: map[string]string{groupstate.PriorityEmergency: c.EmergencyPriority, groupstate.PriorityNormal: c.NormalPriority},
 		inFlight: make(chan struct{}, maxInFlight),
 		transport: c.TLS.Transport(&http.Transport{
 			Protocols: &protocols, TLSHandshakeTimeout: timeout,
@@ -92,77 +93,82 @@ func origin(u *url.URL) string {
 	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), defaultPorts[u.Scheme]))
 }
 
-// resolve returns where to send a session's patch: the configured root, plus the session id from the call server's URL.
-func (p *Client) resolve(session string) (string, error) {
+// resolve returns where to send a session's patch: a configured root, plus the session id from the URL.
+func (p *Client) resolve(session string) (*url.URL, error) {
 	if p == nil {
-		return "", errors.New("a call has a policy session, but --pcf is not set")
+		return nil, errors.New("a call has a policy session, but --pcf is not set")
 	}
-	if u, err := url.Parse(session); err == nil && isPlainURL(u) && origin(u) == origin(p.root) {
-		if id, ok := strings.CutPrefix(u.Path, p.root.Path+sessionsPath); ok && sessionID.MatchString(id) {
-			return p.root.String() + sessionsPath + id, nil
+	if u, err := url.Parse(session); err == nil && isPlainURL(u) {
+		for _, root := range p.roots {
+			if id, ok := strings.CutPrefix(u.Path, root.Path+sessionsPath); ok && origin(u) == origin(root) && sessionID.MatchString(id) {
+				return url.Parse(root.String() + sessionsPath + id)
+			}
 		}
 	}
-	return "", fmt.Errorf("a policy session's URL is not %s%s{id}", p.root, sessionsPath)
+	return nil, fmt.Errorf("a policy session's URL is not %s{id} under any of --pcf %s", sessionsPath, p.roots)
 }
 
-// setPriority modifies an application session (TS 29.514 4.2.3.2). Only the result failed is
-// worth a retry. The error names no session, whose id may hold a subscriber's.
-func (p *Client) setPriority(ctx context.Context, session, priority string) (result string, status int, err error) {
+// setPriority modifies an application session (TS 29.514 4.2.3.2), and follows redirects among the configured PCFs.
+func (p *Client) setPriority(ctx context.Context, session, priority string) answer {
 	target, err := p.resolve(session)
 	if err != nil {
-		return foreign, 0, err
+		return answer{result: foreign, err: err}
 	}
 	select {
 	case p.inFlight <- struct{}{}:
 		defer func() { <-p.inFlight }()
 	case <-ctx.Done():
-		return failed, 0, ctx.Err()
+		return answer{result: failed, err: ctx.Err()}
 	}
-	ctx, span := otel.Tracer(scope).Start(ctx, "PATCH "+sessionsPath+"{appSessionId}", trace.WithSpanKind(trace.SpanKindClient),
-		trace.WithAttributes(telemetry.Emergency, semconv.HTTPRequestMethodPatch, semconv.ServerAddress(p.root.Hostname()), attribute.String("tocsin.priority", priority)))
-	defer span.End()
-
-	status, err = p.send(ctx, target, fmt.Sprintf(`{"ascReqData":{"resPrio":%q}}`, p.priorities[priority]))
-	if err == nil {
-		span.SetAttributes(semconv.HTTPResponseStatusCode(status))
+	if moved, ok := p.moved.Get(session); ok {
+		target = moved
 	}
-	result = resultOf(status)
-	if result == applied || result == gone {
-		return result, status, nil
+	permanent := true // so far
+	for redirects := 0; ; redirects++ {
+		a, location := p.send(ctx, target, priority)
+		if location == nil || redirects == maxRedirects {
+			return a
+		}
+		if target, err = p.resolve(location.String()); err != nil {
+			return answer{result: foreign, status: a.status, err: fmt.Errorf("the PCF redirects to %s: %w", origin(location), err)}
+		}
+		permanent = permanent && a.status == http.StatusPermanentRedirect
+		if permanent {
+			p.moved.Add(session, target)
+		}
 	}
-	err = cmp.Or(err, fmt.Errorf("the PCF answered %d", status))
-	span.SetStatus(codes.Error, err.Error())
-	return result, status, err
 }
 
-func (p *Client) send(ctx context.Context, target, body string) (status int, err error) {
+// send makes one request, in a span of its own. For a redirect, it also returns where to go.
+func (p *Client) send(ctx context.Context, target *url.URL, priority string) (a answer, location *url.URL) {
+	ctx, span := otel.Tracer(scope).Start(ctx, "PATCH "+sessionsPath+"{appSessionId}", trace.WithSpanKind(trace.SpanKindClient),
+		trace.WithAttributes(telemetry.Emergency, semconv.HTTPRequestMethodPatch, semconv.ServerAddress(target.Hostname()), attribute.String("tocsin.priority", priority)))
+	defer func() {
+		if a.err != nil && location == nil {
+			span.SetStatus(codes.Error, a.err.Error())
+		}
+		span.End()
+	}()
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodPatch, target, strings.NewReader(body))
+	body := fmt.Sprintf(`{"ascReqData":{"resPrio":%q}}`, p.priorities[priority])
+	request, err := http.NewRequestWithContext(ctx, http.MethodPatch, target.String(), strings.NewReader(body))
 	if err != nil {
-		return 0, err
+		return answer{result: failed, err: err}, nil
 	}
 	request.Header.Set("Content-Type", "application/merge-patch+json")
 	request.Header.Set("User-Agent", "AF-tocsin") // TS 29.500 5.2.2.2: it begins with the kind of function
 	propagation.TraceContext{}.Inject(ctx, propagation.HeaderCarrier(request.Header))
 	response, err := p.transport.RoundTrip(request)
 	if err != nil {
-		return 0, err
+		return answer{result: failed, err: err}, nil
 	}
 	defer response.Body.Close()
-	_, _ = io.CopyN(io.Discard, response.Body, 64<<10) // the status says all that matters
-	return response.StatusCode, nil
-}
-
-// resultOf judges an answer's status, which is 0 if there was none.
-func resultOf(status int) string {
-	switch {
-	case status/100 == 2:
-		return applied
-	case status == http.StatusNotFound, status == http.StatusGone:
-		return gone
-	case status == 0, status == http.StatusRequestTimeout, status == http.StatusTooManyRequests, status >= 500:
-		return failed
+	status := response.StatusCode
+	span.SetAttributes(semconv.HTTPResponseStatusCode(status))
+	if status == http.StatusTemporaryRedirect || status == http.StatusPermanentRedirect {
+		location, _ = response.Location() // without one, the answer is a failure like another
+		return answer{result: failed, status: status, err: fmt.Errorf("the PCF's redirects (%d) lead nowhere", status)}, location
 	}
-	return refused
+	return judge(response, time.Now()), nil
 }

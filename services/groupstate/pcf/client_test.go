@@ -1,18 +1,20 @@
 package pcf
 
 import (
+	"bytes"
+	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
-	"path"
-	"strconv"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/tocsin-mcx/tocsin/services/groupstate"
 )
 
-func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
-	pcf, err := NewClient(Config{APIRoot: "https://pcf.example/core/"})
+func TestOnlyASessionOfAConfiguredPCFIsResolved(t *testing.T) {
+	pcf, err := NewClient(Config{APIRoots: []string{"https://pcf.example/core/", "http://second.example"}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -25,6 +27,8 @@ func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
 		"http://pcf.example/core" + sessionsPath + "7":       "",
 		"https://u@pcf.example/core" + sessionsPath + "7":    "",
 		"https://pcf.example" + sessionsPath + "7":           "",
+		"http://second.example" + sessionsPath + "7":         "http://second.example" + sessionsPath + "7",
+		"http://second.example/core" + sessionsPath + "7":    "",
 		sessions:              "",
 		sessions + "..":       "",
 		sessions + "%2e%2e":   "",
@@ -34,7 +38,7 @@ func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
 		"7":                   "",
 		"%":                   "",
 	} {
-		if got, err := pcf.resolve(session); got != want || (err == nil) != (want != "") {
+		if got, err := pcf.resolve(session); (err == nil) != (want != "") || err == nil && got.String() != want {
 			t.Errorf("%s: got %q and %v, want %q", session, got, err, want)
 		}
 	}
@@ -42,7 +46,7 @@ func TestOnlyASessionOfTheConfiguredPCFIsResolved(t *testing.T) {
 
 func TestAnAPIRootMustBeAPlainURL(t *testing.T) {
 	for _, root := range []string{"pcf.example", "pcf.example:80", "ftp://pcf.example", "https://", "https://u:p@pcf.example", "https://pcf.example?x"} {
-		if _, err := NewClient(Config{APIRoot: root}); err == nil {
+		if _, err := NewClient(Config{APIRoots: []string{"https://pcf.example", root}}); err == nil {
 			t.Errorf("%s was taken", root)
 		}
 	}
@@ -57,24 +61,85 @@ func serveH2C(t *testing.T, handler http.HandlerFunc) *httptest.Server {
 	return server
 }
 
-func TestEachAnswerHasItsResultAndNoRedirectIsFollowed(t *testing.T) {
-	var strayed atomic.Bool
-	elsewhere := serveH2C(t, func(http.ResponseWriter, *http.Request) { strayed.Store(true) })
-	server := serveH2C(t, func(w http.ResponseWriter, r *http.Request) {
-		status, _ := strconv.Atoi(path.Base(r.URL.Path))
-		w.Header().Set("Location", elsewhere.URL+r.URL.Path)
-		w.WriteHeader(status)
-	})
-	pcf, err := NewClient(Config{APIRoot: server.URL})
+func clientOf(t *testing.T, roots ...string) *Client {
+	client, err := NewClient(Config{APIRoots: roots})
 	if err != nil {
 		t.Fatal(err)
 	}
-	for status, want := range map[int]string{200: applied, 204: applied, 307: refused, 308: refused, 403: refused, 404: gone, 429: failed, 503: failed} {
-		if got, answered, _ := pcf.setPriority(t.Context(), server.URL+sessionsPath+strconv.Itoa(status), groupstate.PriorityEmergency); got != want || answered != status {
-			t.Errorf("%d: got %s and %d, want %s", status, got, answered, want)
+	return client
+}
+
+func TestEachAnswerHasItsResult(t *testing.T) {
+	for _, test := range []struct {
+		status            int
+		cause, retryAfter string
+		result            string
+		wait              time.Duration
+	}{
+		{status: 200, result: applied},
+		{status: 204, result: applied},
+		{status: 307, result: failed}, // with no Location
+		{status: 400, result: refused},
+		{status: 403, cause: "REQUESTED_SERVICE_NOT_AUTHORIZED", result: refused},
+		{status: 403, retryAfter: "7", result: failed, wait: 7 * time.Second},
+		{status: 403, retryAfter: "0", result: failed},
+		{status: 403, retryAfter: "Fri, 31 Dec 2100 23:59:59 GMT", result: failed, wait: giveUpAfter},
+		{status: 403, retryAfter: "Fri, 31 Dec 1999 23:59:59 GMT", result: failed},
+		{status: 404, cause: sessionNotFound, result: gone},
+		{status: 404, cause: "RESOURCE_URI_STRUCTURE_NOT_FOUND", result: failed},
+		{status: 404, result: failed},
+		{status: 410, result: gone},
+		{status: 429, retryAfter: "99999999999999", result: failed, wait: giveUpAfter},
+		{status: 503, retryAfter: "soon", result: failed},
+	} {
+		server := serveH2C(t, func(w http.ResponseWriter, _ *http.Request) {
+			if test.retryAfter != "" {
+				w.Header().Set("Retry-After", test.retryAfter)
+			}
+			w.WriteHeader(test.status)
+			if test.cause != "" {
+				_, _ = fmt.Fprintf(w, `{"status": %d, "cause": %q}`, test.status, test.cause)
+			}
+		})
+		got := clientOf(t, server.URL).setPriority(t.Context(), server.URL+sessionsPath+"7", groupstate.PriorityEmergency)
+		if got.result != test.result || got.status != test.status || got.retryAfter != test.wait {
+			t.Errorf("%+v: got %+v", test, got)
 		}
 	}
-	if strayed.Load() {
-		t.Error("a redirect was followed")
+}
+
+func TestARedirectIsFollowedOnlyAmongTheConfiguredPCFs(t *testing.T) {
+	for status, wantAsked := range map[int]int32{http.StatusTemporaryRedirect: 2, http.StatusPermanentRedirect: 1} {
+		var asked, patched atomic.Int32
+		second := serveH2C(t, func(_ http.ResponseWriter, r *http.Request) {
+			if body, _ := io.ReadAll(r.Body); r.Method == http.MethodPatch && bytes.Contains(body, []byte("resPrio")) {
+				patched.Add(1)
+			}
+		})
+		first := serveH2C(t, func(w http.ResponseWriter, r *http.Request) {
+			asked.Add(1)
+			http.Redirect(w, r, second.URL+r.URL.Path, status)
+		})
+		session, both := first.URL+sessionsPath+"7", clientOf(t, first.URL, second.URL)
+		for _, priority := range []string{groupstate.PriorityEmergency, groupstate.PriorityNormal} {
+			if got := both.setPriority(t.Context(), session, priority); got.result != applied {
+				t.Errorf("%d: got %+v", status, got)
+			}
+		}
+		if asked.Load() != wantAsked {
+			t.Errorf("%d: the first PCF was asked %d times, want %d", status, asked.Load(), wantAsked)
+		}
+		if got := clientOf(t, first.URL).setPriority(t.Context(), session, groupstate.PriorityEmergency); got.result != foreign || patched.Load() != 2 {
+			t.Errorf("%d to a host that is not listed: got %+v, and that host %d patches", status, got, patched.Load())
+		}
+	}
+}
+
+func TestALoopOfRedirectsIsAFailure(t *testing.T) {
+	server := serveH2C(t, func(w http.ResponseWriter, r *http.Request) {
+		http.Redirect(w, r, r.URL.Path, http.StatusTemporaryRedirect)
+	})
+	if got := clientOf(t, server.URL).setPriority(t.Context(), server.URL+sessionsPath+"7", groupstate.PriorityEmergency); got.result != failed {
+		t.Errorf("got %+v", got)
 	}
 }

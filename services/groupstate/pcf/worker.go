@@ -123,34 +123,37 @@ func (s *Service) apply(ctx context.Context, b groupstate.Bearer, p groupstate.P
 	wait, backoff := time.Duration(0), minBackoff
 	for s.pendingAfter(ctx, b, p, wait+standbyFactor*s.Delay(key)) {
 		// Once there is a result, only the write to the log is retried.
+		var retryAfter time.Duration
 		if outcome.GetResult() == "" {
-			s.attempt(traced, outcome, p.Since)
+			retryAfter = s.attempt(traced, outcome, p.Since)
 		}
 		if outcome.GetResult() != "" && ctx.Err() == nil {
 			if err := s.conn.Write(traced, &events.Event{Key: key, Data: outcome}); err == nil {
 				backoff = maxBackoff // reading the outcome back ends the wait
 			}
 		}
-		wait, backoff = backoff, min(2*backoff, maxBackoff)
+		wait, backoff = max(backoff, retryAfter), min(2*backoff, maxBackoff)
 	}
 }
 
-// attempt asks the PCF once. It leaves the outcome without a result if the patch is worth a retry.
-func (s *Service) attempt(ctx context.Context, outcome *events.PolicySessionPatched, since time.Time) {
-	result, status, err := s.client.setPriority(ctx, outcome.GetPolicySession(), outcome.GetPriority())
+// attempt asks the PCF once. It leaves the outcome without a result if the patch is worth a retry,
+// and returns how long the PCF wants that to wait.
+func (s *Service) attempt(ctx context.Context, outcome *events.PolicySessionPatched, since time.Time) (retryAfter time.Duration) {
+	a := s.client.setPriority(ctx, outcome.GetPolicySession(), outcome.GetPriority())
 	if ctx.Err() != nil {
-		return
+		return 0
 	}
-	s.count(ctx, result, 1)
+	s.count(ctx, a.result, 1)
 	outcome.Attempts++
-	outcome.Status = int32(status)
-	if result != failed || s.conn.Now().Sub(since) > giveUpAfter {
-		outcome.Result = result
+	outcome.Status = int32(a.status)
+	if a.result != failed || s.conn.Now().Sub(since) > giveUpAfter {
+		outcome.Result, a.retryAfter = a.result, 0
 	}
-	if err != nil && (outcome.GetAttempts() == 1 || outcome.GetResult() != "") {
+	if a.err != nil && (outcome.GetAttempts() == 1 || outcome.GetResult() != "") {
 		s.log.WarnContext(ctx, "cannot set a bearer's priority", "emergency", outcome.GetEmergencyId(),
-			"priority", outcome.GetPriority(), "will_retry", outcome.GetResult() == "", "cause", err)
+			"priority", outcome.GetPriority(), "will_retry", outcome.GetResult() == "", "cause", a.err)
 	}
+	return a.retryAfter
 }
 
 // pendingAfter reports whether p is still pending after a wait. It returns early once it is not.
