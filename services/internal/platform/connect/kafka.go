@@ -4,16 +4,11 @@
 package connect
 
 import (
-	"context"
 	"errors"
-	"fmt"
 	"strings"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/pkg/sasl"
-	"github.com/twmb/franz-go/pkg/sasl/plain"
-	"github.com/twmb/franz-go/pkg/sasl/scram"
 )
 
 // DialTimeout is how long a broker or a Redis that drops packets holds up a new connection.
@@ -26,10 +21,12 @@ type Kafka struct {
 	CA           string   `name:"kafka-ca" placeholder:"FILE" group:"Kafka" help:"PEM authorities to trust in place of the system's."`
 	Cert         string   `name:"kafka-cert" placeholder:"FILE" group:"Kafka" help:"PEM client certificate, for mutual TLS."`
 	Key          string   `name:"kafka-key" placeholder:"FILE" group:"Kafka" help:"PEM private key of --kafka-cert."`
-	SASL         string   `name:"kafka-sasl" placeholder:"MECHANISM" group:"Kafka" help:"scram-sha-512 (the default with --kafka-user), scram-sha-256, or plain (only over TLS)."`
+	SASL         string   `name:"kafka-sasl" placeholder:"MECHANISM" group:"Kafka" help:"scram-sha-512 (the default with --kafka-user), scram-sha-256, or, only over TLS, plain, oauthbearer or aws-msk-iam."`
 	User         string   `name:"kafka-user" placeholder:"NAME" group:"Kafka" help:"SASL user."`
 	Password     Secret   `name:"kafka-password" placeholder:"SECRET" group:"Kafka" help:"SASL password. Prefer the variable or the file: arguments show in process lists."`
 	PasswordFile string   `name:"kafka-password-file" placeholder:"FILE" group:"Kafka" help:"File that holds the SASL password."`
+
+	OAuth KafkaOAuth `embed:""`
 }
 
 // Options returns the seed brokers and the security settings, and no tuning.
@@ -51,45 +48,17 @@ func (k Kafka) Options() ([]kgo.Opt, error) {
 		}
 		opts = append(opts, kgo.Dialer(trust.Dialer(DialTimeout)))
 	}
-	if k.SASL != "" || k.User != "" || k.Password != "" || k.PasswordFile != "" {
-		mechanism, err := k.mechanism()
-		if err != nil {
-			return nil, err
-		}
+	mechanism, err := k.mechanism()
+	if err != nil {
+		return nil, err
+	}
+	if mechanism != nil {
 		opts = append(opts, kgo.SASL(mechanism))
 	}
 	return opts, nil
 }
 
 func (k Kafka) encrypted() bool { return k.TLS || k.CA != "" || k.Cert != "" || k.Key != "" }
-
-func (k Kafka) mechanism() (sasl.Mechanism, error) {
-	secret := Password{"--kafka-password", k.Password, k.PasswordFile}
-	if pass, err := secret.Read(); err != nil {
-		return nil, err
-	} else if pass == "" || k.User == "" {
-		return nil, errors.New("SASL needs --kafka-user, and --kafka-password or --kafka-password-file")
-	}
-	scramAuth := func(context.Context) (scram.Auth, error) {
-		pass, err := secret.Read()
-		return scram.Auth{User: k.User, Pass: pass}, err
-	}
-	switch strings.ToLower(k.SASL) {
-	case "", "scram-sha-512":
-		return scram.Sha512(scramAuth), nil
-	case "scram-sha-256":
-		return scram.Sha256(scramAuth), nil
-	case "plain":
-		if !k.encrypted() {
-			return nil, errors.New("--kafka-sasl plain would send the password in the clear: add --kafka-tls")
-		}
-		return plain.Plain(func(context.Context) (plain.Auth, error) {
-			pass, err := secret.Read()
-			return plain.Auth{User: k.User, Pass: pass}, err
-		}), nil
-	}
-	return nil, fmt.Errorf("--kafka-sasl: %q is not scram-sha-512, scram-sha-256 or plain", k.SASL)
-}
 
 // NonBlank returns the items of a list flag, trimmed, less the empty ones.
 func NonBlank(list []string) []string {
