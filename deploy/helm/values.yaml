@@ -24,9 +24,20 @@ kafka:
   ca: {secret: "", key: ca.crt}
   cert: {secret: "", key: tls.crt}
   key: {secret: "", key: tls.key}
-  sasl: "" # scram-sha-512 (the default with a user), scram-sha-256 or plain
+  sasl: "" # scram-sha-512 (the default with a user), scram-sha-256, plain, oauthbearer or aws-msk-iam
   user: ""
   password: {secret: "", key: password}
+  # For oauthbearer, give tokenURL, with the client's id and secret as user and password, or a token.
+  oauth:
+    tokenURL: ""
+    scopes: []
+    ca: {secret: "", key: ca.crt}
+    token: {secret: "", key: token}
+    extensions: [] # KEY=VALUE
+
+# For a cloud's workload identity, such as eks.amazonaws.com/role-arn for aws-msk-iam.
+serviceAccount:
+  annotations: {}
 
 redis:
   addresses: [] # the server, the Sentinels or the Cluster's seeds
@@ -79,6 +90,7 @@ lmrSIP:
 # Bearer priority, over N5.
 pcf:
   url: ""
+  urls: [] # further PCFs, which may hold a session or be redirected to
   ca: {secret: "", key: ca.crt}
   cert: {secret: "", key: tls.crt}
   key: {secret: "", key: tls.key}
@@ -115,7 +127,7 @@ defaults:
   # Primaries decide at once. Keep at least two: an update stops one primary and
   # one standby together.
   replicas: 2
-  # No CPU limit: throttling would delay an alert.
+  # No CPU limit: throttling would delay an alert. GOMEMLIMIT is 90% of the memory limit, unless env has it.
   resources:
     requests: {cpu: 250m, memory: 512Mi}
     limits: {memory: 2Gi}
@@ -160,9 +172,10 @@ services:
 expose:
   http: {type: ClusterIP, port: 8080, annotations: {}, externalTrafficPolicy: Cluster}
   # Local keeps the source address, by which a SIP core or an IWF is trusted.
-  sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local}
+  # separateUDP moves UDP to a Service of its own, NAME-udp, for a load balancer that takes only one protocol.
+  sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local, separateUDP: false}
   lmr: {type: ClusterIP, port: 8081, annotations: {}, externalTrafficPolicy: Cluster}
-  lmr-sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local}
+  lmr-sip: {type: ClusterIP, port: 5060, tlsPort: 5061, annotations: {}, externalTrafficPolicy: Local, separateUDP: false}
 
 # One host for the API, the console and, under /v1/lmr/, the adapter link. The
 # controller must not buffer responses, or time out an idle stream.

@@ -1,6 +1,7 @@
 package deploy
 
 import (
+	"fmt"
 	"maps"
 	"os/exec"
 	"path/filepath"
@@ -155,6 +156,34 @@ func TestAServicesOwnValuesWinOverTheDefaults(t *testing.T) {
 	} {
 		if !slices.Contains(env, corev1.EnvVar{Name: name, Value: value}) {
 			t.Errorf("%s is not %s in %v", name, value, env)
+		}
+	}
+}
+
+func TestTheGoMemoryLimitLeavesATenthOfTheContainers(t *testing.T) {
+	const limit = "services.%s.resources.limits.memory=%s"
+	limits := map[string]string{"alert": "1.5Gi", "adhoc": "2000M", "iwf": "1000000000", "gateway": "129e6", "groupstate": "900Mi"}
+	args := []string{example("minimal")}
+	for service, memory := range limits {
+		args = append(args, "--set="+fmt.Sprintf(limit, service, memory))
+	}
+	for name, set := range each[*appsv1.StatefulSet](render(t, args...)) {
+		c := set.Spec.Template.Spec.Containers[0]
+		if want := fmt.Sprint(c.Resources.Limits.Memory().Value() * 9 / 10); !slices.Contains(c.Env, corev1.EnvVar{Name: "GOMEMLIMIT", Value: want}) {
+			t.Errorf("%s: GOMEMLIMIT is not %s in %v", name, want, c.Env)
+		}
+	}
+}
+
+func TestUDPCanHaveAServiceOfItsOwn(t *testing.T) {
+	services := each[*corev1.Service](render(t, example("strimzi"), "--set=expose.sip.separateUDP=true"))
+	for name, want := range map[string]string{"tocsin-sip": "TCP TCP ", "tocsin-sip-udp": "UDP ", "tocsin-lmr-sip": "UDP TCP TCP "} {
+		got := ""
+		for _, port := range services[name].Spec.Ports {
+			got += string(port.Protocol) + " "
+		}
+		if got != want {
+			t.Errorf("%s has %q, want %q", name, got, want)
 		}
 	}
 }

@@ -57,8 +57,6 @@ func (l *lab) kubelet(m manifests, name string, pod corev1.PodSpec, claims []cor
 					name, value, _ := strings.Cut(earlier, "=")
 					v.Value = strings.ReplaceAll(v.Value, "$("+name+")", value)
 				}
-			case from.ResourceFieldRef != nil && from.ResourceFieldRef.Resource == "limits.memory":
-				v.Value = fmt.Sprint(spec.Resources.Limits.Memory().Value())
 			case from.FieldRef != nil && from.FieldRef.FieldPath == "status.podIP":
 				v.Value = "127.0.0.1"
 			default:

@@ -1,5 +1,4 @@
-# A Strimzi cluster named mcx in the release's namespace, with a TLS listener for
-# SCRAM-SHA-512 and the users of deploy/strimzi/users.yaml. Strimzi makes both Secrets.
+# The Strimzi cluster and users of deploy/strimzi, in the release's namespace. Strimzi makes both Secrets.
 kafka:
   brokers: [mcx-kafka-bootstrap:9093]
   ca: {secret: mcx-cluster-ca-cert}

@@ -8,6 +8,10 @@ less what is unset. Takes root and service.
   "kafka" (join "," $v.kafka.brokers | required "kafka.brokers is not set")
   "kafka-tls" $v.kafka.tls "kafka-sasl" $v.kafka.sasl "kafka-user" $v.kafka.user -}}
 {{- $files := dict "kafka-ca" $v.kafka.ca "kafka-cert" $v.kafka.cert "kafka-key" $v.kafka.key "kafka-password-file" $v.kafka.password -}}
+{{- with $v.kafka.oauth -}}
+{{- $values = merge $values (dict "kafka-oauth-token-url" .tokenURL "kafka-oauth-scope" (join "," .scopes) "kafka-oauth-extension" (join "," .extensions)) -}}
+{{- $files = merge $files (dict "kafka-oauth-ca" .ca "kafka-oauth-token-file" .token) -}}
+{{- end -}}
 
 {{- if has .service (list "affiliation" "gateway" "iwf") -}}
 {{- $r := $v.redis -}}
@@ -36,7 +40,7 @@ less what is unset. Takes root and service.
 {{- else if and (eq .service "iwf") $v.lmrSIP.enabled -}}
 {{- $values = merge $values (dict "lmr-sip-advertise" ($v.lmrSIP.advertise | default "$(POD_IP)") "lmr-sip-trust" (join "," $v.lmrSIP.trust)) -}}
 {{- else if eq .service "groupstate" -}}
-{{- $values = merge $values (dict "pcf" $v.pcf.url) -}}
+{{- $values = merge $values (dict "pcf" (prepend ($v.pcf.urls | default list) $v.pcf.url | compact | join ",")) -}}
 {{- $files = merge $files (dict "pcf-ca" $v.pcf.ca "pcf-cert" $v.pcf.cert "pcf-key" $v.pcf.key) -}}
 {{- end -}}
 

@@ -59,3 +59,15 @@ securityContext:
   emptyDir: {}
   {{- end }}
 {{- end }}
+
+{{/*
+90% of a Kubernetes quantity, in bytes. GOMEMLIMIT is a soft limit, and covers only what Go's
+runtime manages: at the container's own limit, the kernel would kill before the collector acts.
+*/}}
+{{- define "tocsin.goMemoryLimit" -}}
+{{- $units := dict "" 1 "m" 0.001 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{- $unit := regexFind "[A-Za-z]*$" (toString .) -}}
+{{- $bytes := mulf (trimSuffix $unit (toString .) | float64) (get $units $unit | default 0) 0.9 | int64 -}}
+{{- if lt $bytes 1 }}{{ fail (printf "resources.limits.memory is %v: write it as 2Gi or 2000M" .) }}{{ end -}}
+{{- $bytes -}}
+{{- end }}

@@ -12,10 +12,16 @@ spec:
 {{- range $service, $_ := .Values.services }}
 {{- range $listener, $ports := omit (include "tocsin.listeners" (dict "root" $ "service" $service) | fromYaml) "ops" }}
 {{- $expose := get $.Values.expose $listener }}
+{{- $byName := dict }}
+{{- range $ports }}
+{{- $name := ternary .name $listener (and (eq .protocol "UDP") (not (empty $expose.separateUDP))) }}
+{{- $_ := set $byName $name (append (get $byName $name | default list) .) }}
+{{- end }}
+{{- range $name, $ports := $byName }}
 ---
 apiVersion: v1
 kind: Service
-{{ include "tocsin.metadata" (dict "root" $ "suffix" $listener "labels" (dict "tocsin/listener" $listener) "annotations" $expose.annotations) }}
+{{ include "tocsin.metadata" (dict "root" $ "suffix" $name "labels" (dict "tocsin/listener" $listener) "annotations" $expose.annotations) }}
 spec:
   type: {{ $expose.type }}
   {{- if ne $expose.type "ClusterIP" }}
@@ -34,5 +40,6 @@ spec:
       appProtocol: {{ ternary "http" "https" (empty $.Values.tls.cert.secret) }}
       {{- end }}
     {{- end }}
+{{- end }}
 {{- end }}
 {{- end }}

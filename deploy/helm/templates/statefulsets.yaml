@@ -65,7 +65,7 @@ spec:
             {{- include "tocsin.env" (dict "root" $ "connections" $connections "env" $settings.env) | trim | nindent 12 }}
             {{- if and (($settings.resources).limits).memory (not (hasKey $settings.env "GOMEMLIMIT")) }}
             - name: GOMEMLIMIT
-              valueFrom: {resourceFieldRef: {resource: limits.memory, divisor: "1"}}
+              value: {{ include "tocsin.goMemoryLimit" $settings.resources.limits.memory | quote }}
             {{- end }}
           {{- with $settings.envFrom }}
           envFrom:

@@ -1,12 +1,16 @@
 # Every value that the examples leave alone.
 fullnameOverride: an-emergency-alert-server-with-a-very-long-name-indeed
 image: {digest: "sha256:0000000000000000000000000000000000000000000000000000000000000000", pullSecrets: ["007"]}
-kafka: {tls: true, sasl: plain}
+kafka:
+  tls: true
+  sasl: oauthbearer
+  oauth: {tokenURL: "https://id.example/token", scopes: [kafka, read], ca: {secret: id-ca}, token: {secret: t}, extensions: [logicalCluster=lkc-1]}
+serviceAccount: {annotations: {example.com/role: tocsin}}
 oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}, expiredTokenGrace: 1h30m}
 desks: {unheardAfter: 2.5s, takeLapseAfter: 1m}
 sip: {plain: false, advertise: sip.mcx.example, trustedCores: [192.0.2.0/25, 192.0.2.128/25], outboundProxy: "sips:scscf.example"}
 lmrSIP: {trust: [county=192.0.2.1/32]}
-pcf: {url: "https://pcf.example", ca: {secret: pcf}, cert: {secret: pcf}, key: {secret: pcf}}
+pcf: {url: "https://pcf.example", urls: ["https://pcf-2.example"], ca: {secret: pcf}, cert: {secret: pcf}, key: {secret: pcf}}
 probe: {server: ""}
 setup:
   directory: {configMap: mine}
@@ -32,6 +36,7 @@ services:
   gateway: {replicas: 9, env: {TOCSIN_LOG_LEVEL: debug}}
 expose:
   sip: {type: LoadBalancer, annotations: {example.com/internal: "true"}}
+  lmr-sip: {separateUDP: true}
 ingress: {enabled: true, className: edge, host: alerts.mcx.example, tlsSecret: edge}
 networkPolicy:
   from:

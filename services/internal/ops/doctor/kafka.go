@@ -49,6 +49,7 @@ func (d Deployment) kafka(ctx context.Context) []Finding {
 		return findings
 	}
 	findings = append(findings, Finding{check, OK, count(len(brokers), "broker") + " reached", ""})
+	findings = append(findings, failover(ctx, admin, brokers)...)
 	for _, t := range events.Topics() {
 		findings = append(findings, d.topic(ctx, admin, t)...)
 	}
