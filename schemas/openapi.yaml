@@ -17,7 +17,7 @@ security:
 tags:
   - {name: alerts, description: "Raise, follow and end emergency alerts."}
   - {name: history, description: "Past alerts, read from the log."}
-  - {name: groups, description: Affiliation and the in-progress emergency state.}
+  - {name: groups, description: "Affiliation, and the emergency and imminent peril states."}
   - {name: me, description: The caller's own state and deliveries.}
   - {name: directory, description: "Provisioning. Each route takes the `provision` right, and another agency's entry is 404."}
   - {name: system, description: What the directory and the links hold.}
@@ -147,6 +147,26 @@ paths:
         "429": {$ref: "#/components/responses/Limited"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
+  /v1/alerts/{id}/locate:
+    parameters: [{$ref: "#/components/parameters/AlertID"}]
+    post:
+      operationId: locateSender
+      tags: [alerts]
+      summary: Ask the clients of an alert's sender for a position
+      description: |
+        For a dispatcher who may see the alert, while it is active. A position that comes is the alert's
+        `current_location`. `not_supported` for a radio's alert, and during an upgrade from a release without this.
+      responses:
+        "202":
+          description: The request is in the log. A client that is not connected does not get it.
+          content: {application/json: {schema: {type: object, required: [request_id], properties: {request_id: {type: string}}}}}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
   /v1/alerts/{id}/criteria:
     parameters: [{$ref: "#/components/parameters/AlertID"}]
     put:
@@ -252,7 +272,7 @@ paths:
     get:
       operationId: listGroups
       tags: [groups]
-      summary: List the caller's groups, and any other that they may see and that is in emergency
+      summary: List the caller's groups, and any other that they may see and that is in emergency or in peril
       responses:
         "200":
           description: The groups, without who is affiliated.
@@ -351,6 +371,48 @@ paths:
         "403": {$ref: "#/components/responses/Denied"}
         "404": {$ref: "#/components/responses/Unknown"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/peril:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    post:
+      operationId: startGroupPeril
+      tags: [groups]
+      summary: Say that an imminent peril call began
+      description: |
+        The caller of the call needs `start_group_peril` or `start_group_emergency`. 409 `group_in_emergency` during an
+        emergency. `not_supported` in an ad hoc group, and during an upgrade from a release without this.
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/EmergencyCall"}}}
+      responses:
+        "200":
+          description: The group is in the imminent peril state.
+          content: {application/json: {schema: {$ref: "#/components/schemas/GroupEmergency"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
+        "409": {$ref: "#/components/responses/Conflict"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        "429": {$ref: "#/components/responses/Limited"}
+        "503": {$ref: "#/components/responses/Unavailable"}
+
+  /v1/groups/{id}/peril/cancel:
+    parameters: [{$ref: "#/components/parameters/GroupID"}, {$ref: "#/components/parameters/IdempotencyKey"}]
+    post:
+      operationId: cancelGroupPeril
+      tags: [groups]
+      summary: End a group's imminent peril state
+      description: It takes `cancel_group_peril` or `cancel_group_emergency`. The result is in `group_peril`, also in a 403's problem.
+      responses:
+        "200":
+          description: It has ended, or there was nothing to end.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}
+        "400": {$ref: "#/components/responses/Invalid"}
+        "401": {$ref: "#/components/responses/Unauthenticated"}
+        "403": {$ref: "#/components/responses/Denied"}
+        "404": {$ref: "#/components/responses/Unknown"}
         "429": {$ref: "#/components/responses/Limited"}
         "503": {$ref: "#/components/responses/Unavailable"}
 
@@ -472,6 +534,11 @@ paths:
         alert_status: {$ref: "#/components/schemas/Alert"}
         group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
         group_emergency_cancelled: {$ref: "#/components/schemas/GroupEmergency"}
+        group_peril: {$ref: "#/components/schemas/GroupEmergency"}
+        group_peril_cancelled: {$ref: "#/components/schemas/GroupEmergency"}
+        location_request: {$ref: "#/components/schemas/LocationRequest"}
+        alert_area_entered: {$ref: "#/components/schemas/AreaCrossing"}
+        alert_area_left: {$ref: "#/components/schemas/AreaCrossing"}
         synced: {$ref: "#/components/schemas/Synced"}
       responses:
         "200":
@@ -1036,6 +1103,7 @@ components:
         warnings: {type: array, items: {type: string}, description: "text_not_utf8, if the body was read as Windows-1252."}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}
+        group_peril: {$ref: "#/components/schemas/Result"}
 
     Result:
       type: object
@@ -1073,7 +1141,7 @@ components:
             A request: `requested`, `pressed_again`, `take_requested`, `release_requested`, `criteria_requested`,
             `cancel_requested`, `unrouted`, and `expired_token` after one that was made in the grace period.
             A decision: `raised`, `updated`, `taken`, `escalated`, `cancelled`, `refused`, `repeated`,
-            `participants_changed`, `initiator_cleared`, `group_removed`, `group_emergency_cancelled`,
+            `location_requested`, `participants_changed`, `initiator_cleared`, `group_removed`, `group_emergency_cancelled`,
             `cancel_forwarded`, `cancel_rejected`, `unheard`, `released`, `take_lapsed`, `criteria_replaced`, `desks`,
             `no_desk`, or `decided` for any other.
             A delivery: `first_delivery`, `last_delivery`, `first_acknowledgement`, `last_acknowledgement`,
@@ -1113,6 +1181,8 @@ components:
         alert_id: {type: string, description: The alert of an ad hoc group.}
         emergency: {type: boolean}
         group_emergency: {$ref: "#/components/schemas/GroupEmergency"}
+        peril: {type: boolean, description: The group is in the imminent peril state. It is never in both.}
+        group_peril: {$ref: "#/components/schemas/GroupEmergency"}
         affiliated: {type: array, items: {type: string}}
         affiliated_systems: {type: array, items: {type: string}, description: LMR systems that affiliated as a whole.}
         degraded: {type: boolean, description: "Affiliations are unavailable, and these are all the members."}
@@ -1125,21 +1195,40 @@ components:
 
     GroupEmergency:
       type: object
-      description: One period of a group's in-progress emergency state.
+      description: One period of a group's in-progress emergency state, or of its imminent peril state.
       required: [id, group, state]
       properties:
-        redacted: {type: boolean, description: "In `group_emergency_cancelled`, for someone who has lost the right to see it. Any other has `started_at`."}
+        redacted: {type: boolean, description: "In the event of its end, for someone who has lost the right to see it. Any other has `started_at`."}
         id: {type: string}
         group: {type: string}
         state: {type: string, description: "`active` or `cancelled`."}
         agency: {type: string, description: Its group's agency.}
-        user: {type: string, description: Whose emergency call began it.}
+        user: {type: string, description: Whose call began it.}
         started_at: {type: string, format: date-time}
         expires_at: {type: string, format: date-time, description: When the group's time limit ends it.}
         lmr_system: {type: string, description: The LMR system that it came from.}
         cancelled_by: {type: string, description: Absent if no user ended it.}
-        cause: {type: string, description: "Why it ended, if no user ended it: `time_limit` or `group_removed`."}
+        cause: {type: string, description: "Why it ended, if no user ended it: `time_limit`, `group_removed` or, of imminent peril, `emergency`."}
         cancelled_at: {type: string, format: date-time}
+
+    LocationRequest:
+      type: object
+      description: A dispatcher asks where the user is. Answer with `PUT /v1/me/location`.
+      required: [request_id, alert_id, user, requested_by]
+      properties:
+        request_id: {type: string}
+        alert_id: {type: string}
+        user: {type: string}
+        requested_by: {type: string}
+
+    AreaCrossing:
+      type: object
+      description: The user has come into the emergency alert areas, or has left them all.
+      required: [user, area, fixed_at]
+      properties:
+        user: {type: string}
+        area: {type: string, description: The area by which they came in.}
+        fixed_at: {type: string, format: date-time, description: The time of the position that shows it.}
 
     EmergencyCall:
       type: object
@@ -1167,6 +1256,7 @@ components:
         aliases: {type: array, items: {type: string}, description: Those that the user may activate.}
         active_aliases: {type: array, items: {type: string}}
         location: {$ref: "#/components/schemas/Location"}
+        alert_area: {type: string, description: "The emergency alert area that the user has entered, and not left."}
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}, description: Those that keep the user in an emergency state.}
         degraded: {type: boolean, description: Affiliations and active aliases are not known just now.}
         warnings: {type: array, items: {type: string}, description: "`limit_reached`, with `left_out`."}
@@ -1297,3 +1387,4 @@ components:
         warnings: {type: array, items: {type: string}, description: "That alert's warnings. `no_desk` means that nobody answers for the sender."}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}
+        group_peril: {$ref: "#/components/schemas/Result"}

@@ -79,6 +79,10 @@ sip:
   advertise: "" # the host in Via and Contact; by default the pod's address
   trustedCores: [] # CIDRs whose P-Asserted-Identity is believed
   outboundProxy: "" # such as sip:scscf.example;transport=tcp
+  location: # when clients are told to report their positions
+    interval: "" # such as 60s. Without one, no client is configured
+    alertInterval: "" # while the user has an active alert; by default 5s
+    distance: 0 # metres of travel that also cause a report
 
 # Outside IWFs: LMR systems that have `link: sip` in the directory.
 lmrSIP:

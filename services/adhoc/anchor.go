@@ -10,6 +10,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
@@ -71,7 +72,7 @@ func (m *Rules) anchor(a *events.Alert, c *events.Criteria, at *events.Location,
 	}
 	if c.GetUseInitiatingArea() {
 		agency := alerting.AgencyOf(a, dir)
-		around := m.areas.in(dir).around(pointOf(at), metres(min(at.GetAccuracy(), maxSenderDoubtM)))
+		around := m.areas.in(dir).around(geo.PointOf(at), geo.Metres(min(at.GetAccuracy(), maxSenderDoubtM)))
 		around = slices.DeleteFunc(around, func(area *directory.Area) bool { return dir.Reach(agency, area.Agency) != directory.Inside })
 		for _, area := range around[:min(len(around), maxAreas)] {
 			initiateIn(c, area, agency, dir)

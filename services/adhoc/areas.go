@@ -13,6 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // maxTalkgroups keeps an alert within one record. Past it, the radios of further areas are listed as left out.
@@ -27,7 +28,7 @@ type areaIndex struct {
 
 type area struct {
 	*directory.Area
-	shape shape
+	shape geo.Shape
 	bound s2.Cap
 	// digest changes when the area is redrawn.
 	digest string
@@ -40,7 +41,7 @@ func (x *areaIndex) in(dir *directory.Directory) *areaIndex {
 	}
 	*x = areaIndex{dir: dir, byName: map[string]*area{}}
 	for entry := range dir.Areas() {
-		s := shapeOf(entry)
+		s := geo.ShapeOf(entry)
 		a := &area{entry, s, s.CapBound(), events.DeriveID(entry.Name, fmt.Sprint(entry.Polygon, entry.Center, entry.RadiusM))}
 		x.all, x.byName[entry.Name] = append(x.all, a), a
 	}
@@ -53,9 +54,9 @@ func (x *areaIndex) around(p s2.Point, doubt s1.Angle) []*directory.Area {
 	for _, a := range x.all {
 		switch {
 		case !a.bound.Expanded(doubt).ContainsPoint(p):
-		case a.shape.within(p, 0):
+		case a.shape.Within(p, 0):
 			in = append(in, a.Area)
-		case a.shape.within(p, doubt):
+		case a.shape.Within(p, doubt):
 			near = append(near, a.Area)
 		}
 	}
@@ -144,8 +145,8 @@ func goesToTalkgroup(a *events.Alert, system string, talkgroup uint32) bool {
 // touches reports whether an area overlaps each of the criteria of place.
 func (c *criteria) touches(a *area) bool {
 	for _, z := range c.zones {
-		overlaps := slices.ContainsFunc(z.shapes, func(s shape) bool {
-			return s == a.shape || a.bound.Intersects(s.CapBound()) && overlap(a.shape, s)
+		overlaps := slices.ContainsFunc(z.shapes, func(s geo.Shape) bool {
+			return s == a.shape || a.bound.Intersects(s.CapBound()) && geo.Overlap(a.shape, s)
 		})
 		// While the circle has no centre, the named areas stand for the place.
 		if !overlaps && (len(z.shapes) > 0 || !slices.Contains(c.GetAreas(), a.Name)) {

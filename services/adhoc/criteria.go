@@ -11,6 +11,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // Every decision about an alert carries its criteria, so they are kept small.
@@ -134,7 +135,7 @@ func checkedPolygon(given []*events.Location) ([]*events.Location, error) {
 			return nil, fmt.Errorf("polygon, corner %d: %w", i+1, err)
 		}
 	}
-	return corners, checkOutline(outlineOf(corners))
+	return corners, geo.CheckOutline(geo.OutlineOf(corners))
 }
 
 func checkedAreas(field string, given []string, agency domain.AgencyID, dir *directory.Directory) ([]string, error) {

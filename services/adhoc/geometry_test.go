@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // These tests judge the geometry by the navigator's formulas, which share nothing with it.
@@ -15,7 +16,7 @@ const degree = math.Pi / 180
 
 // travel returns where one arrives after that many metres, on a bearing in radians.
 func travel(from *events.Location, bearing, m float64) *events.Location {
-	lat, d := from.GetLat()*degree, m/earthRadiusM
+	lat, d := from.GetLat()*degree, m/geo.EarthRadiusM
 	sinLat := math.Sin(lat)*math.Cos(d) + math.Cos(lat)*math.Sin(d)*math.Cos(bearing)
 	east := math.Atan2(math.Sin(bearing)*math.Sin(d)*math.Cos(lat), math.Cos(d)-math.Sin(lat)*sinLat)
 	return events.NewLocation(math.Asin(sinLat)/degree, math.Remainder(from.GetLon()+east/degree, 360))
@@ -33,7 +34,7 @@ func regular(center *events.Location, n int, radiusM float64) (corners []*events
 	for i := range n {
 		corners = append(corners, travel(center, 2*math.Pi*float64(i)/float64(n), radiusM))
 	}
-	return corners, earthRadiusM * math.Atan(math.Tan(radiusM/earthRadiusM)*math.Cos(math.Pi/float64(n)))
+	return corners, geo.EarthRadiusM * math.Atan(math.Tan(radiusM/geo.EarthRadiusM)*math.Cos(math.Pi/float64(n)))
 }
 
 func TestAShapeAnywhereOnEarthChoosesThoseInsideAndNobodyElse(t *testing.T) {
@@ -127,7 +128,7 @@ func TestNoOutlineOfNearbyCornersTakesInTheRestOfTheEarth(t *testing.T) {
 			corners = append(corners, places[r.IntN(len(places))])
 		}
 		far := travel(center, r.Float64()*2*math.Pi, 1001+r.Float64()*r.Float64()*1e7)
-		if newPolygon(outlineOf(corners)).within(pointAt(far.GetLat(), far.GetLon()), 0) {
+		if geo.NewPolygon(geo.OutlineOf(corners)).Within(geo.PointAt(far.GetLat(), far.GetLon()), 0) {
 			t.Fatalf("seed %d: %v holds %v", seed, corners, far)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // Warnings about criteria that are accepted, and are unlikely to be what the sender meant.
@@ -23,8 +24,8 @@ func (s *selection) warnOfMistakes(nobodyChosen bool) {
 		if len(c.GetPolygon()) == 0 {
 			return false
 		}
-		g := newPolygon(outlineOf(c.GetPolygon()))
-		return g.crosses(g)
+		g := geo.NewPolygon(geo.OutlineOf(c.GetPolygon()))
+		return g.Crosses(g)
 	}))
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // Position is where a user last was. Its Time is zero if that is unknown.
@@ -21,7 +22,7 @@ type Position struct {
 	Time      time.Time `json:"time"`
 }
 
-func (p Position) point() s2.Point { return pointAt(p.Lat, p.Lon) }
+func (p Position) point() s2.Point { return geo.PointAt(p.Lat, p.Lon) }
 
 func (p Position) location() *events.Location {
 	l := events.NewLocation(p.Lat, p.Lon)
@@ -34,7 +35,7 @@ func (p Position) location() *events.Location {
 
 // touches reports whether a position's circle of accuracy meets another circle.
 func (p Position) touches(c s2.Cap) bool {
-	return c.Expanded(metres(p.AccuracyM)).ContainsPoint(p.point())
+	return c.Expanded(geo.Metres(p.AccuracyM)).ContainsPoint(p.point())
 }
 
 // accuracyClassesM are the upper bounds of the classes of accuracy. The last is the most that a valid location has.
@@ -108,7 +109,7 @@ func (x *positionIndex) sweep(now time.Time) {
 }
 
 // around yields, once each, every user whose circle of accuracy touches any of the shapes, and some who are close by.
-func (x *positionIndex) around(shapes []shape) iter.Seq[domain.UserID] {
+func (x *positionIndex) around(shapes []geo.Shape) iter.Seq[domain.UserID] {
 	// More cells fit a shape better, and take longer to find.
 	coverer := s2.RegionCoverer{MaxLevel: s2.MaxLevel, LevelMod: 1, MaxCells: 12}
 	var covering s2.CellUnion
@@ -132,7 +133,7 @@ func expanded(cells s2.CellUnion, byM float64) s2.CellUnion {
 	}
 	const finerLevels = 2 // the added cells are no smaller than a quarter of the largest one's width, which keeps them few
 	cells = slices.Clone(cells)
-	cells.ExpandByRadius(metres(byM), finerLevels)
+	cells.ExpandByRadius(geo.Metres(byM), finerLevels)
 	return cells
 }
 

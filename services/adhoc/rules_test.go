@@ -13,6 +13,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine/machinetest"
 )
@@ -45,7 +46,7 @@ func newPlay(t testing.TB, policy Policy, dir string) play {
 }
 
 // north returns the place that many metres north of where the tests' alerts are.
-func north(m float64) *events.Location { return events.NewLocation(45+metres(m).Degrees(), 5) }
+func north(m float64) *events.Location { return events.NewLocation(45+geo.Metres(m).Degrees(), 5) }
 
 func (p play) locate(user string, l *events.Location) {
 	l.Time = timestamppb.New(p.Now)

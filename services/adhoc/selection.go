@@ -13,6 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 )
 
 // A user joins when their circle of accuracy touches the boundary, and leaves only when
@@ -61,7 +62,7 @@ type criteria struct {
 
 // zone is one criterion of place, met in any of its shapes.
 type zone struct {
-	shapes []shape
+	shapes []geo.Shape
 	// unsure says that a shape is missing: the sender's position is unknown, or an area
 	// has been removed or redrawn. Nobody can be shown to be outside that.
 	unsure bool
@@ -78,12 +79,12 @@ func (m *Rules) selection(a *events.Alert, dir *directory.Directory) *selection 
 func (s *selection) prepare(given *events.Criteria) *criteria {
 	c := &criteria{Criteria: given, staff: sync.OnceValue(func() []domain.UserID { return s.inOrganization(given.GetOrganization()) })}
 	if c.GetCenter() != nil {
-		c.zones = append(c.zones, zone{shapes: []shape{circleOf(given)}})
+		c.zones = append(c.zones, zone{shapes: []geo.Shape{geo.CircleOf(given)}})
 	} else if c.RadiusM != nil {
 		c.zones = append(c.zones, zone{unsure: true})
 	}
 	if len(c.GetPolygon()) > 0 {
-		c.zones = append(c.zones, zone{shapes: []shape{newPolygon(outlineOf(c.GetPolygon()))}})
+		c.zones = append(c.zones, zone{shapes: []geo.Shape{geo.NewPolygon(geo.OutlineOf(c.GetPolygon()))}})
 	}
 	if len(c.GetAreas()) > 0 || c.GetUseInitiatingArea() {
 		c.zones = append(c.zones, s.areasZone(given))
@@ -192,9 +193,9 @@ func (s *selection) placed(c *criteria, p Position, in bool) bool {
 	case in:
 		slackM = min(p.AccuracyM, firstLevelDoubtM) + marginM
 	}
-	point, margin := p.point(), metres(slackM)
+	point, margin := p.point(), geo.Metres(slackM)
 	for _, z := range c.zones {
-		if (!in || !z.unsure) && !slices.ContainsFunc(z.shapes, func(s shape) bool { return s.within(point, margin) }) {
+		if (!in || !z.unsure) && !slices.ContainsFunc(z.shapes, func(s geo.Shape) bool { return s.Within(point, margin) }) {
 			return false
 		}
 	}
@@ -287,5 +288,5 @@ func (s *selection) bound() s2.Cap {
 			}
 		}
 	}
-	return bound.Expanded(metres(marginM + 1))
+	return bound.Expanded(geo.Metres(marginM + 1))
 }

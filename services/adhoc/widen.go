@@ -12,6 +12,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/geo"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
@@ -94,7 +95,7 @@ func (m *Rules) addCriteria(a *events.Alert, c *events.Criteria, dir *directory.
 		}
 		if differOnlyInCircle(other, c) {
 			similar = other
-			if circleOf(other).Contains(circleOf(c).Cap) {
+			if geo.CircleOf(other).Contains(geo.CircleOf(c).Cap) {
 				return true
 			}
 		}
@@ -104,8 +105,8 @@ func (m *Rules) addCriteria(a *events.Alert, c *events.Criteria, dir *directory.
 		m.noteAreas(a, c.GetAreas(), dir)
 		a.FurtherCriteria = append(a.FurtherCriteria, c)
 	case similar != nil:
-		enclosing := circleOf(similar).AddCap(circleOf(c).Cap)
-		similar.RadiusM = new(min(math.Ceil(enclosing.Radius().Radians()*earthRadiusM), maxRadiusM))
+		enclosing := geo.CircleOf(similar).AddCap(geo.CircleOf(c).Cap)
+		similar.RadiusM = new(min(math.Ceil(enclosing.Radius().Radians()*geo.EarthRadiusM), maxRadiusM))
 	default:
 		return false
 	}

@@ -23,6 +23,8 @@ type Group struct {
 	Test bool
 	// Emergency is nil unless the group is in the in-progress emergency state.
 	Emergency *events.GroupEmergency
+	// Peril is the same for the imminent peril state. A group is never in both.
+	Peril *events.GroupEmergency
 	// Adhoc is the alert of an ad hoc group.
 	Adhoc *events.Alert
 	// Affiliated and Systems, which affiliated as a whole, are sorted. A list of groups has neither.
@@ -41,6 +43,8 @@ type Profile struct {
 	// LeftOut are the groups of their profile that their limit of affiliations keeps them out of.
 	LeftOut  []domain.GroupID
 	Location *events.Location
+	// AlertArea is the emergency alert area that their last position was in, if any.
+	AlertArea string
 	// Alerts are the ones that keep them in an emergency state.
 	Alerts []delivery.Status
 	// Degraded says that Redis is away, and that what is in force is not known.
@@ -65,8 +69,15 @@ func (g *Gateway) emergency(group domain.GroupID) *events.GroupEmergency {
 	return nil
 }
 
+func (g *Gateway) peril(group domain.GroupID) *events.GroupEmergency {
+	if n := g.Edge.Hub.Peril(group); n != nil {
+		return n.Emergency
+	}
+	return nil
+}
+
 func (g *Gateway) describe(group *directory.Group) Group {
-	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Agency: group.Agency, Test: group.Test, Emergency: g.emergency(group.ID)}
+	return Group{ID: group.ID, Name: group.Name, Home: group.Home, Agency: group.Agency, Test: group.Test, Emergency: g.emergency(group.ID), Peril: g.peril(group.ID)}
 }
 
 func (g *Gateway) group(ctx context.Context, c edge.Caller, id domain.GroupID) (Group, error) {
@@ -92,14 +103,15 @@ func (g *Gateway) group(ctx context.Context, c edge.Caller, id domain.GroupID) (
 	return group, nil
 }
 
-// unconfiguredGroup returns an ad hoc group, or one that has left the directory and is still in emergency.
+// unconfiguredGroup returns an ad hoc group, or one that has left the directory and is still in emergency or in peril.
 func (g *Gateway) unconfiguredGroup(u *directory.User, id domain.GroupID, dir *directory.Directory) (Group, error) {
 	a, members := g.Edge.Hub.AdhocGroup(id)
-	group := Group{ID: id, Agency: alerting.AgencyOf(a, dir), Emergency: g.emergency(id), Adhoc: a}
+	group := Group{ID: id, Agency: alerting.AgencyOf(a, dir), Emergency: g.emergency(id), Peril: g.peril(id), Adhoc: a}
+	state := cmp.Or(group.Emergency, group.Peril)
 	member, covers := dir.MayList(group.Agency, u) && slices.Contains(members, u.ID), dir.Covers(u, group.Agency)
 	switch {
-	case a == nil && group.Emergency != nil && dir.Group(id) == nil && g.Edge.Hub.Sees(domain.IDOf(group.Emergency), u):
-		group.Agency = alerting.EmergencyAgency(group.Emergency, dir)
+	case a == nil && state != nil && dir.Group(id) == nil && g.Edge.Hub.Sees(domain.IDOf(state), u):
+		group.Agency = alerting.EmergencyAgency(state, dir)
 	case a == nil, !member && !covers && !alerting.IsDesk(u, a, dir):
 		return Group{}, edge.Deny(events.UnknownGroup)
 	case covers && (u.May(directory.Admin) || u.May(directory.CallServer) || member && u.May(directory.AdhocParticipants)):
@@ -112,7 +124,7 @@ func (g *Gateway) unconfiguredGroup(u *directory.User, id domain.GroupID, dir *d
 	return group, nil
 }
 
-// groups lists the caller's own groups, and any other that they may see and that is in emergency.
+// groups lists the caller's own groups, and any other that they may see and that is in emergency or in peril.
 func (g *Gateway) groups(ctx context.Context, c edge.Caller, _ edge.None) ([]Group, error) {
 	g.Edge.Sync(ctx)
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
@@ -152,6 +164,9 @@ func (g *Gateway) me(ctx context.Context, c edge.Caller, _ edge.None) (Profile, 
 		p.LeftOut = slices.DeleteFunc(p.OverLimit(p.Affiliated), notMember)
 	}
 	p.Location, _ = g.Edge.Projection.Location(ctx, p.ID)
+	if last := g.Edge.Crossing(p.ID); last.Inside {
+		p.AlertArea = last.Area
+	}
 	p.Degraded = groupsErr != nil || aliasesErr != nil
 	p.Alerts = g.Edge.Hub.Alerts(p.User, 100, func(a *events.Alert) bool {
 		return domain.UserOf(a) == p.ID && (a.GetState() == events.Active || a.GetInitiatorEmergency())

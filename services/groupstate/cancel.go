@@ -25,11 +25,13 @@ func cancel(g *directory.Group, state *events.GroupEmergency, r machine.Request,
 	case isAdhoc(domain.GroupOf(request)) && !alerting.Belongs(by, g, r.Dir):
 		return refuseInAdhoc(by, r.Dir, request)
 	case g == nil && state != nil:
-		return cancelWithoutGroup(state, r, request)
+		if refusal := refuseWithoutGroup(state, r, by.May(directory.CancelGroupEmergency)); refusal != nil {
+			return refusal
+		}
 	case !r.Dir.Knows(by, g):
 		return machine.Deny(events.UnknownGroup)
 	case !alerting.Belongs(by, g, r.Dir) && !fromHome(g, actor):
-		return refuseOutsider(by) // checked first, so that an outsider cannot learn the state
+		return refuseOutsider(by.May(directory.CancelGroupEmergency)) // checked first, so that an outsider cannot learn the state
 	case !meant(state, r):
 		return machine.NotActive()
 
@@ -51,8 +53,8 @@ func meant(state *events.GroupEmergency, r machine.Request) bool {
 	return state != nil && (!r.Late() || !r.Made.Before(state.GetStartedAt().AsTime()))
 }
 
-func refuseOutsider(by *directory.User) *events.Refused {
-	if by.May(directory.CancelGroupEmergency) {
+func refuseOutsider(hasRight bool) *events.Refused {
+	if hasRight {
 		return machine.Deny(events.NotMember)
 	}
 	return machine.Deny(events.NotAuthorized)
@@ -64,23 +66,23 @@ func refuseInAdhoc(by *directory.User, dir *directory.Directory, request *events
 	if initiator, _ := events.AdhocInitiator(request.GetGroup()); by.ID == domain.UserID(initiator) || dir.MayOver(by, directory.Admin, "") {
 		return machine.NotActive()
 	}
-	return refuseOutsider(by)
+	return refuseOutsider(by.May(directory.CancelGroupEmergency))
 }
 
-// cancelWithoutGroup decides a cancel of a state whose group has left the directory. It is open to the LMR system
-// that it came from and, with the right, to whoever began or oversees it. To all others the group is unknown.
-func cancelWithoutGroup(state *events.GroupEmergency, r machine.Request, request *events.CancelRequested) proto.Message {
-	by, system := r.Actor(), request.GetActor().GetLmrSystem()
-	fromOrigin := by.IsSystem() && system == state.GetLmrSystem()
+// refuseWithoutGroup judges a cancel of a state whose group has left the directory, and returns nil to grant it. It is open to the
+// LMR system that it came from and, with the right, to whoever began or oversees it. To all others the group is unknown.
+func refuseWithoutGroup(state *events.GroupEmergency, r machine.Request, hasRight bool) *events.Refused {
+	by := r.Actor()
+	fromOrigin := by.IsSystem() && machine.ActorOf(r.Data).GetLmrSystem() == state.GetLmrSystem()
 	switch {
 	case !fromOrigin && by.ID != domain.UserOf(state) && !alerting.OverseesEmergency(by, state, r.Dir):
 		return machine.Deny(events.UnknownGroup)
 	case !meant(state, r):
 		return machine.NotActive()
-	case !fromOrigin && !by.May(directory.CancelGroupEmergency):
+	case !fromOrigin && !hasRight:
 		return machine.Deny(events.NotAuthorized)
 	}
-	return ended(state, r, by.ID, system)
+	return nil
 }
 
 // answered decides an LMR system's answer to a forwarded cancel (10.6.2.3.4 step 4).
@@ -97,13 +99,17 @@ func answered(g *directory.Group, state *events.GroupEmergency, r machine.Reques
 	return ended(state, r, domain.UserOf(answer), g.Home)
 }
 
-// ended returns the decision that ends the state, which keeps the LMR addresses of its start.
-// system is the LMR system that asked for the end or granted it, and so is not told.
+// ended returns the decision that ends the state. system is the LMR system that asked for the end or granted it, and so is not told.
 func ended(old *events.GroupEmergency, r machine.Request, by domain.UserID, system string) *events.GroupEmergencyCancelled {
+	return &events.GroupEmergencyCancelled{Emergency: over(old, r, by), LmrSystem: system}
+}
+
+// over returns a state as its end leaves it. It keeps the LMR addresses of its start.
+func over(old *events.GroupEmergency, r machine.Request, by domain.UserID) *events.GroupEmergency {
 	state := proto.CloneOf(old)
 	if r.Dir.Has(directory.LevelDesks) {
 		state.Agency = cmp.Or(string(alerting.EmergencyAgency(old, r.Dir)), old.GetAgency())
 	}
 	state.State, state.CancelledBy, state.CancelledAt = events.Cancelled, string(by), timestamppb.New(r.Made)
-	return &events.GroupEmergencyCancelled{Emergency: state, LmrSystem: system}
+	return state
 }

@@ -23,42 +23,53 @@ const (
 // to be rolled back, and the end would be a false all-clear. A process that restarts counts afresh.
 const removalGrace = 24 * time.Hour
 
-// lapsesDue returns a timer for each emergency that has outlived its time limit or its group.
+// lapsesDue returns a timer for each state that has outlived its time limit or its group.
 func (m *Rules) lapsesDue(now time.Time, dir *directory.Directory) []*events.Event {
-	var due []*events.Event
 	missingSince := m.missingSince
 	m.missingSince = map[domain.AlertID]time.Time{}
-	for group, e := range m.emergencies {
-		var cause string
-		switch expires := e.Emergency.GetExpiresAt(); {
-		case expires != nil && !now.Before(expires.AsTime()):
-			cause = timeLimit
-		case m.removed(group, dir):
-			id := domain.IDOf(e.Emergency)
-			m.missingSince[id] = cmp.Or(missingSince[id], now)
-			if !isAdhoc(group) && dir.Has(directory.LevelDesks) && now.Sub(m.missingSince[id]) < removalGrace {
-				continue
-			}
-			cause = groupRemoved
-		default:
-			continue
+	causeOf := func(e Emergency) string {
+		if expires := e.Emergency.GetExpiresAt(); expires != nil && !now.Before(expires.AsTime()) {
+			return timeLimit
 		}
+		if !m.removed(e, dir) {
+			return ""
+		}
+		id := domain.IDOf(e.Emergency)
+		m.missingSince[id] = cmp.Or(missingSince[id], now)
+		if !isAdhoc(domain.GroupOf(e.Emergency)) && dir.Has(directory.LevelDesks) && now.Sub(m.missingSince[id]) < removalGrace {
+			return ""
+		}
+		return groupRemoved
+	}
+
+	var due []*events.Event
+	add := func(e Emergency, cause string, timer proto.Message) {
 		due = append(due, &events.Event{
 			// With the version, a group that comes back and is removed again gets a new reaction.
 			ID:  events.DeriveID(e.Emergency.GetId(), cause, strconv.FormatInt(dir.Version(), 10)),
-			Key: events.EmergencyKey(string(group), ""), TraceParent: e.Trace,
-			Data: &events.GroupEmergencyEndDue{Group: string(group), EmergencyId: e.Emergency.GetId(), Cause: cause},
+			Key: events.EmergencyKey(e.Emergency.GetGroup(), ""), TraceParent: e.Trace, Data: timer,
 		})
+	}
+	for group, e := range m.emergencies {
+		if cause := causeOf(e); cause != "" {
+			add(e, cause, &events.GroupEmergencyEndDue{Group: string(group), EmergencyId: e.Emergency.GetId(), Cause: cause})
+		}
+	}
+	for group, e := range m.perils {
+		if cause := causeOf(e); cause != "" {
+			add(e, cause, &events.GroupPerilEndDue{Group: string(group), PerilId: e.Emergency.GetId()})
+		}
 	}
 	return due
 }
 
-// removed reports whether a group in emergency is gone. A replica whose directory is behind cannot tell.
-func (m *Rules) removed(group domain.GroupID, dir *directory.Directory) bool {
+// removed reports whether a state's group is gone. A replica whose directory is behind cannot tell.
+func (m *Rules) removed(e Emergency, dir *directory.Directory) bool {
+	group := domain.GroupOf(e.Emergency)
 	if isAdhoc(group) {
 		return m.removedAdhoc(group)
 	}
-	return dir.Group(group) == nil && dir.Version() > m.emergencies[group].Directory
+	return dir.Group(group) == nil && dir.Version() > e.Directory
 }
 
 // lapse decides that timer. It ends only the emergency that it names, since a cancel and
@@ -66,7 +77,7 @@ func (m *Rules) removed(group domain.GroupID, dir *directory.Directory) bool {
 func (m *Rules) lapse(r machine.Request, timer *events.GroupEmergencyEndDue) proto.Message {
 	group := domain.GroupOf(timer)
 	state := m.emergencies[group].Emergency
-	if state == nil || state.GetId() != timer.GetEmergencyId() || timer.GetCause() == groupRemoved && !m.removed(group, r.Dir) {
+	if state == nil || state.GetId() != timer.GetEmergencyId() || timer.GetCause() == groupRemoved && !m.removed(m.emergencies[group], r.Dir) {
 		return machine.NotActive()
 	}
 	d := ended(state, r, "", "")

@@ -1,5 +1,5 @@
-// Package groupstate decides a group's in-progress emergency state (TS 23.283 10.6.2.3), tracks
-// the calls in the group, and works out the priority that their bearers should have.
+// Package groupstate decides a group's in-progress emergency state (TS 23.283 10.6.2.3) and its imminent
+// peril state (TS 24.379 G.7), tracks the calls in the group, and works out the priority that their bearers should have.
 // It does no I/O. Package pcf runs these rules, and applies the priorities.
 package groupstate
 
@@ -24,9 +24,11 @@ type Snapshot struct {
 	Adhoc       map[domain.GroupID]AdhocGroup `json:"adhoc"`
 	Ended       map[string]time.Time          `json:"ended"`
 	Reported    map[string]time.Time          `json:"reported"`
+	Perils      map[domain.GroupID]Emergency  `json:"perils,omitempty"`
+	PerilEnded  map[string]time.Time          `json:"peril_ended,omitempty"`
 }
 
-// Emergency is a group's in-progress emergency state.
+// Emergency is a group's in-progress emergency state, or its imminent peril state.
 type Emergency struct {
 	Emergency *events.GroupEmergency `json:"emergency"`
 	// Directory is a version of the directory that has the group. Only a later one can show its removal.
@@ -38,11 +40,12 @@ type Emergency struct {
 // Rules is the service's state machine.
 type Rules struct {
 	emergencies map[domain.GroupID]Emergency
+	perils      map[domain.GroupID]Emergency
 	bearers     map[domain.GroupID]*Bearers
 	adhoc       map[domain.GroupID]AdhocGroup
-	// When each group's emergency last ended, and when its call was last reported.
+	// When each group's emergency and peril last ended, and when its call was last reported.
 	// A delayed request that is older than these must not undo them.
-	ended, reported alerting.Endings
+	ended, perilEnded, reported alerting.Endings
 	// patchVersion is not replicated state: see PatchVersion.
 	patchVersion uint64
 	// missingSince is when this process first found each emergency's group gone. It is not replicated either.
@@ -52,7 +55,8 @@ type Rules struct {
 // NewRules returns the state before any event.
 func NewRules() *Rules {
 	return &Rules{
-		emergencies: map[domain.GroupID]Emergency{}, bearers: map[domain.GroupID]*Bearers{}, adhoc: map[domain.GroupID]AdhocGroup{},
+		emergencies: map[domain.GroupID]Emergency{}, perils: map[domain.GroupID]Emergency{},
+		bearers: map[domain.GroupID]*Bearers{}, adhoc: map[domain.GroupID]AdhocGroup{},
 	}
 }
 
@@ -76,13 +80,19 @@ func (m *Rules) Decide(r machine.Request) proto.Message {
 		case state == nil && m.ended.Revives(string(id), r):
 			return machine.Deny(events.Stale)
 		}
-		return start(g, state, r, body)
+		return start(g, state, m.perils[id].Emergency, r, body)
 	case *events.CancelRequested:
 		return cancel(g, state, r, body)
 	case *events.CancelAnswered:
 		return answered(g, state, r, body)
 	case *events.GroupEmergencyEndDue:
 		return m.lapse(r, body)
+	case *events.GroupPerilRequested:
+		return m.startPeril(r, body)
+	case *events.GroupPerilCancelRequested:
+		return m.cancelPeril(r, body)
+	case *events.GroupPerilEndDue:
+		return m.lapsePeril(r, body)
 	case *events.CommunicationReported:
 		if m.reported.Revives(string(id), r) {
 			return machine.Deny(events.Stale)
@@ -115,6 +125,11 @@ func (m *Rules) applyOwn(e *events.Event) {
 		group := domain.GroupOf(d.GetEmergency())
 		m.emergencies[group] = Emergency{d.GetEmergency(), d.GetDirectoryVersion(), e.TraceParent}
 		m.changeBearers(group, func(b *Bearers) { b.enqueue(e, d.GetEmergency(), PriorityEmergency) })
+		m.endPeril(d.GetEndedPeril())
+	case *events.GroupPerilStarted:
+		m.perils[domain.GroupOf(d.GetPeril())] = Emergency{d.GetPeril(), d.GetDirectoryVersion(), e.TraceParent}
+	case *events.GroupPerilCancelled:
+		m.endPeril(d.GetPeril())
 	case *events.GroupEmergencyCancelled:
 		group := domain.GroupOf(d.GetEmergency())
 		delete(m.emergencies, group)
@@ -138,7 +153,7 @@ func (m *Rules) applyOwn(e *events.Event) {
 func (m *Rules) Snapshot() Snapshot {
 	s := Snapshot{
 		Emergencies: maps.Clone(m.emergencies), Bearers: map[domain.GroupID]Bearers{}, Adhoc: maps.Clone(m.adhoc),
-		Ended: m.ended.Snapshot(), Reported: m.reported.Snapshot(),
+		Ended: m.ended.Snapshot(), Reported: m.reported.Snapshot(), Perils: maps.Clone(m.perils), PerilEnded: m.perilEnded.Snapshot(),
 	}
 	for group, b := range m.bearers {
 		s.Bearers[group] = b.clone()
@@ -149,10 +164,12 @@ func (m *Rules) Snapshot() Snapshot {
 // Restore implements machine.Machine.
 func (m *Rules) Restore(s Snapshot) {
 	maps.Copy(m.emergencies, s.Emergencies)
+	maps.Copy(m.perils, s.Perils)
 	maps.Copy(m.adhoc, s.Adhoc)
 	for group, b := range s.Bearers {
 		m.bearers[group] = new(b.clone())
 	}
 	m.ended.Restore(s.Ended)
+	m.perilEnded.Restore(s.PerilEnded)
 	m.reported.Restore(s.Reported)
 }

@@ -11,13 +11,37 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
-// start decides an emergency call, which puts its group into the in-progress emergency
-// state (TS 23.379 10.6.2.6.1.1). state is nil unless the group is in it already.
-func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, call *events.GroupEmergencyRequested) proto.Message {
+// callRequest says that an emergency call or an imminent peril call began.
+type callRequest interface {
+	GetActor() *events.Actor
+	GetUser() string
+}
+
+// start decides an emergency call, which puts its group into the in-progress emergency state
+// (TS 23.379 10.6.2.6.1.1). state and peril are nil unless the group is in that state already.
+func start(g *directory.Group, state, peril *events.GroupEmergency, r machine.Request, call callRequest) proto.Message {
+	caller, refusal := admitCaller(g, r, call, mayStartEmergency)
+	switch {
+	case refusal != nil:
+		return refusal
+	case state != nil:
+		return &events.GroupEmergencyContinued{Emergency: state} // the time limit is not extended
+	}
+	state = begun(g, caller, r, call)
+	if g.EmergencyTimeLimit > 0 {
+		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))
+	}
+	return &events.GroupEmergencyStarted{Emergency: state, DirectoryVersion: r.Dir.Version(), EndedPeril: yielded(peril, r)}
+}
+
+func mayStartEmergency(u *directory.User) bool { return u.May(directory.StartGroupEmergency) }
+
+// admitCaller returns the user who made a call, or else why that call changes no state.
+func admitCaller(g *directory.Group, r machine.Request, call callRequest, hasRight func(*directory.User) bool) (*directory.User, *events.Refused) {
 	caller := r.Actor()
 	if named := domain.UserOf(call); caller != nil && named != "" && named != caller.ID {
 		if !caller.May(directory.CallServer) {
-			return machine.Deny(events.NotAuthorized)
+			return nil, machine.Deny(events.NotAuthorized)
 		}
 		server := caller
 		caller = r.Dir.Lookup(named)
@@ -26,27 +50,29 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 		}
 		// Before the user is judged, or the refusal would tell another agency's ad hoc group from one that has ended.
 		if server.Agency != "" && (g == nil || !r.Dir.Covers(server, g.Agency)) {
-			return machine.Deny(events.UnknownGroup)
+			return nil, machine.Deny(events.UnknownGroup)
 		}
 	}
 	switch {
 	case caller == nil:
-		return machine.Deny(events.UnknownUser)
+		return nil, machine.Deny(events.UnknownUser)
 	case !r.Dir.Knows(caller, g):
-		return machine.Deny(events.UnknownGroup)
+		return nil, machine.Deny(events.UnknownGroup)
 	case g.Preconfigured:
-		return machine.Deny(events.PreconfiguredOnly)
+		return nil, machine.Deny(events.PreconfiguredOnly)
 	case fromHome(g, call.GetActor()):
 		// The system that defines the group has checked its own radio.
-	case !caller.May(directory.StartGroupEmergency):
-		return machine.Deny(events.NotAuthorized)
+	case !hasRight(caller):
+		return nil, machine.Deny(events.NotAuthorized)
 	case !r.Dir.Admits(g, caller):
-		return machine.Deny(events.NotMember)
+		return nil, machine.Deny(events.NotMember)
 	}
-	if state != nil {
-		return &events.GroupEmergencyContinued{Emergency: state} // the time limit is not extended
-	}
-	state = &events.GroupEmergency{
+	return caller, nil
+}
+
+// begun returns the state that a call begins.
+func begun(g *directory.Group, caller *directory.User, r machine.Request, call callRequest) *events.GroupEmergency {
+	state := &events.GroupEmergency{
 		Id: events.NewAlertID(r.Event), Group: string(g.ID), State: events.Active,
 		User: string(caller.ID), LmrSystem: call.GetActor().GetLmrSystem(), StartedAt: timestamppb.New(r.Made),
 		LmrAddresses: alerting.LMRAddresses(r.Dir, g, caller),
@@ -54,10 +80,7 @@ func start(g *directory.Group, state *events.GroupEmergency, r machine.Request, 
 	if r.Dir.Has(directory.LevelDesks) {
 		state.Agency, state.Dispatchers = string(g.Agency), domain.Strings(alerting.Fitting(nil, r.Dir.Listable(g.Agency, g.Dispatchers)))
 	}
-	if g.EmergencyTimeLimit > 0 {
-		state.ExpiresAt = timestamppb.New(r.Made.Add(g.EmergencyTimeLimit))
-	}
-	return &events.GroupEmergencyStarted{Emergency: state, DirectoryVersion: r.Dir.Version()}
+	return state
 }
 
 // fromHome reports whether a request came from the LMR system in which the group is defined.

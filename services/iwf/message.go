@@ -53,6 +53,10 @@ func (m Message) FrameType() string {
 		return lmrlink.AlertCancel
 	case delivery.GroupEmergency:
 		return lmrlink.GroupEmergency
+	case delivery.GroupPeril:
+		return lmrlink.GroupPeril
+	case delivery.GroupPerilCancelled:
+		return lmrlink.GroupPerilCancel
 	}
 	return lmrlink.GroupEmergencyCancel
 }
@@ -64,9 +68,9 @@ func (m Message) From() domain.UserID {
 		return domain.UserOf(m.Alert)
 	case delivery.AlertCancelled:
 		return domain.UserID(cmp.Or(m.Alert.GetCancelledBy(), m.Alert.GetUser()))
-	case delivery.GroupEmergency:
+	case delivery.GroupEmergency, delivery.GroupPeril:
 		return domain.UserOf(m.Emergency)
-	case delivery.GroupEmergencyCancelled:
+	case delivery.GroupEmergencyCancelled, delivery.GroupPerilCancelled:
 		return domain.UserID(m.Emergency.GetCancelledBy())
 	}
 	return domain.UserOf(m.Forward)

@@ -46,7 +46,7 @@ func (r *Request) ticket() inorder.Ticket[string] {
 	if r.Cancel.AlertUser != "" {
 		t.Queues = append(t.Queues, string(r.Cancel.AlertUser))
 	}
-	if r.Type == lmrlink.GroupEmergency || r.AndEmergency || r.Cancel.GroupEmergency {
+	if r.Type == lmrlink.GroupEmergency || r.Type == lmrlink.GroupPeril || r.Type == lmrlink.GroupPerilCancel || r.AndEmergency || r.Cancel.GroupEmergency {
 		t.Queues = append(t.Queues, stateQueue(system, r.Group))
 	}
 	return t

@@ -64,6 +64,15 @@ func (s *Service) serve(ctx context.Context, r *Request) (Response, error) {
 	case lmrlink.GroupEmergency:
 		emergency, err := s.Edge.StartEmergency.Call(ctx, c, edge.EmergencyCall{Group: r.Group})
 		return Response{Result: accepted, Emergency: emergency}, err
+	case lmrlink.GroupPeril:
+		_, err := s.Edge.StartPeril.Call(ctx, c, edge.EmergencyCall{Group: r.Group})
+		return Response{Result: accepted}, err
+	case lmrlink.GroupPerilCancel:
+		cancelled, err := s.Edge.CancelPeril.Call(ctx, c, r.Group)
+		if err != nil {
+			return Response{}, err
+		}
+		return Response{Result: *cancelled.GroupPeril}, nil
 	case lmrlink.LocationReport:
 		_, err := s.Edge.Locate.Call(ctx, c, r.Location)
 		return Response{Result: accepted}, err

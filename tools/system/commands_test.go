@@ -58,6 +58,10 @@ func TestTheCommandsTakeAnAlertFromPressToCancel(t *testing.T) {
 	c.prints("1 of 2", "dispatch", "alert", "list")
 	c.prints(c.ID("dispatch"), "dispatch", "alert", "take", alert.ID)
 	c.prints(c.ID("carol"), "dispatch", "group", "show", c.ID("fire"))
+	c.prints("Asked", "dispatch", "alert", "locate", alert.ID)
+	c.prints("is in imminent peril", "alice", "group", "peril", c.ID("fire"))
+	c.fails("403 not_authorized", "carol", "group", "cancel-peril", c.ID("fire"))
+	c.prints("imminent peril  accepted", "dispatch", "group", "cancel-peril", c.ID("fire"))
 
 	c.fails("403 not_authorized", "carol", "alert", "cancel", alert.ID)
 	c.prints("accepted", "alice", "alert", "cancel", "--outcome", "false_alarm")

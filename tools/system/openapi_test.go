@@ -137,7 +137,8 @@ func (w watching) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
-	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: clerk, rights: [provision]}]`)
+	w := stacktest.NewWorld(t, stacktest.Exclusive(t), `users: [{id: clerk, rights: [provision]}]`,
+		`areas: [{name: quarry, center: {lat: -71, lon: 11}, radius_m: 100, emergency_alert: true}]`)
 	ctx, in := stacktest.Context(t), newInspector(t)
 	as := func(user string) client.Client {
 		c := w.Client(user)
@@ -172,6 +173,16 @@ func TestEveryOperationDoesAsOpenAPIDescribes(t *testing.T) {
 	w.OK(alice.Do(ctx, http.MethodPut, client.AlertPath(adhoc.ID)+"/criteria", object{"users": []string{w.ID("dispatch"), w.ID("bob")}}))
 	w.Want(http.StatusNotFound, bob.Raise(ctx, client.Press{Group: w.ID("nowhere")}))
 	w.OK(calls.StartCall(ctx, fire))
+	w.OK(calls.StartPeril(ctx, fire, w.ID("alice")))
+	w.OK(get(dispatch, client.GroupPath(fire)))
+	w.Want(http.StatusForbidden, bob.CancelPeril(ctx, fire))
+	w.OK(dispatch.CancelPeril(ctx, fire))
+	own := w.Want(http.StatusCreated, dispatch.Raise(ctx, client.Press{To: w.ID("bob")})).Alert().ID
+	w.Want(http.StatusAccepted, dispatch.RequestLocation(ctx, own))
+	w.OK(dispatch.Locate(ctx, client.Location{Lat: -71, Lon: 11}))
+	w.OK(get(dispatch, "/v1/me"))
+	w.OK(dispatch.Locate(ctx, client.Location{Lat: -72, Lon: 11}))
+	w.OK(dispatch.Cancel(ctx, own, client.Cancel{}))
 	w.OK(calls.StartEmergency(ctx, fire, w.ID("alice")))
 	for _, path := range []string{
 		"/v1/alerts?state=active&limit=1", client.AlertPath(id), client.AlertPath(adhoc.ID), client.AlertPath(adhoc.ID) + "/story",

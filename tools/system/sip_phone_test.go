@@ -24,12 +24,12 @@ type sipWorld struct {
 	addr string
 
 	mu     sync.Mutex
-	bodies map[string]bool
+	bodies map[string]string // the schema of each
 }
 
 func newSIPWorld(t *testing.T, s *stack.Stack, changes ...string) *sipWorld {
 	t.Helper()
-	w := &sipWorld{World: stacktest.NewWorld(t, s, changes...), t: t, addr: s.Gateway().SIP, bodies: map[string]bool{}}
+	w := &sipWorld{World: stacktest.NewWorld(t, s, changes...), t: t, addr: s.Gateway().SIP, bodies: map[string]string{}}
 	t.Cleanup(w.validateBodies)
 	return w
 }
@@ -38,9 +38,14 @@ func (w *sipWorld) noteBodies(m handset.Message) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for mediaType, body := range m.Parts() {
-		// MCVideo's schemas differ from MCPTT's in names alone, and so does MCData's for locations.
-		if strings.HasSuffix(mediaType, "-info+xml") && !strings.HasSuffix(mediaType, "mcdata-info+xml") {
-			w.bodies[strings.NewReplacer("mcvideo", "mcptt", "mcdata", "mcptt").Replace(body)] = true
+		switch {
+		case strings.HasSuffix(mediaType, "mcptt-info+xml"):
+			w.bodies[body] = "all.xsd"
+		case strings.HasSuffix(mediaType, "mcvideo-info+xml"):
+			w.bodies[body] = "all-next.xsd"
+		case strings.HasSuffix(mediaType, "-location-info+xml"):
+			// The other services' schemas for locations differ from MCPTT's in names alone.
+			w.bodies[strings.NewReplacer("mcvideo", "mcptt", "mcdata", "mcptt", "Mcvideo", "Mcptt", "Mcdata", "Mcptt").Replace(body)] = "all.xsd"
 		}
 	}
 }
@@ -53,14 +58,17 @@ func (w *sipWorld) validateBodies() {
 	if reference == "" || err != nil || len(w.bodies) == 0 {
 		return
 	}
-	dir, args := w.t.TempDir(), []string{"--nonet", "--noout", "--schema", filepath.Join(reference, "xsd", "all.xsd")}
-	for body := range w.bodies {
-		file := filepath.Join(dir, fmt.Sprintf("%d.xml", len(args)))
+	dir, files := w.t.TempDir(), map[string][]string{}
+	for body, schema := range w.bodies {
+		file := filepath.Join(dir, fmt.Sprintf("%s.%d.xml", schema, len(files[schema])))
 		w.must(os.WriteFile(file, []byte(body), 0o600))
-		args = append(args, file)
+		files[schema] = append(files[schema], file)
 	}
-	if out, err := exec.Command(xmllint, args...).CombinedOutput(); err != nil {
-		w.t.Errorf("a body does not validate: %v\n%s", err, out)
+	for schema, names := range files {
+		args := append([]string{"--nonet", "--noout", "--schema", filepath.Join(reference, "xsd", schema)}, names...)
+		if out, err := exec.Command(xmllint, args...).CombinedOutput(); err != nil {
+			w.t.Errorf("a body does not validate: %v\n%s", err, out)
+		}
 	}
 }
 

@@ -162,7 +162,7 @@ func (s *stranger) changeProbes(at *agency) (all []probe) {
 	for _, a := range at.alerts {
 		all = append(all,
 			s.route("POST /v1/alerts/{id}/ack", object{}, a.ID), s.route("POST /v1/alerts/{id}/ack", object{"revision": 99}, a.ID),
-			s.route("POST /v1/alerts/{id}/take", nil, a.ID), s.route("POST /v1/alerts/{id}/release", nil, a.ID),
+			s.route("POST /v1/alerts/{id}/take", nil, a.ID), s.route("POST /v1/alerts/{id}/release", nil, a.ID), s.route("POST /v1/alerts/{id}/locate", nil, a.ID),
 			s.route("PUT /v1/alerts/{id}/criteria", object{"users": []string{s.id("chief")}}, a.ID),
 			s.route("POST /v1/alerts/{id}/cancel", object{}, a.ID), s.route("POST /v1/alerts/{id}/cancel", object{"cancel_group_emergency": true}, a.ID))
 	}
@@ -171,6 +171,8 @@ func (s *stranger) changeProbes(at *agency) (all []probe) {
 			s.route("PUT /v1/groups/{id}/affiliation", nil, g), s.route("DELETE /v1/groups/{id}/affiliation", nil, g),
 			s.route("POST /v1/groups/{id}/emergency", object{}, g), s.route("POST /v1/groups/{id}/emergency", object{"user": at.id("officer")}, g),
 			s.route("POST /v1/groups/{id}/emergency/cancel", object{}, g), s.route("POST /v1/groups/{id}/emergency/cancel", object{"cancel_alert": true}, g),
+			s.route("POST /v1/groups/{id}/peril", object{}, g), s.route("POST /v1/groups/{id}/peril", object{"user": at.id("officer")}, g),
+			s.route("POST /v1/groups/{id}/peril/cancel", nil, g),
 			s.route("PUT /v1/groups/{id}/communication", object{}, g), s.route("DELETE /v1/groups/{id}/communication", nil, g),
 			s.route("POST /v1/alerts", object{"group": g}))
 	}
@@ -231,6 +233,7 @@ func (s *stranger) adapterProbes(at *agency) []probe {
 		{"type": "alert_cancel", "radio": 1234, "talkgroup": 101, "originated_by": 9001}, {"type": "alert_cancel", "talkgroup": 101, "originated_by": 77},
 		{"type": "alert_cancel", "radio": 1234, "talkgroup": 299, "originated_by": 9999},
 		{"type": "group_emergency_cancel", "radio": 1234, "talkgroup": 101}, {"type": "group_emergency_cancel", "talkgroup": 101},
+		{"type": "group_peril_cancel", "radio": 1234, "talkgroup": 101}, {"type": "group_peril", "radio": 1234, "talkgroup": 101},
 	}
 	for _, a := range at.alerts {
 		frames = append(frames,
@@ -282,6 +285,8 @@ func sipRequests(h *handset.Handset, at *agency, whole bool) []handset.Request {
 			h.Cancel(handset.Cancel{Target: g, GroupEmergency: true, KeepAlert: true}), h.Cancel(handset.Cancel{Target: g, Of: officer, GroupEmergency: true}),
 			h.Raise(handset.Alert{Target: g, Criteria: "users=" + h.ID, ReplaceCriteria: true}),
 			flagged(g, "<emergency-ind>true</emergency-ind>"), flagged(g, "<alert-ind-rcvd>true</alert-ind-rcvd>"),
+			h.CancelPeril(g), flagged(g, "<imminentperil-ind>true</imminentperil-ind>"),
+			flagged(g, "<anyExt><emergency-alert-area-ind>true</emergency-alert-area-ind></anyExt>"),
 			flagged(g, "<anyExt><emergency-ind-rcvd>true</emergency-ind-rcvd></anyExt>"),
 			flagged(g, "<anyExt><adhoc-alert-ind-rcvd>true</adhoc-alert-ind-rcvd></anyExt>"))
 	}

@@ -37,6 +37,8 @@ less what is unset. Takes root and service.
 {{- if eq .service "gateway" -}}
 {{- $values = merge $values (dict "sip-advertise" ($v.sip.advertise | default "$(POD_IP)")
   "sip-trusted-core" (join "," $v.sip.trustedCores) "sip-outbound-proxy" $v.sip.outboundProxy "trace-url" $v.tracing.viewerURL) -}}
+{{- $values = merge $values (dict "sip-location-interval" $v.sip.location.interval "sip-location-alert-interval" $v.sip.location.alertInterval
+  "sip-location-distance" (int $v.sip.location.distance)) -}}
 {{- else if and (eq .service "iwf") $v.lmrSIP.enabled -}}
 {{- $values = merge $values (dict "lmr-sip-advertise" ($v.lmrSIP.advertise | default "$(POD_IP)") "lmr-sip-trust" (join "," $v.lmrSIP.trust)) -}}
 {{- else if eq .service "groupstate" -}}

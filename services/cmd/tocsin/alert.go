@@ -20,6 +20,7 @@ type alertCmd struct {
 	Cancel   alertCancelCmd   `cmd:"" help:"Cancel an alert."`
 	Take     alertTakeCmd     `cmd:"" help:"Take an alert, as the dispatcher who handles it."`
 	Release  alertReleaseCmd  `cmd:"" help:"Give up an alert that you have taken, so that it sounds and escalates again."`
+	Locate   alertLocateCmd   `cmd:"" help:"Ask the clients of an alert's sender for a position."`
 	Criteria alertCriteriaCmd `cmd:"" help:"Replace an ad hoc alert's criteria, and release those whom only the old ones chose."`
 	List     alertListCmd     `cmd:"" help:"List the alerts that you may see."`
 	Show     alertShowCmd     `cmd:"" help:"Show an alert's timeline, with its desks and who was missed."`
@@ -162,6 +163,16 @@ type alertReleaseCmd struct {
 
 func (c *alertReleaseCmd) Run(ctx context.Context, out *output) error {
 	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/alerts/%s/release", c.ID), nil, showAlert(out))
+}
+
+type alertLocateCmd struct {
+	ID string `arg:"" help:"The alert."`
+	clientFlags
+}
+
+func (c *alertLocateCmd) Run(ctx context.Context, out *output) error {
+	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/alerts/%s/locate", c.ID), nil,
+		say(out, "Asked. A position that comes shows in tocsin alert list."))
 }
 
 type alertShowCmd struct {

@@ -9,9 +9,11 @@ import (
 )
 
 type groupCmd struct {
-	Show      groupShowCmd      `cmd:"" help:"Show a group's state, and who is affiliated."`
-	Emergency groupEmergencyCmd `cmd:"" help:"Say that an emergency call began in a group."`
-	Cancel    groupCancelCmd    `cmd:"" help:"End a group's emergency state."`
+	Show        groupShowCmd        `cmd:"" help:"Show a group's state, and who is affiliated."`
+	Emergency   groupEmergencyCmd   `cmd:"" help:"Say that an emergency call began in a group."`
+	Cancel      groupCancelCmd      `cmd:"" help:"End a group's emergency state."`
+	Peril       groupPerilCmd       `cmd:"" help:"Say that an imminent peril call began in a group."`
+	CancelPeril groupCancelPerilCmd `cmd:"" help:"End a group's imminent peril state."`
 }
 
 type groupShowCmd struct {
@@ -45,4 +47,20 @@ type groupCancelCmd struct {
 func (c *groupCancelCmd) Run(ctx context.Context, out *output) error {
 	return cancel(ctx, &c.clientFlags, out, apiclient.Path("/v1/groups/%s/emergency/cancel", c.Group),
 		map[string]any{"cancel_alert": c.Alert, "outcome": c.Outcome, "note": c.Note})
+}
+
+type groupPerilCmd groupEmergencyCmd
+
+func (c *groupPerilCmd) Run(ctx context.Context, out *output) error {
+	return call(ctx, &c.clientFlags, out, http.MethodPost, apiclient.Path("/v1/groups/%s/peril", c.Group),
+		map[string]string{"user": c.User}, say(out, c.Group+" is in imminent peril."))
+}
+
+type groupCancelPerilCmd struct {
+	Group string `arg:"" help:"The group."`
+	clientFlags
+}
+
+func (c *groupCancelPerilCmd) Run(ctx context.Context, out *output) error {
+	return cancel(ctx, &c.clientFlags, out, apiclient.Path("/v1/groups/%s/peril/cancel", c.Group), nil)
 }

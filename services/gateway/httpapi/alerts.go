@@ -18,6 +18,7 @@ func (s *Server) alertRoutes() {
 	route(s, "POST /v1/alerts/{id}/ack", ordinary, g.Acknowledge, decodeAcknowledgement, done)
 	route(s, "POST /v1/alerts/{id}/take", emergency, g.Take, alertID, encodeAlert)
 	route(s, "POST /v1/alerts/{id}/release", emergency, g.Release, alertID, encodeAlert)
+	route(s, "POST /v1/alerts/{id}/locate", emergency, g.RequestLocation, alertID, encodeLocationRequest)
 	route(s, "PUT /v1/alerts/{id}/criteria", emergency, g.ReplaceCriteria, decodeNewCriteria, encodeAlert)
 	route(s, "POST /v1/alerts/{id}/cancel", emergency, g.CancelAlert, decodeAlertCancel, encodeCancelled)
 	route(s, "GET /v1/alerts/{id}/story", ordinary, g.Timeline, alertID, encodeTimeline)
@@ -27,6 +28,10 @@ func (s *Server) alertRoutes() {
 func alertID(r *http.Request) (domain.AlertID, error) { return domain.AlertID(r.PathValue("id")), nil }
 
 func encodeAlert(s delivery.Status) (reply, error) { return ok(alertOf(s)), nil }
+
+func encodeLocationRequest(r edge.LocationRequest) (reply, error) {
+	return reply{status: http.StatusAccepted, body: r}, nil
+}
 
 func decodeAlertQuery(r *http.Request) (gateway.AlertQuery, error) {
 	query := r.URL.Query()

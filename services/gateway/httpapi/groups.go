@@ -17,6 +17,8 @@ func (s *Server) groupRoutes() {
 	route(s, "DELETE /v1/groups/{id}/affiliation", ordinary, g.Affiliate, listing("id"), inForce[*events.AffiliationsChanged])
 	route(s, "POST /v1/groups/{id}/emergency", emergency, g.StartEmergency, decodeEmergencyCall, encodeGroupEmergency)
 	route(s, "POST /v1/groups/{id}/emergency/cancel", emergency, g.Cancel, decodeGroupCancel, encodeCancelled)
+	route(s, "POST /v1/groups/{id}/peril", emergency, g.StartPeril, decodeEmergencyCall, encodeGroupEmergency)
+	route(s, "POST /v1/groups/{id}/peril/cancel", emergency, g.CancelPeril, groupID, encodeCancelled)
 	route(s, "PUT /v1/groups/{id}/communication", ordinary, g.ReportCommunication, decodeCommunication, done)
 	route(s, "DELETE /v1/groups/{id}/communication", ordinary, g.ReportCommunication, decodeCommunication, done)
 	route(s, "GET /v1/lmr-systems", ordinary, g.Systems, nothing, func(systems []gateway.System) (reply, error) {
@@ -36,6 +38,8 @@ type group struct {
 	AlertID           string          `json:"alert_id,omitempty"`
 	Emergency         bool            `json:"emergency"`
 	GroupEmergency    *groupEmergency `json:"group_emergency,omitempty"`
+	Peril             bool            `json:"peril"`
+	GroupPeril        *groupEmergency `json:"group_peril,omitempty"`
 	Affiliated        []string        `json:"affiliated,omitzero"`
 	AffiliatedSystems []string        `json:"affiliated_systems,omitempty"`
 	Degraded          bool            `json:"degraded,omitempty"`
@@ -44,7 +48,8 @@ type group struct {
 func groupOf(g gateway.Group) group {
 	wire := group{
 		ID: string(g.ID), Name: g.Name, Agency: string(g.Agency), Home: g.Home, Test: g.Test, AlertID: g.Adhoc.GetId(), Emergency: g.Emergency != nil,
-		GroupEmergency: groupEmergencyOf(g.Emergency), AffiliatedSystems: g.Systems, Degraded: g.Degraded,
+		GroupEmergency: groupEmergencyOf(g.Emergency), Peril: g.Peril != nil, GroupPeril: groupEmergencyOf(g.Peril),
+		AffiliatedSystems: g.Systems, Degraded: g.Degraded,
 	}
 	if wire.GroupEmergency != nil {
 		wire.GroupEmergency.Agency = wire.Agency // it may have begun before there were agencies

@@ -55,6 +55,7 @@ func TestOpenAPIHasEveryMemberHoweverRare(t *testing.T) {
 	for name, wire := range map[string]any{
 		"Alert": alert{}, "Criteria": criteria{}, "Location": position{}, "Synced": affiliationWarnings{}, "LeftOut": leftOut{}, "RedactedAlert": redactedAlert{}, "Delivery": delivery.Progress{}, "Problem": problem{},
 		"Group": group{}, "GroupEmergency": groupEmergency{}, "System": gateway.System{}, "Area": area{},
+		"LocationRequest": locationRequest{}, "AreaCrossing": areaCrossing{},
 		"UserEntry": userEntry{}, "GroupEntry": groupEntry{}, "EntryName": gateway.EntryName{},
 		"Results": cancelResults{}, "Result": edge.Result{}, "Story": timelineBody{}, "Step": timeline.Step{}, "Miss": timeline.Miss{},
 	} {

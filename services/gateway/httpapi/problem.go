@@ -69,6 +69,7 @@ var refusals = map[string]struct {
 	events.NoTarget:          {http.StatusBadRequest, "Name a group, another user or criteria: your profile has no default."},
 	events.InvalidCriteria:   {http.StatusBadRequest, "The criteria cannot choose participants."},
 	events.NotActive:         {http.StatusConflict, "That is not active."},
+	events.GroupInEmergency:  {http.StatusConflict, "The group is in an emergency, which outranks imminent peril."},
 	events.Stale:             {http.StatusConflict, "The request took too long to reach the log. Make it anew."},
 }
 

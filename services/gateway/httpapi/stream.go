@@ -75,6 +75,8 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		Watch:   watch, Wake: func() { wake.Signal(st.wake) },
 	})
 	defer st.session.Close()
+	prompts, stopPrompts := s.gateway.Edge.Prompts(caller.ID())
+	defer stopPrompts()
 	trace.SpanFromContext(ctx).End()
 	if !st.open(warnings) {
 		return
@@ -94,6 +96,8 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		case <-st.wake:
 			notices, attached := st.session.Take()
 			alive = attached && st.send(notices, nil)
+		case e := <-prompts:
+			alive = st.send(nil, renderPrompt(e))
 		case <-ticker.C:
 			alive = s.gateway.Edge.User(caller) != nil && st.send(nil, heartbeatEvent)
 		case <-expired.C:

@@ -70,12 +70,13 @@ func encodeProfile(p gateway.Profile) (reply, error) {
 		Aliases          []string  `json:"aliases"`
 		ActiveAliases    []string  `json:"active_aliases"`
 		Location         *position `json:"location,omitempty"`
+		AlertArea        string    `json:"alert_area,omitempty"`
 		Alerts           []alert   `json:"alerts"`
 		Degraded         bool      `json:"degraded,omitempty"`
 		affiliationWarnings
 	}{
 		string(p.ID), p.Name, p.Organization, string(p.Agency), list(p.Rights()), string(p.EmergencyGroup), string(p.EmergencyContact),
-		list(p.Groups), list(p.Affiliated), list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), alertsOf(p.Alerts),
-		p.Degraded, warnOfLimit(p.LeftOut),
+		list(p.Groups), list(p.Affiliated), list(p.Aliases), list(p.ActiveAliases), positionOf(p.Location, time.Now()), p.AlertArea,
+		alertsOf(p.Alerts), p.Degraded, warnOfLimit(p.LeftOut),
 	}), nil
 }

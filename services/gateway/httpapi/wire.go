@@ -170,7 +170,7 @@ func criteriaOf(e *events.Criteria, withUsers bool) *criteria {
 	return c
 }
 
-// groupEmergency is one period of a group's emergency state on the wire.
+// groupEmergency is one period of a group's emergency state, or of its imminent peril state, on the wire.
 type groupEmergency struct {
 	ID          string     `json:"id"`
 	Group       string     `json:"group"`

@@ -115,7 +115,7 @@ func (s *Server) inEmergency(group domain.GroupID, user domain.UserID) bool {
 
 // missedEmergency returns the group whose emergency state a cancel that names no group may have meant, or "".
 func (s *Server) missedEmergency(canceller domain.UserID) domain.GroupID {
-	for _, n := range s.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Emergency != nil }) {
+	for _, n := range s.edge.Hub.Active(func(n *delivery.Notice) bool { return n.Type == delivery.GroupEmergency }) {
 		if s.inEmergency(n.Group, canceller) {
 			return n.Group
 		}

@@ -35,6 +35,8 @@ type client struct {
 	// session is nil while another gateway serves the client.
 	session *dispatch.Session
 	outbox
+	// tracking is begun afresh with each session.
+	tracking *tracking
 }
 
 // newClient returns nil for a binding that this gateway has no way to reach.
@@ -133,6 +135,7 @@ func (c *client) attach() {
 		Since:   c.registeredAt(),
 		Wake:    c.wake,
 	})
+	c.server.tracker.begin(c)
 }
 
 func (c *client) wake() { c.server.sender.add(c) }

@@ -27,6 +27,8 @@ type Config struct {
 	MaxMessage     int           `name:"sip-max-message" default:"65535" group:"SIP" help:"The most bytes in a received message."`
 	MaxConnections int           `name:"sip-max-connections" default:"20000" group:"SIP" help:"The most TCP and TLS connections."`
 	Idle           time.Duration `name:"sip-idle" default:"2m" group:"SIP" help:"How long a connection without a registration may be silent."`
+
+	Location LocationConfig `embed:""`
 }
 
 // Enabled reports whether there is anything to listen on.
@@ -46,7 +48,7 @@ func (c Config) check() error {
 			return fmt.Errorf("--sip-uri: %q is not a URI such as sip:mcptt@mcx.example", uri)
 		}
 	}
-	return nil
+	return c.Location.check()
 }
 
 func (c Config) listen(secure *tls.Config, log *slog.Logger) (*sipnet.Stack, error) {

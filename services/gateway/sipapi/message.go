@@ -28,6 +28,9 @@ func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 	case err != nil:
 		return failure(err)
 	}
+	if r.info.Peril == mcx.False && cmp.Or(r.info.Alert, r.info.AdhocAlert, r.info.Emergency) != mcx.Absent {
+		defer s.keepPeril(r)
+	}
 	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
 	case r.contradicts() && (r.info.Alert == mcx.True || r.info.AdhocAlert == mcx.True):
 		r.badTarget = new(contradictory) // it may be a press, so a desk is told
@@ -42,12 +45,16 @@ func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 		return s.cancel(ctx, r)
 	case r.info.Emergency == mcx.True:
 		return sipnet.Response{Status: 403, Warning: "a group emergency begins with a call, not a MESSAGE"}
+	case r.info.Peril == mcx.False:
+		return s.cancelPeril(ctx, r)
+	case r.info.Peril == mcx.True:
+		return sipnet.Response{Status: 403, Warning: "imminent peril begins with a call, not a MESSAGE"}
 	case r.body.LocationErr != nil:
 		return unreadable(r.body.LocationErr)
 	case r.body.Location != nil:
 		return s.locate(ctx, r)
 	case r.body.Info != nil:
-		return sipnet.Response{Status: 400, Warning: "the info body has no alert-ind, adhoc-alert-ind or emergency-ind"}
+		return sipnet.Response{Status: 400, Warning: "the info body has no alert-ind, adhoc-alert-ind, emergency-ind or imminentperil-ind"}
 	}
 	return sipnet.Response{Status: 415, Headers: []string{accept}}
 }

@@ -72,7 +72,9 @@ func (o *outgoing) concerns(other *outgoing) bool {
 		return o.receipt != nil && other.receipt != nil && o.receipt.subject() == other.receipt.subject()
 	}
 	return slices.ContainsFunc(o.notices, func(a *delivery.Notice) bool {
-		return slices.ContainsFunc(other.notices, func(b *delivery.Notice) bool { return a.Group == b.Group && a.Alert.GetUser() == b.Alert.GetUser() })
+		return slices.ContainsFunc(other.notices, func(b *delivery.Notice) bool {
+			return a.Group == b.Group && a.Alert.GetUser() == b.Alert.GetUser() && a.IsPeril() == b.IsPeril()
+		})
 	})
 }
 

@@ -65,11 +65,15 @@ func (s *Server) newRendering(n *delivery.Notice, v variant, listFor *directory.
 	if listFor != nil {
 		s.addParticipants(body.Info, n.ID, listFor)
 	}
-	if n.Type == delivery.Alert {
-		said := remarksOn(n.Alert, v.stale)
-		body.Text = said.text()
-		headers += said.header(s.stack.Host())
+	var said remarks
+	switch {
+	case n.Type == delivery.Alert:
+		said = remarksOn(n.Alert, v.stale)
+	case n.Emergency.GetCause() == events.CauseEmergency:
+		said = remarks{{events.GroupInEmergency, "The imminent peril has become an emergency."}}
 	}
+	body.Text = said.text()
+	headers += said.header(s.stack.Host())
 	return &rendering{s.message(v.service, headers), mcx.NewTemplate(body)}
 }
 
@@ -84,6 +88,10 @@ func describe(n *delivery.Notice, v variant) mcx.Body {
 		info.Emergency, info.CallingUser = mcx.True, n.Emergency.GetUser()
 	case delivery.GroupEmergencyCancelled:
 		info.Emergency, info.CallingUser = mcx.False, n.Emergency.GetCancelledBy()
+	case delivery.GroupPeril:
+		info.Peril, info.CallingUser = mcx.True, n.Emergency.GetUser()
+	case delivery.GroupPerilCancelled:
+		info.Peril, info.CallingUser = mcx.False, n.Emergency.GetCancelledBy()
 	case delivery.Alert:
 		*flagOf(info, isAdhoc(a)) = mcx.True
 		info.CallingUser, info.Organization = a.GetUser(), a.GetOrganization()

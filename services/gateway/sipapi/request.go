@@ -96,7 +96,7 @@ func (s *Server) handle(ctx context.Context, in *sipnet.Request) {
 }
 
 func (r *request) emergency() bool {
-	return cmp.Or(r.info.Alert, r.info.AdhocAlert, r.info.Emergency) != mcx.Absent
+	return cmp.Or(r.info.Alert, r.info.AdhocAlert, r.info.Emergency, r.info.Peril) != mcx.Absent
 }
 
 func answer(response sipnet.Response) procedure {

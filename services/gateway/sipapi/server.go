@@ -45,6 +45,7 @@ type Server struct {
 	registry      *registry
 	sender        sender
 	subscriptions *subscriptions
+	tracker       *tracker
 }
 
 // Listen opens the listeners. secure is their certificate, or nil.
@@ -68,6 +69,7 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 	host, _ := os.Hostname() // the address alone will do
 	s.assignment = newAssignment(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
 	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
+	s.tracker = newTracker(s)
 	s.sender.wake = make(chan struct{}, 1)
 	stack.ShareAmong(s.agencyOf)
 	stack.Locate(config.Proxy)
@@ -97,6 +99,7 @@ func (s *Server) Run(ctx context.Context) error {
 	tasks.Go(func() error { return s.stack.Serve(serving, s.handle) })
 	tasks.Go(func() error { return s.assignment.run(ctx) })
 	tasks.Go(func() error { s.sender.run(serving); return nil })
+	tasks.Go(func() error { s.tracker.run(ctx); return nil })
 	s.maintain(ctx)
 	s.subscriptions.deactivate()
 	stop()
@@ -108,6 +111,7 @@ func (s *Server) observe(e *events.Event) {
 		s.registry.update(domain.UserOf(d), d.GetBindings())
 	}
 	s.assignment.observe(e)
+	s.tracker.observe(e)
 	s.subscriptions.observe(e)
 }
 

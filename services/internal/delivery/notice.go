@@ -19,12 +19,14 @@ import (
 // CancelRetention is how long an end is still offered to those who have not acknowledged it.
 const CancelRetention = time.Hour
 
-// The types of notice. The first five are also the names of stream events.
+// The types of notice. All but the last are also the names of stream events.
 const (
 	Alert                   = "alert"
 	AlertCancelled          = "alert_cancelled"
 	GroupEmergency          = "group_emergency"
 	GroupEmergencyCancelled = "group_emergency_cancelled"
+	GroupPeril              = "group_peril"
+	GroupPerilCancelled     = "group_peril_cancelled"
 	// AlertStatus says that an alert's Status has changed. It raises no alarm, and is not acknowledged.
 	AlertStatus = "alert_status"
 	// CancelForwarded asks the LMR system that defines a group to end its emergency.
@@ -40,7 +42,7 @@ type Notice struct {
 	Revision int32          `json:"revision"`
 	Group    domain.GroupID `json:"group,omitempty"`
 
-	// Exactly one of these is set.
+	// Exactly one of these is set. Emergency also holds an imminent peril state: see IsPeril.
 	Alert     *events.Alert           `json:"alert,omitempty"`
 	Emergency *events.GroupEmergency  `json:"emergency,omitempty"`
 	Forward   *events.CancelForwarded `json:"forward,omitempty"`
@@ -73,7 +75,12 @@ type Notice struct {
 }
 
 // Ended reports whether the notice tells of an end.
-func (n *Notice) Ended() bool { return n.Type == AlertCancelled || n.Type == GroupEmergencyCancelled }
+func (n *Notice) Ended() bool {
+	return n.Type == AlertCancelled || n.Type == GroupEmergencyCancelled || n.Type == GroupPerilCancelled
+}
+
+// IsPeril reports whether the notice is about a group's imminent peril state.
+func (n *Notice) IsPeril() bool { return n.Type == GroupPeril || n.Type == GroupPerilCancelled }
 
 // Key is the Kafka key of the notice's events.
 func (n *Notice) Key() string { return events.EmergencyKey(string(n.Group), n.Alert.GetUser()) }
@@ -84,6 +91,8 @@ func (n *Notice) Subject() string {
 	switch {
 	case n.Forward != nil:
 		return string(n.ID)
+	case n.IsPeril():
+		return PerilSubject(n.Group)
 	case n.Alert.GetKind() == events.KindUnrouted:
 		return UnroutedSubject(domain.UserOf(n.Alert))
 	}
@@ -98,6 +107,9 @@ func SubjectOf(group domain.GroupID, user domain.UserID) string {
 
 // UnroutedSubject returns the subject of a user's unrouted alert. No group's id can collide with it, since ids are URIs.
 func UnroutedSubject(user domain.UserID) string { return SubjectOf(events.KindUnrouted, user) }
+
+// PerilSubject returns the subject of a group's imminent peril state. No user's id can collide with it either.
+func PerilSubject(group domain.GroupID) string { return SubjectOf(group, "peril") }
 
 // As returns a notice of another type about the same decision, which the caller may change before it is offered.
 func (n *Notice) As(noticeType string) *Notice {

@@ -57,6 +57,8 @@ func (r *Result) Is(results ...string) bool { return r != nil && slices.Contains
 type Cancelled struct {
 	Alert          *Result `json:"alert,omitempty"`
 	GroupEmergency *Result `json:"group_emergency,omitempty"`
+	// GroupPeril is asked only by itself.
+	GroupPeril *Result `json:"group_peril,omitempty"`
 	// Repeated says that this is the answer to an earlier request with the same key.
 	Repeated bool `json:"-"`
 	// Ended is the alert that the cancel ended, or nil. It may have another target than the cancel named.
@@ -69,14 +71,14 @@ type Cancelled struct {
 	decided time.Time
 }
 
-// Any reports whether either part had one of the results.
+// Any reports whether any part had one of the results.
 func (c Cancelled) Any(results ...string) bool {
-	return c.Alert.Is(results...) || c.GroupEmergency.Is(results...)
+	return c.Alert.Is(results...) || c.GroupEmergency.Is(results...) || c.GroupPeril.Is(results...)
 }
 
 // Refused returns the part that makes the whole a refusal: one was refused, and none was accepted or is pending.
 func (c Cancelled) Refused() *Result {
-	for _, part := range []*Result{c.Alert, c.GroupEmergency} {
+	for _, part := range []*Result{c.Alert, c.GroupEmergency, c.GroupPeril} {
 		if part.Is(events.Denied, events.NotSupported) && !c.Any(events.Accepted, events.Pending) {
 			return part
 		}

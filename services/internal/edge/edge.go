@@ -64,6 +64,10 @@ type Edge struct {
 	// sessions holds the tokens that have opened a stream, a binding or a link here.
 	sessions sessionSet
 
+	alertAreas alertAreas
+	crossings  crossings
+	prompts    prompts
+
 	replica      follower
 	view         *view
 	urgent, bulk *priority.Pool[domain.AgencyID]

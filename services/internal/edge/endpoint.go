@@ -22,8 +22,11 @@ type Procedures struct {
 	Release         Endpoint[domain.AlertID, delivery.Status]
 	ReplaceCriteria Endpoint[NewCriteria, delivery.Status]
 	Acknowledge     Endpoint[Acknowledgement, None]
+	RequestLocation Endpoint[domain.AlertID, LocationRequest]
 
 	StartEmergency      Endpoint[EmergencyCall, *events.GroupEmergency]
+	StartPeril          Endpoint[EmergencyCall, *events.GroupEmergency]
+	CancelPeril         Endpoint[domain.GroupID, Cancelled]
 	AnswerCancel        Endpoint[CancelAnswer, None]
 	ReportCommunication Endpoint[Communication, None]
 
@@ -43,8 +46,11 @@ func (e *Edge) procedures() Procedures {
 		Release:         newEndpoint(e, operation{name: "release", class: emergencies}, e.release),
 		ReplaceCriteria: newEndpoint(e, operation{name: "criteria", class: emergencies}, e.replaceCriteria),
 		Acknowledge:     newEndpoint(e, operation{name: "acknowledge", class: receipts, inGrace: true}, e.acknowledge),
+		RequestLocation: newEndpoint(e, operation{name: "location_request", class: emergencies}, e.requestLocation),
 
 		StartEmergency:      newEndpoint(e, operation{name: "group_emergency", class: emergencies}, e.startEmergency),
+		StartPeril:          newEndpoint(e, operation{name: "group_peril", class: emergencies}, e.startPeril),
+		CancelPeril:         newEndpoint(e, operation{name: "group_peril_cancel", class: emergencies}, e.cancelPeril),
 		AnswerCancel:        newEndpoint(e, operation{name: "cancel_answer", class: emergencies}, e.answerCancel),
 		ReportCommunication: newEndpoint(e, operation{name: "communication", class: bulk}, e.reportCommunication),
 

@@ -10,7 +10,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
-// EmergencyCall says that an emergency call began in a group.
+// EmergencyCall says that an emergency call, or an imminent peril call, began in a group.
 type EmergencyCall struct {
 	Group domain.GroupID
 	// User is the caller, where a call server speaks for them.

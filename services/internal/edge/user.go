@@ -106,16 +106,13 @@ func (e *Edge) locate(ctx context.Context, c Caller, l *events.Location) (None, 
 	if err := l.Check(); err != nil {
 		return None{}, &InvalidError{Field: "location", Problem: err.Error()}
 	}
-	release, err := e.acquire(ctx, events.Locations)
-	if err != nil {
+	l = e.stamped(l)
+	report := &events.Event{Key: c.Actor.GetUser(), Data: &events.LocationReported{User: c.Actor.GetUser(), Location: l}}
+	if err := e.record(ctx, report); err != nil {
 		return None{}, err
 	}
-	defer release()
-	report := &events.Event{Key: c.Actor.GetUser(), Data: &events.LocationReported{User: c.Actor.GetUser(), Location: e.stamped(l)}}
-	writing, cancel := context.WithTimeout(ctx, AnswerWait)
-	defer cancel()
-	if err := e.Conn.Write(writing, report); err != nil {
-		return None{}, writeError(err)
+	if err := e.noteCrossing(ctx, e.User(c), l); err != nil {
+		return None{}, err
 	}
 	if !e.Projection.Down() {
 		// So that a press right after the answer has this position.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery/dispatch"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
 // LinkLease is how long an LMR link counts as up after its holder last said so.
@@ -17,6 +18,8 @@ type Snapshot struct {
 	Bindings map[string][]*events.Binding `json:"bindings,omitempty"`
 	// Links is when each connection of each LMR system was last reported up.
 	Links map[string]map[string]time.Time `json:"links,omitempty"`
+	// Crossings says who is in an emergency alert area.
+	Crossings map[domain.UserID]Crossing `json:"crossings,omitempty"`
 }
 
 // view folds the log into the hub, the SIP bindings and the links, and hands decisions to those who wait for them.
@@ -35,6 +38,12 @@ func (v *view) Apply(e *events.Event) {
 		delete(v.bindings, d.GetUser())
 		if v.bindings != nil && len(d.GetBindings()) > 0 {
 			v.bindings[d.GetUser()] = d.GetBindings()
+		}
+	case *events.LocationRequested:
+		v.edge.prompts.send(domain.UserID(d.GetAlertUser()), e)
+	case *events.AlertAreaCrossed:
+		if v.edge.crossings.apply(d, e.Appended) {
+			v.edge.prompts.send(domain.UserOf(d), e)
 		}
 	case *events.LinkReported:
 		// The map is replaced and never changed, since a snapshot may share it.
@@ -58,12 +67,13 @@ func (v *view) Apply(e *events.Event) {
 }
 
 func (v *view) Snapshot() Snapshot {
-	return Snapshot{Delivery: v.edge.Hub.Snapshot(), Bindings: maps.Clone(v.bindings), Links: maps.Clone(v.links)}
+	return Snapshot{Delivery: v.edge.Hub.Snapshot(), Bindings: maps.Clone(v.bindings), Links: maps.Clone(v.links), Crossings: v.edge.crossings.snapshot()}
 }
 
 func (v *view) Restore(s Snapshot) {
 	v.edge.Hub.Restore(s.Delivery)
 	maps.Copy(v.links, s.Links)
+	v.edge.crossings.restore(s.Crossings)
 	if v.bindings != nil {
 		maps.Copy(v.bindings, s.Bindings)
 	}

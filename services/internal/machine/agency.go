@@ -60,6 +60,8 @@ func decisionAgency(request *events.Event, body proto.Message) string {
 		GetEmergency() *events.GroupEmergency
 	}:
 		recorded = b.GetEmergency().GetAgency()
+	case interface{ GetPeril() *events.GroupEmergency }:
+		recorded = b.GetPeril().GetAgency()
 	}
 	return cmp.Or(recorded, request.Agency)
 }

@@ -68,6 +68,21 @@ func (c *conn) readCancel(n numbers, r *iwf.Request, f *lmrlink.Frame, defect er
 	return nil
 }
 
+// readPerilCancel finds the group by the talkgroup on which the radios were told, or else by the directory.
+func (c *conn) readPerilCancel(n numbers, r *iwf.Request, f *lmrlink.Frame) error {
+	radio, err := n.readSender(r, f)
+	if err != nil {
+		return err
+	}
+	for _, a := range c.display.alarms() {
+		if a.IsPeril() && a.isOn(f.Talkgroup) {
+			r.Group = a.Group
+			return nil
+		}
+	}
+	return n.readGroup(r, f, radio)
+}
+
 // sharedWithAlerts reports whether a frame is malformed only in fields for which an alarm is refused too.
 func sharedWithAlerts(err error) bool {
 	defect, ok := errors.AsType[*lmrlink.Defect](err)
@@ -79,7 +94,7 @@ func sharedWithAlerts(err error) bool {
 func (n numbers) resolve(r *iwf.Request, f *lmrlink.Frame, alarms []alarm, foreign error) error {
 	if r.Cancel.GroupEmergency {
 		for _, a := range alarms {
-			if a.Emergency != nil && slices.ContainsFunc(a.addresses, func(at iwf.Address) bool { return at.Talkgroup == f.Talkgroup }) {
+			if a.Emergency != nil && !a.IsPeril() && a.isOn(f.Talkgroup) {
 				r.Group, r.Refusal = a.Group, nil
 			}
 		}

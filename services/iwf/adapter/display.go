@@ -92,6 +92,10 @@ type alarm struct {
 	unsent bool
 }
 
+func (a alarm) isOn(talkgroup uint32) bool {
+	return slices.ContainsFunc(a.addresses, func(at iwf.Address) bool { return at.Talkgroup == talkgroup })
+}
+
 func newDisplay(s source) *display {
 	return &display{source: s, known: map[domain.AlertID]*record{}, showing: map[iwf.Address]domain.AlertID{}}
 }
@@ -182,7 +186,7 @@ func sharing(alarms []alarm, ended *delivery.Notice, at iwf.Address) (others []a
 		cleared := slices.ContainsFunc(a.addresses, func(other iwf.Address) bool {
 			return sameAddress(ended, at, other) || at.Talkgroup == 0 && at.Radio == other.Radio
 		})
-		if cleared && a.ID != ended.ID && (a.Alert == nil) == (ended.Alert == nil) {
+		if cleared && a.ID != ended.ID && (a.Alert == nil) == (ended.Alert == nil) && a.IsPeril() == ended.IsPeril() {
 			others = append(others, a)
 		}
 	}

@@ -67,7 +67,7 @@ func (p planner) word(m iwf.Message) plan {
 		if m.GroupEnd != nil {
 			frames = combine(frames, p.endEmergency(m.GroupEnd))
 		}
-	case delivery.GroupEmergencyCancelled:
+	case delivery.GroupEmergencyCancelled, delivery.GroupPerilCancelled:
 		frames = p.endEmergency(m.Notice)
 	default:
 		for _, at := range addresses {
@@ -91,7 +91,7 @@ func (r *record) toClear(revision int32, withdrawn []iwf.Address) (addresses []i
 	return addresses
 }
 
-// start words an alert (TS 23.283 10.6.4.2 step 5), or the start of a group's emergency state.
+// start words an alert (TS 23.283 10.6.4.2 step 5), or the start of one of a group's states.
 func (p planner) start(m iwf.Message, at iwf.Address) *lmrlink.Frame {
 	f := &lmrlink.Frame{Type: m.FrameType(), Talkgroup: at.Talkgroup, Radio: at.Radio}
 	if a := m.Alert; a != nil {
@@ -131,20 +131,20 @@ func (p planner) endAlert(m iwf.Message, addresses []iwf.Address) (frames []*lmr
 // another radio id. To a railway radio, the talkgroup itself means danger in an area, whoever raised it.
 func (p planner) repeatAdhocOn(talkgroup uint32, ended domain.AlertID) {
 	for _, a := range slices.Backward(p.current()) {
-		if a.ID != ended && iwf.IsAdhoc(a.Notice) && slices.ContainsFunc(a.addresses, func(at iwf.Address) bool { return at.Talkgroup == talkgroup }) {
+		if a.ID != ended && iwf.IsAdhoc(a.Notice) && a.isOn(talkgroup) {
 			p.repeat(a.Notice)
 			return
 		}
 	}
 }
 
-// endEmergency words the end of a group's emergency state (TS 23.283 10.6.2.3.2 step 6). It leaves out
+// endEmergency words the end of a group's emergency state (TS 23.283 10.6.2.3.2 step 6), or of its peril. It leaves out
 // a talkgroup that now belongs to another group in emergency, as after a group was renamed.
 func (p planner) endEmergency(n *delivery.Notice) (frames []*lmrlink.Frame) {
 	for _, at := range p.addresses(p.numbers, n) {
 		if len(p.stillActive(n, at)) == 0 {
 			by := domain.UserID(n.Emergency.GetCancelledBy())
-			frames = append(frames, &lmrlink.Frame{Type: lmrlink.GroupEmergencyCancel, Talkgroup: at.Talkgroup, Radio: p.radio(by), Cause: n.Emergency.GetCause()})
+			frames = append(frames, &lmrlink.Frame{Type: iwf.Message{Notice: n}.FrameType(), Talkgroup: at.Talkgroup, Radio: p.radio(by), Cause: n.Emergency.GetCause()})
 		}
 	}
 	return frames

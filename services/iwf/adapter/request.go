@@ -31,6 +31,8 @@ func (c *conn) serve(f *lmrlink.Frame, defect error) {
 		err = c.readCancel(n, r, f, defect)
 	case defect != nil:
 		err = defect
+	case f.Type == lmrlink.GroupPerilCancel:
+		err = c.readPerilCancel(n, r, f)
 	case f.Type == lmrlink.LocationReport:
 		err = n.readLocation(r, f)
 	default:
@@ -132,7 +134,7 @@ func (n numbers) readLocation(r *iwf.Request, f *lmrlink.Frame) error {
 	return nil
 }
 
-// readGroupRequest reads an affiliation, a de-affiliation or an emergency call.
+// readGroupRequest reads an affiliation, a de-affiliation or an emergency or imminent peril call.
 func (n numbers) readGroupRequest(r *iwf.Request, f *lmrlink.Frame) error {
 	radio, err := n.readSender(r, f)
 	if err == nil {

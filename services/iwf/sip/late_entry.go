@@ -49,8 +49,10 @@ func (p *peer) sendLateEntry() {
 	if len(joiners) == 0 {
 		return
 	}
-	system := p.link.System().ID
-	active := p.server.edge.Hub.Active(func(n *delivery.Notice) bool { return joiners[n.Group] != nil && n.Origin != system })
+	system := p.link.System()
+	active := p.server.edge.Hub.Active(func(n *delivery.Notice) bool {
+		return joiners[n.Group] != nil && n.Origin != system.ID && (system.Peril || !n.IsPeril())
+	})
 	slices.SortFunc(active, func(a, b *delivery.Notice) int { return a.At.Compare(b.At) })
 	for _, n := range active {
 		users, _ := p.members(n.Group)

@@ -13,7 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/iwf"
 )
 
-// message serves a MESSAGE that is not a cancel.
+// message serves a MESSAGE that does not cancel an alert or a group's emergency state.
 func (r *request) message() {
 	reply := func(a iwf.Response) { r.Reply(responseTo(a)) }
 	switch {
@@ -21,6 +21,16 @@ func (r *request) message() {
 		r.raise()
 	case r.info.Emergency == mcx.True:
 		r.submit(&iwf.Request{Type: lmrlink.GroupEmergency, Group: r.group()}, reply)
+	case r.info.Peril == mcx.True:
+		r.submit(&iwf.Request{Type: lmrlink.GroupPeril, Group: r.group()}, reply)
+	case r.info.Peril == mcx.False:
+		r.submit(&iwf.Request{Type: lmrlink.GroupPerilCancel, Group: r.group()}, func(a iwf.Response) {
+			if a.Is(events.NotActive) {
+				r.Reply(sipnet.Response{Status: 200, Headers: resultHeaders(a)}) // so that retries converge
+			} else {
+				reply(a)
+			}
+		})
 	case r.body.LocationErr != nil:
 		r.Reply(sipnet.Response{Status: 400, Warning: "the location part: " + r.body.LocationErr.Error()})
 	case r.body.Location == nil:

@@ -52,7 +52,11 @@ func (p *peer) render(m iwf.Message, recipient domain.UserID) *sipnet.Message {
 			info.Emergency = mcx.False
 		}
 	default:
-		info.Emergency = mcx.FlagOf(m.Type == delivery.GroupEmergency)
+		if m.IsPeril() {
+			info.Peril = mcx.FlagOf(!m.Ended())
+		} else {
+			info.Emergency = mcx.FlagOf(m.Type == delivery.GroupEmergency)
+		}
 		if cause := m.Emergency.GetCause(); cause != "" {
 			headers = append(headers, causeHeader+cause)
 		}

@@ -47,6 +47,7 @@ type Cancel struct {
 type Results struct {
 	Alert          Result `json:"alert"`
 	GroupEmergency Result `json:"group_emergency"`
+	GroupPeril     Result `json:"group_peril"`
 }
 
 // Result is what became of one part of a cancel.
@@ -120,6 +121,23 @@ func (c Client) StartEmergency(ctx context.Context, group, user string) Response
 // CancelEmergency cancels a group's emergency state, and with it the user's alert if asked.
 func (c Client) CancelEmergency(ctx context.Context, group string, cancelAlert bool) Response {
 	return c.Do(ctx, http.MethodPost, GroupPath(group)+"/emergency/cancel", map[string]bool{"cancel_alert": cancelAlert})
+}
+
+// StartPeril says that an imminent peril call began. Only a call server names a user.
+func (c Client) StartPeril(ctx context.Context, group, user string) Response {
+	return c.Do(ctx, http.MethodPost, GroupPath(group)+"/peril", struct {
+		User string `json:"user,omitempty"`
+	}{user})
+}
+
+// CancelPeril cancels a group's imminent peril state.
+func (c Client) CancelPeril(ctx context.Context, group string) Response {
+	return c.Do(ctx, http.MethodPost, GroupPath(group)+"/peril/cancel", nil)
+}
+
+// RequestLocation asks the clients of an alert's sender for a position.
+func (c Client) RequestLocation(ctx context.Context, id string) Response {
+	return c.Do(ctx, http.MethodPost, AlertPath(id)+"/locate", nil)
 }
 
 // StartCall says that a call began.

@@ -152,6 +152,12 @@ const (
 	AlertCancelled          Kind = "alert_cancelled"
 	GroupEmergency          Kind = "group_emergency"
 	GroupEmergencyCancelled Kind = "group_emergency_cancelled"
+	GroupPeril              Kind = "group_peril"
+	GroupPerilCancelled     Kind = "group_peril_cancelled"
+	AreaEntered             Kind = "area_entered"
+	AreaLeft                Kind = "area_left"
+	Configuration           Kind = "configuration"
+	LocationRequest         Kind = "location_request"
 	Receipt                 Kind = "receipt"
 	Participants            Kind = "participants"
 	CriteriaReplaced        Kind = "criteria_replaced"
@@ -170,6 +176,10 @@ func (m Message) Kind() Kind {
 		return Receipt
 	case strings.Contains(m.Raw, "</resp-type>"):
 		return CriteriaReplaced
+	case strings.Contains(m.Raw, "</Configuration>"):
+		return Configuration
+	case strings.Contains(m.Raw, "<Request "):
+		return LocationRequest
 	}
 	for _, flag := range []struct {
 		name      string
@@ -178,6 +188,8 @@ func (m Message) Kind() Kind {
 		{"alert-ind", Alerted, AlertCancelled},
 		{"adhoc-alert-ind", Alerted, AlertCancelled},
 		{"emergency-ind", GroupEmergency, GroupEmergencyCancelled},
+		{"imminentperil-ind", GroupPeril, GroupPerilCancelled},
+		{"emergency-alert-area-ind", AreaEntered, AreaLeft},
 	} {
 		switch m.Value(flag.name) {
 		case "true":

@@ -121,6 +121,15 @@ func (h *Handset) Cancel(c Cancel) Request {
 		wrapped("*-request-uri", "URI", c.Target), emergency, alert, wrapped("originated-by", "URI", c.Of), h.clientID(), anyExt(ext)))
 }
 
+// CancelPeril asks to end a group's imminent peril state.
+func (h *Handset) CancelPeril(group string) Request {
+	flag, ext := wrapped("imminentperil-ind", "Boolean", "false"), ""
+	if h.Service == "mcdata" {
+		flag, ext = "", plain("imminentperil-ind", "false")
+	}
+	return h.Request("MESSAGE", h.Info(wrapped("*-request-uri", "URI", group), flag, h.clientID(), anyExt(ext)))
+}
+
 // Info returns an info part of the given elements. In their markup, "*" stands for the service's name.
 func (h *Handset) Info(elements ...string) Part {
 	markup := `<*info xmlns="urn:3gpp:ns:` + h.Service + `Info:1.0"><*-Params>` + strings.Join(elements, "") + "</*-Params></*info>"

@@ -151,6 +151,9 @@ func (p *sipPeer) Send(ctx context.Context, f client.Frame) (client.Frame, error
 	if strings.HasPrefix(kind, "group_emergency") || f["cancel_group_emergency"] == true {
 		values["emergency-ind"] = strconv.FormatBool(kind == "group_emergency")
 	}
+	if strings.HasPrefix(kind, "group_peril") {
+		values["imminentperil-ind"] = strconv.FormatBool(kind == "group_peril")
+	}
 	if f["originated_by"] != nil {
 		values["originated-by"] = p.id(p.radios, number("originated_by"))
 	}
@@ -218,7 +221,7 @@ func resultOf(response handset.Message) client.Frame {
 func answerOf(response handset.Message, kind string) (client.Frame, error) {
 	answer := resultOf(response)
 	results := []any{answer["result"], answer["alert"], answer["group_emergency"]}
-	refused := slices.Contains(results, any(events.Denied)) && !slices.Contains(results, any(events.Accepted))
+	refused := (slices.Contains(results, any(events.Denied)) || answer["result"] == events.NotSupported) && !slices.Contains(results, any(events.Accepted))
 	if answer["result"] == "" || refused != (response.Status()/100 == 4) {
 		return nil, fmt.Errorf("the status does not fit the result:\n%s", response.Raw)
 	}

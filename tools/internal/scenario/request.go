@@ -33,6 +33,8 @@ var routes = map[string]route{
 	"group":            {method: "GET", path: "/v1/groups/{id}"},
 	"emergency":        {method: "POST", path: "/v1/groups/{id}/emergency"},
 	"emergency_cancel": {method: "POST", path: "/v1/groups/{id}/emergency/cancel"},
+	"peril":            {method: "POST", path: "/v1/groups/{id}/peril"},
+	"peril_cancel":     {method: "POST", path: "/v1/groups/{id}/peril/cancel"},
 	"call_start":       {method: "PUT", path: "/v1/groups/{id}/communication"},
 	"call_end":         {method: "DELETE", path: "/v1/groups/{id}/communication"},
 	"locate":           {method: "PUT", path: "/v1/me/location"},
@@ -121,7 +123,7 @@ func (p *play) answer(who string, r client.Response) *arrival {
 	a.fields["status"] = strconv.Itoa(r.Status)
 
 	results := r.Results()
-	one, other := results.Alert, results.GroupEmergency
+	one, other := results.Alert, cmp.Or(results.GroupEmergency, results.GroupPeril)
 	if reason := cmp.Or(one.Reason, other.Reason, r.Code()); reason != "" {
 		a.fields["reason"] = reason
 	}

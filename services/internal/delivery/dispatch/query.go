@@ -30,6 +30,14 @@ func (h *Hub) Unrouted(user domain.UserID) *delivery.Notice {
 	return h.newest(delivery.UnroutedSubject(user))
 }
 
+// Peril returns the notice of a group's imminent peril state, or nil if it is not in that state.
+func (h *Hub) Peril(group domain.GroupID) *delivery.Notice {
+	if n := h.newest(delivery.PerilSubject(group)); n != nil && !n.Ended() {
+		return n
+	}
+	return nil
+}
+
 func (h *Hub) newest(subject string) *delivery.Notice {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -51,6 +59,13 @@ func (h *Hub) Sees(id domain.AlertID, u *directory.User) bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.ledger.Sees(id, u, h.Directory.Current())
+}
+
+// Follows reports whether a user is shown where an alert's sender has been since the press.
+func (h *Hub) Follows(id domain.AlertID, u *directory.User) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.ledger.Follows(id, u, h.Directory.Current())
 }
 
 // Alerts returns the first limit of the alerts in memory that a user may see and that match, newest first.

@@ -79,6 +79,13 @@ func (l *Ledger) applyEmergency(e *events.Event, dir *directory.Directory, now t
 		return l.applyAlert(e, n, d.GetAlert(), dir, now)
 	case *events.GroupEmergencyStarted:
 		describeEmergency(n, d.GetEmergency(), d.GetEmergency().GetLmrSystem())
+		if peril := d.GetEndedPeril(); peril != nil {
+			return l.applyYield(e, n, peril, dir, now)
+		}
+	case *events.GroupPerilStarted:
+		describePeril(n, d.GetPeril(), d.GetPeril().GetLmrSystem())
+	case *events.GroupPerilCancelled:
+		describePeril(n, d.GetPeril(), d.GetLmrSystem())
 	case *events.GroupEmergencyCancelled:
 		describeEmergency(n, d.GetEmergency(), d.GetLmrSystem())
 		for it := range l.active[n.Group] {

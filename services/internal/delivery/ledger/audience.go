@@ -66,6 +66,9 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 		}
 	}
 	delete(audience, domain.UserOf(a))
+	if n.IsPeril() {
+		dropSystemsWithoutPeril(audience, dir)
+	}
 	if n.Ended() {
 		add(s.Item.originators(n, dir)...)
 	}

@@ -6,6 +6,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
 
 // Locate notes the last position that an active alert's sender has reported. The
@@ -28,4 +30,16 @@ func (it *Item) currentLocation() *events.Location {
 		return nil
 	}
 	return it.position
+}
+
+// Follows reports whether a user is shown where an alert's sender has been since the press.
+func (l *Ledger) Follows(id domain.AlertID, u *directory.User, dir *directory.Directory) bool {
+	it := l.alertItem(id)
+	return it != nil && it.sight(u, dir) == whole && it.followedBy(u, dir)
+}
+
+// followedBy is the border's part in that: an agency follows a sender only while they are its own, or shared with it.
+func (it *Item) followedBy(u *directory.User, dir *directory.Directory) bool {
+	sender := dir.Lookup(domain.UserOf(it.Latest.Alert))
+	return sender == nil || dir.MayList(it.agency(dir), sender) || dir.Covers(u, sender.Agency)
 }

@@ -75,8 +75,7 @@ func (it *Item) status(u *directory.User, dir *directory.Directory) delivery.Sta
 	}
 	agency := it.agency(dir)
 	s := delivery.Status{Alert: a, Agency: agency, Degraded: it.Degraded, Unheard: it.Unheard(dir)}
-	// An agency follows a sender only while they are its own, or shared with it.
-	if sender := dir.Lookup(domain.UserOf(a)); sender == nil || dir.MayList(agency, sender) || dir.Covers(u, sender.Agency) {
+	if it.followedBy(u, dir) {
 		s.CurrentLocation = it.currentLocation()
 	}
 	admin := dir.MayOver(u, directory.Admin, agency)

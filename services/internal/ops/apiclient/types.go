@@ -15,7 +15,7 @@ type Location struct {
 	Stale bool `json:"stale,omitempty"`
 }
 
-// Alert holds what the commands show of an alert. A group emergency fits it too.
+// Alert holds what the commands show of an alert. The stream's other events fit it too.
 type Alert struct {
 	ID                 string    `json:"id"`
 	Revision           int       `json:"revision"`
@@ -49,6 +49,7 @@ type Alert struct {
 	Released           bool      `json:"released"`
 	Participants       []string  `json:"participants"`
 	LeftOut            []LeftOut `json:"left_out"`
+	Area               string    `json:"area"`
 	Delivery           *struct {
 		Recipients   int  `json:"recipients"`
 		Acknowledged int  `json:"acknowledged"`
@@ -73,6 +74,7 @@ type Group struct {
 	ID         string   `json:"id"`
 	Name       string   `json:"name"`
 	Emergency  bool     `json:"emergency"`
+	Peril      bool     `json:"peril"`
 	Degraded   bool     `json:"degraded"`
 	Affiliated []string `json:"affiliated"`
 	Systems    []string `json:"affiliated_systems"`
@@ -89,6 +91,7 @@ type Result struct {
 type Results struct {
 	Alert          *Result `json:"alert"`
 	GroupEmergency *Result `json:"group_emergency"`
+	GroupPeril     *Result `json:"group_peril"`
 }
 
 // Acknowledge says that a client has this revision of an alert.

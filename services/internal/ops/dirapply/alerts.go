@@ -106,13 +106,18 @@ func (all incidents) fold(e *events.Event, keepEnded bool) {
 		id   string
 		next *incident
 	)
+	if start, ok := e.Data.(*events.GroupEmergencyStarted); ok && start.GetEndedPeril() != nil {
+		all.fold(&events.Event{Data: &events.GroupPerilCancelled{Peril: start.GetEndedPeril()}}, keepEnded)
+	}
 	switch body := e.Data.(type) {
 	case interface{ GetAlert() *events.Alert }:
 		id, next = body.GetAlert().GetId(), ofAlert(body.GetAlert())
 	case interface {
 		GetEmergency() *events.GroupEmergency
 	}:
-		id, next = body.GetEmergency().GetId(), ofEmergency(body.GetEmergency())
+		id, next = body.GetEmergency().GetId(), ofGroupState("emergency", body.GetEmergency())
+	case interface{ GetPeril() *events.GroupEmergency }:
+		id, next = body.GetPeril().GetId(), ofGroupState("imminent peril", body.GetPeril())
 	default:
 		return
 	}
@@ -169,8 +174,8 @@ func ofAlert(a *events.Alert) *incident {
 	return i
 }
 
-func ofEmergency(e *events.GroupEmergency) *incident {
-	i := &incident{what: "the emergency of group " + e.GetGroup(), active: e.GetState() == events.Active}
+func ofGroupState(state string, e *events.GroupEmergency) *incident {
+	i := &incident{what: "the " + state + " of group " + e.GetGroup(), active: e.GetState() == events.Active}
 	i.add(userNoun, e.GetUser())
 	i.add(groupNoun, e.GetGroup())
 	i.add(systemNoun, e.GetLmrSystem())

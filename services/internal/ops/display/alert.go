@@ -103,6 +103,7 @@ func Results(w io.Writer, r apiclient.Results) error {
 	}
 	add("alert", r.Alert)
 	add("group emergency", r.GroupEmergency)
+	add("imminent peril", r.GroupPeril)
 	return Table(w, rows...)
 }
 
@@ -113,5 +114,5 @@ func Group(w io.Writer, g apiclient.Group) error {
 		members = "members (Redis is away)"
 	}
 	return Table(w, []string{"id", g.ID}, []string{"name", g.Name}, []string{"emergency", fmt.Sprint(g.Emergency)},
-		[]string{members, strings.Join(slices.Concat(g.Affiliated, g.Systems), " ")})
+		[]string{"peril", fmt.Sprint(g.Peril)}, []string{members, strings.Join(slices.Concat(g.Affiliated, g.Systems), " ")})
 }

@@ -82,7 +82,10 @@ func (w *Watcher) print(e apiclient.Event) error {
 	}
 	for _, line := range []string{Event(e), w.statusChange(e)} {
 		if line != "" {
-			if _, err := fmt.Fprintf(w.Stdout, "%s  %s  [%s]\n", now, line, e.Alert.ID); err != nil {
+			if e.Alert.ID != "" {
+				line += "  [" + e.Alert.ID + "]"
+			}
+			if _, err := fmt.Fprintf(w.Stdout, "%s  %s\n", now, line); err != nil {
 				return err
 			}
 		}
@@ -111,7 +114,7 @@ func (w *Watcher) statusChange(e apiclient.Event) string {
 	return Plain("alert of " + a.User + ": " + cmp.Or(status, "active, and not taken"))
 }
 
-// Event says in a line what a stream event means. It is empty for one that neither begins nor ends anything.
+// Event says in a line what a stream event means. It is empty for one that neither begins, ends nor asks anything.
 func Event(e apiclient.Event) string {
 	a := e.Alert
 	switch e.Name {
@@ -138,14 +141,30 @@ func Event(e apiclient.Event) string {
 	case "group_emergency":
 		return "GROUP EMERGENCY in " + target(a)
 	case "group_emergency_cancelled":
-		if a.Redacted {
-			return fmt.Sprintf("group emergency in %s ended", target(a))
-		}
-		by := cmp.Or(a.CancelledBy, "its time limit")
-		if a.Cause == "group_removed" {
-			by = "the group's removal"
-		}
-		return fmt.Sprintf("group emergency in %s ended by %s", target(a), by)
+		return fmt.Sprintf("group emergency in %s %s", target(a), howEnded(a))
+	case "group_peril":
+		return "IMMINENT PERIL in " + target(a)
+	case "group_peril_cancelled":
+		return fmt.Sprintf("imminent peril in %s %s", target(a), howEnded(a))
+	case "location_request":
+		return "a dispatcher asks for your position"
+	case "alert_area_entered":
+		return Plain("ENTERED the emergency alert area " + a.Area)
+	case "alert_area_left":
+		return Plain("left the emergency alert area " + a.Area)
 	}
 	return ""
+}
+
+// howEnded words the end of one of a group's states.
+func howEnded(state apiclient.Alert) string {
+	switch {
+	case state.Redacted:
+		return "ended"
+	case state.Cause == "emergency":
+		return "has become an emergency"
+	case state.Cause == "group_removed":
+		return "ended by the group's removal"
+	}
+	return "ended by " + cmp.Or(state.CancelledBy, "its time limit")
 }

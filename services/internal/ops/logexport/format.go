@@ -128,6 +128,8 @@ func about(e *events.Event) (alertID, group, user string) {
 		GetEmergency() *events.GroupEmergency
 	}:
 		subject = d.GetEmergency()
+	case interface{ GetPeril() *events.GroupEmergency }:
+		subject = d.GetPeril()
 	case *events.DeliveryReported:
 		alertID = d.GetNoticeId()
 	case interface{ GetAlertId() string }:

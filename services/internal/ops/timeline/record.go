@@ -84,6 +84,11 @@ func (r *Record) apply(e *events.Event) {
 			r.applyReport(body)
 		}
 		return
+	case *events.LocationRequested:
+		if r.is(body.GetAlertId()) {
+			r.add(e, "", requestSteps(e, false)...)
+		}
+		return
 	case *events.AlertRequested, *events.UnroutedAlertDue:
 		if r.press == nil && r.is(events.NewAlertID(e)) {
 			r.press = e

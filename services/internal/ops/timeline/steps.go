@@ -69,6 +69,8 @@ func actorSteps(request proto.Message, at time.Time, first bool) []Step {
 		s.Step, did = "take_requested", "asked to take it"
 	case *events.TakeReleaseRequested:
 		s.Step, did = "release_requested", "asked to give it up"
+	case *events.LocationRequested:
+		s.Step, did = "location_requested", "asked for the sender's position"
 	case *events.CriteriaRequested:
 		s.Step, did = "criteria_requested", "asked to replace its criteria"
 	case *events.CancelRequested:

@@ -30,6 +30,8 @@ const (
 	AlertCancel          = "alert_cancel"
 	GroupEmergency       = "group_emergency"
 	GroupEmergencyCancel = "group_emergency_cancel"
+	GroupPeril           = "group_peril"
+	GroupPerilCancel     = "group_peril_cancel"
 	LocationReport       = "location"
 )
 
@@ -67,7 +69,7 @@ type Frame struct {
 	OriginatedBy         uint32 `json:"originated_by,omitempty"`
 	CancelAlert          bool   `json:"cancel_alert,omitempty"`
 	CancelGroupEmergency bool   `json:"cancel_group_emergency,omitempty"`
-	// Cause says why a group's emergency state ended without anybody's cancel.
+	// Cause says why a group's emergency or imminent peril state ended without anybody's cancel.
 	Cause string `json:"cause,omitempty"`
 
 	Re     ID     `json:"re,omitempty"`

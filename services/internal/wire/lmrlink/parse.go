@@ -13,7 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/laxjson"
 )
 
-var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency, GroupEmergencyCancel, LocationReport}
+var types = []string{Affiliate, Deaffiliate, Alert, AlertCancel, GroupEmergency, GroupEmergencyCancel, GroupPeril, GroupPerilCancel, LocationReport}
 
 // Parse reads a frame, and ignores fields that it does not know. A defective optional part of an alert
 // is dropped, and named in Warnings. With an error, the frame still holds every field that could be
@@ -82,6 +82,8 @@ func (o *object) request(f *Frame) {
 		o.location(f)
 	case Alert:
 		o.alert(f)
+	case GroupPerilCancel:
+		f.Cause = o.text("cause")
 	case AlertCancel, GroupEmergencyCancel:
 		f.OriginatedBy = o.number("originated_by")
 		f.CancelAlert, f.CancelGroupEmergency = o.flag("cancel_alert"), o.flag("cancel_group_emergency")

@@ -49,6 +49,9 @@ type Body struct {
 	Info     *Info
 	Location *Report
 	Presence *Presence
+	// Command takes the place of Location in what the server asks of a client. It is only
+	// written, so one that comes inside a client's request is never passed on (TS 24.379 13.2.5).
+	Command LocationCommand
 	// Text is one line for a person to read, in a part that a client may ignore. It is only written.
 	Text string
 
@@ -167,6 +170,9 @@ func (b Body) Encode() (contentType string, data []byte) {
 	}
 	if b.Location != nil {
 		parts = append(parts, encoder{b.Service.LocationType(), b.Location.write, false})
+	}
+	if b.Command != nil {
+		parts = append(parts, encoder{b.Service.LocationType(), b.Command.write, false})
 	}
 	if b.Presence != nil {
 		parts = append(parts, encoder{PresenceType, b.Presence.write, false})

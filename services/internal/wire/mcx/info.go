@@ -50,6 +50,9 @@ type Info struct {
 	AlertReceived     Flag
 	Emergency         Flag
 	EmergencyReceived Flag
+	Peril             Flag
+	// AlertArea says whether the user has entered an emergency alert area, or left it.
+	AlertArea Flag
 
 	AdhocAlert            Flag
 	AdhocAlertReceived    Flag

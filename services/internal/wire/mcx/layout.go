@@ -30,6 +30,7 @@ func pttLayout(criteria string) []element {
 		{name: "*-calling-group-id", target: true, wrapper: "URI", field: func(i *Info) any { return &i.CallingGroup }},
 		{name: "emergency-ind", wrapper: "Boolean", field: func(i *Info) any { return &i.Emergency }},
 		{name: "alert-ind", wrapper: "Boolean", field: func(i *Info) any { return &i.Alert }},
+		{name: "imminentperil-ind", optional: true, wrapper: "Boolean", field: func(i *Info) any { return &i.Peril }},
 		{name: "mc-org", optional: true, field: func(i *Info) any { return &i.Organization }},
 		{name: "originated-by", wrapper: "URI", field: func(i *Info) any { return &i.OriginatedBy }},
 		{name: "*-client-id", wrapper: "String", field: func(i *Info) any { return &i.ClientID }},
@@ -40,6 +41,7 @@ func pttLayout(criteria string) []element {
 		{name: "resp-type", ext: true, optional: true, wrapper: "String", field: func(i *Info) any { return &i.RespType }},
 		{name: "functional-alias-URI", ext: true, optional: true, wrapper: "URI", field: func(i *Info) any { return &i.FunctionalAlias }},
 		{name: "emergency-ind-rcvd", ext: true, wrapper: "Boolean", field: func(i *Info) any { return &i.EmergencyReceived }},
+		{name: "emergency-alert-area-ind", ext: true, optional: true, field: func(i *Info) any { return &i.AlertArea }},
 		{name: criteria, ext: true, target: true, field: func(i *Info) any { return &i.Criteria }},
 		{name: "adhoc-alert-ind", ext: true, field: func(i *Info) any { return &i.AdhocAlert }},
 		{name: "adhoc-additional-information", ext: true, optional: true, field: func(i *Info) any { return &i.AdditionalInformation }},
@@ -49,12 +51,12 @@ func pttLayout(criteria string) []element {
 	}
 }
 
-// dataLayout is MCData's (TS 24.282 annex D.1): four elements move into
+// dataLayout is MCData's (TS 24.282 annex D.1): five elements move into
 // anyExt, as plain values, and request-type moves out of it.
 func dataLayout() []element {
 	layout := pttLayout("comn-participants-criteria")
 	for i, e := range layout {
-		if slices.Contains([]string{"emergency-ind", "alert-ind-rcvd", "emergency-ind-rcvd", "mc-org"}, e.name) {
+		if slices.Contains([]string{"emergency-ind", "imminentperil-ind", "alert-ind-rcvd", "emergency-ind-rcvd", "mc-org"}, e.name) {
 			layout[i].ext, layout[i].wrapper = true, ""
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -24,7 +25,7 @@ func everyField() *mcx.Info {
 		CallingUser: "sip:alice@mcx.example", CallingGroup: "sip:fire@mcx.example", OriginatedBy: "sip:carol@mcx.example",
 		Organization: "Fire & <Rescue>\r\n--tocsin--\r\nZürich", FunctionalAlias: "sip:driver@mcx.example",
 		ReqType: mcx.CriteriaModification, RespType: mcx.CriteriaModification,
-		Alert: mcx.True, AlertReceived: mcx.True, Emergency: mcx.False, EmergencyReceived: mcx.True,
+		Alert: mcx.True, AlertReceived: mcx.True, Emergency: mcx.False, EmergencyReceived: mcx.True, Peril: mcx.True, AlertArea: mcx.False,
 		AdhocAlert: mcx.False, AdhocAlertReceived: mcx.True, Criteria: "area=north", AdditionalInformation: "Obstacle",
 		Participants: []string{"sip:a@x", "sip:b@x"}, Unacknowledged: []string{"sip:b@x"},
 	}
@@ -76,15 +77,15 @@ func TestADefectiveTargetLeavesTheRestOfTheBodyRead(t *testing.T) {
 	}
 }
 
-func TestMCDataMovesFourElementsIntoAnyExt(t *testing.T) {
+func TestMCDataMovesFiveElementsIntoAnyExt(t *testing.T) {
 	_, got := mcx.Body{Service: mcx.MCData, Info: &mcx.Info{
 		Alert: mcx.False, AlertReceived: mcx.True, Emergency: mcx.False, EmergencyReceived: mcx.True,
-		Organization: "Rail", ClientID: "c", Criteria: "area=north",
+		Peril: mcx.False, Organization: "Rail", ClientID: "c", Criteria: "area=north",
 	}}.Encode()
 	want := `<mcdatainfo xmlns="urn:3gpp:ns:mcdataInfo:1.0"><mcdata-Params>` +
 		`<alert-ind type="Normal"><mcdataBoolean>false</mcdataBoolean></alert-ind>` +
 		`<mcdata-client-id type="Normal"><mcdataString>c</mcdataString></mcdata-client-id>` +
-		`<anyExt><emergency-ind>false</emergency-ind><mc-org>Rail</mc-org><alert-ind-rcvd>true</alert-ind-rcvd>` +
+		`<anyExt><emergency-ind>false</emergency-ind><imminentperil-ind>false</imminentperil-ind><mc-org>Rail</mc-org><alert-ind-rcvd>true</alert-ind-rcvd>` +
 		`<emergency-ind-rcvd>true</emergency-ind-rcvd><comn-participants-criteria>area=north</comn-participants-criteria></anyExt>` +
 		`</mcdata-Params></mcdatainfo>`
 	if !strings.HasSuffix(string(got), want) {
@@ -156,36 +157,79 @@ func reference(t *testing.T) string {
 	return dir
 }
 
-func TestWhatIsWrittenValidatesAgainstTheSchemasOf3GPP(t *testing.T) {
-	schema := filepath.Join(reference(t), "xsd", "all.xsd")
+// validator returns a function that holds a document to one of the reference schemas.
+func validator(t *testing.T, name string) func(xml string) error {
+	t.Helper()
+	schema := filepath.Join(reference(t), "xsd", name)
 	if _, err := exec.LookPath("xmllint"); err != nil {
 		t.Skip("xmllint is not installed")
 	}
-	validate := func(xml string) error {
+	return func(xml string) error {
 		cmd := exec.CommandContext(t.Context(), "xmllint", "--nonet", "--noout", "--schema", schema, "-")
 		cmd.Stdin = strings.NewReader(xml)
 		if out, err := cmd.CombinedOutput(); err != nil {
-			return errors.New(string(out))
+			return fmt.Errorf("%s\n%s", xml, out)
 		}
 		return nil
 	}
+}
+
+func TestWhatIsWrittenValidatesAgainstTheSchemasOf3GPP(t *testing.T) {
 	extreme := &mcx.Point{Lat: -90, Lon: 180, Altitude: new(1e9), Accuracy: new(1e12)}
-	for _, body := range []mcx.Body{
-		{Info: everyField()},
-		{Info: &mcx.Info{}},
-		{Info: &mcx.Info{Organization: "\x00\x1b\xff"}},
-		{Location: fullReport()},
-		{Location: &mcx.Report{}},
-		{Location: &mcx.Report{Point: extreme}},
+	video := everyField()
+	video.RequestType = "" // only clients send it, and MCVideo's schema has other values
+	for schema, bodies := range map[string][]mcx.Body{
+		"all.xsd": {
+			{Info: everyField()},
+			{Info: &mcx.Info{}},
+			{Info: &mcx.Info{Organization: "\x00\x1b\xff"}},
+			{Location: fullReport()},
+			{Location: &mcx.Report{}},
+			{Location: &mcx.Report{Point: extreme}},
+			{Command: mcx.LocationRequest(`"<1>`)},
+			{Command: mcx.LocationConfiguration{}},
+			{Command: mcx.LocationConfiguration{Interval: time.Minute, EmergencyInterval: time.Second, DistanceM: 250}},
+		},
+		"all-next.xsd": {{Service: mcx.MCVideo, Info: video}, {Service: mcx.MCVideo, Info: &mcx.Info{}}},
 	} {
-		_, data := body.Encode()
-		if err := validate(string(data)); err != nil {
-			t.Errorf("%s\n%v", data, err)
+		validate := validator(t, schema)
+		for _, body := range bodies {
+			_, data := body.Encode()
+			if err := validate(string(data)); err != nil {
+				t.Error(err)
+			}
+		}
+		_, data := bodies[0].Encode()
+		if validate(strings.ReplaceAll(string(data), "mc-org", "org")) == nil {
+			t.Errorf("xmllint accepts an element that %s does not have", schema)
 		}
 	}
-	_, data := mcx.Body{Info: everyField()}.Encode()
-	if validate(strings.ReplaceAll(string(data), "mc-org", "org")) == nil {
-		t.Error("xmllint accepts an element that the schema does not have")
+}
+
+// The schemas do not include PIDF's, so MCVideo's own elements are taken out of the document.
+func TestMCVideoAffiliationsValidateAgainstTheSchemaOf3GPP(t *testing.T) {
+	validate := validator(t, "all-next.xsd")
+	_, data := mcx.Body{Service: mcx.MCVideo, Presence: &mcx.Presence{
+		User: "sip:a@x", ClientID: "c", PID: "1", Entries: []mcx.Entry{{ID: "sip:g@x", Status: mcx.Affiliated, Expires: time.Unix(2e9, 0)}},
+	}}.Encode()
+	namespace := regexp.MustCompile(` xmlns:mcvideoPI10="[^"]*"`).FindString(string(data))
+	elements := regexp.MustCompile(`(<mcvideoPI10:[\w-]+)([^>]*/>|>[^<]*</[^>]*>)`).FindAllStringSubmatch(string(data), -1)
+	if len(elements) != 2 {
+		t.Fatalf("found %q in %s", elements, data)
+	}
+	for _, e := range elements {
+		if err := validate(e[1] + namespace + e[2]); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestACommandInsideARequestIsDroppedAndTheAlertIsNot(t *testing.T) {
+	for _, command := range []mcx.LocationCommand{mcx.LocationRequest("1"), mcx.LocationConfiguration{}} {
+		contentType, data := mcx.Body{Info: &mcx.Info{Alert: mcx.True}, Command: command}.Encode()
+		if b, err := mcx.Decode(contentType, data, mcx.MCPTT); err != nil || b.Info.Alert != mcx.True || b.Command != nil || b.LocationErr == nil {
+			t.Errorf("%s: got %+v, %v", data, b, err)
+		}
 	}
 }
 

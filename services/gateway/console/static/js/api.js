@@ -109,7 +109,7 @@ export class API {
     try {
       return await this.send('POST', url, body);
     } catch (error) {
-      if (error instanceof APIError && (error.problem.alert || error.problem.group_emergency)) return error.problem;
+      if (error instanceof APIError && (error.problem.alert || error.problem.group_emergency || error.problem.group_peril)) return error.problem;
       throw error;
     }
   }

@@ -1,4 +1,4 @@
-// The alerts and group emergencies that the event stream has reported. It has no I/O.
+// The alerts and group states that the event stream has reported. It has no I/O.
 
 /** @import {Alert, AlertID, GroupEmergency, GroupID, Position, UserID} from './wire' */
 
@@ -34,6 +34,8 @@ export class Board {
   withheld = new Map();
   /** @type {Map<GroupID, GroupEmergency>} */
   emergencies = new Map();
+  /** @type {Map<GroupID, GroupEmergency>} */
+  perils = new Map();
   /**
    * Where each active alert's sender has been, as far as this page has seen, the oldest first.
    * @type {Map<AlertID, Position[]>}
@@ -45,14 +47,14 @@ export class Board {
    */
   releases = new Map();
   /**
-   * The alerts and groups that a new stream has yet to mention.
+   * The alerts, groups in emergency and perils that a new stream has yet to mention.
    * @type {Set<string>}
    */
   #unconfirmed = new Set();
 
   /** Notes that a stream has opened. Nothing leaves the board until it says `synced`. */
   opened() {
-    this.#unconfirmed = new Set([...this.active.keys(), ...this.emergencies.keys()]);
+    this.#unconfirmed = new Set([...this.active.keys(), ...this.emergencies.keys(), ...[...this.perils.values()].map((p) => p.id)]);
   }
 
   /**
@@ -70,12 +72,21 @@ export class Board {
       case 'group_emergency':
         this.#unconfirmed.delete(data.group);
         this.emergencies.set(data.group, data);
+        this.perils.delete(data.group);
         break;
       case 'group_emergency_cancelled':
         // The end of an earlier emergency can be delivered after the next has begun.
         if (this.emergencies.get(data.group)?.id === data.id) this.emergencies.delete(data.group);
         break;
+      case 'group_peril':
+        this.#unconfirmed.delete(data.id);
+        this.perils.set(data.group, data);
+        break;
+      case 'group_peril_cancelled':
+        if (this.perils.get(data.group)?.id === data.id) this.perils.delete(data.group);
+        break;
       case 'synced':
+        for (const {id, group} of this.perils.values()) if (this.#unconfirmed.has(id)) this.perils.delete(group);
         for (const absent of this.#unconfirmed) {
           this.#deactivate(absent);
           this.emergencies.delete(absent);

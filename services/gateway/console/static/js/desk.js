@@ -50,8 +50,8 @@ export class Desk {
   /** @type {'live' | 'history' | 'users'} */
   view = 'live';
   /**
-   * What the cancel dialog is about: an alert, or else a group's emergency state.
-   * @type {{alert?: Alert, group?: GroupID} | undefined}
+   * What the cancel dialog is about: an alert, or else a group's emergency or imminent peril state.
+   * @type {{alert?: Alert, group?: GroupID, peril?: boolean} | undefined}
    */
   cancelling;
 

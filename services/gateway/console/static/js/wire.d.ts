@@ -98,6 +98,7 @@ export interface AlertPage {
   next?: string;
 }
 
+/** One period of a group's emergency state, or of its imminent peril state. */
 export interface GroupEmergency {
   id: string;
   group: GroupID;
@@ -140,6 +141,7 @@ export interface Result {
 export interface Cancelled {
   alert?: Result;
   group_emergency?: Result;
+  group_peril?: Result;
 }
 
 export interface Problem extends Cancelled {

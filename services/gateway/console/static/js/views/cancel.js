@@ -1,4 +1,4 @@
-// The dialog that cancels an alert, a group's emergency state, or both. Each part gets its own answer.
+// The dialog that cancels an alert, a group's emergency state, or both; or a group's imminent peril. Each part gets its own answer.
 
 /** @import {Desk} from '../desk.js' */
 /** @import {Alert, Cancelled, GroupID, Result} from '../wire' */
@@ -12,7 +12,7 @@ import {audience, person} from './status.js';
 const OUTCOMES = ['real', 'false_alarm', 'test'];
 const MAX_NOTE = 2000;
 
-/** @extends {Component<{desk: Desk, alert?: Alert, group?: GroupID}, {sending?: boolean, answer?: Cancelled, failure?: string}>} */
+/** @extends {Component<{desk: Desk, alert?: Alert, group?: GroupID, peril?: boolean}, {sending?: boolean, answer?: Cancelled, failure?: string}>} */
 export class CancelDialog extends Component {
   get #dialog() {
     return /** @type {HTMLDialogElement} */ (this.base);
@@ -22,6 +22,10 @@ export class CancelDialog extends Component {
     return this.props.alert?.group ?? this.props.group ?? '';
   }
 
+  get #groupState() {
+    return this.props.peril ? 'imminent peril' : 'emergency state';
+  }
+
   /** @override */
   componentDidMount() {
     this.#dialog.showModal();
@@ -29,15 +33,15 @@ export class CancelDialog extends Component {
 
   /** @param {Record<string, string>} fields */
   async #send({outcome, note, group}) {
-    const {desk, alert} = this.props;
+    const {desk, alert, peril} = this.props;
     if (this.state.sending) return;
     this.setState({sending: true, failure: ''});
     try {
       const answer = await (alert
         ? desk.api.cancel(path`/v1/alerts/${alert.id}/cancel`, {outcome, note, cancel_group_emergency: !!group})
-        : desk.api.cancel(path`/v1/groups/${this.#group}/emergency/cancel`, {}));
+        : desk.api.cancel(path`/v1/groups/${this.#group}/${peril ? 'peril' : 'emergency'}/cancel`, {}));
       if (answer.alert?.result === 'accepted') desk.select(undefined);
-      if ([answer.alert, answer.group_emergency].every((part) => !part || part.result === 'accepted')) return this.#dialog.close();
+      if ([answer.alert, answer.group_emergency, answer.group_peril].every((part) => !part || part.result === 'accepted')) return this.#dialog.close();
       this.setState({answer});
     } catch (error) {
       this.setState({failure: messageOf(error)});
@@ -55,7 +59,7 @@ export class CancelDialog extends Component {
     const others = desk.untaken().filter((a) => a.id !== alert?.id).length;
     return h('dialog', {'aria-labelledby': 'cancel-title', onCancel, onClose: () => desk.offerCancel(undefined)},
       h('h2', {id: 'cancel-title', class: 'name'},
-        alert ? ['Cancel the alert from ', userText(desk.sender(alert))] : ['Cancel the emergency state of ', userText(desk.groupName(this.#group))]),
+        alert ? ['Cancel the alert from ', userText(desk.sender(alert))] : [`Cancel the ${this.#groupState} of `, userText(desk.groupName(this.#group))]),
       answer ? this.#answer(answer) : this.#form(),
       others > 0 && h('p', {class: 'notice'}, `Behind this dialog, ${others} ${others === 1 ? 'alert is' : 'alerts are'} not taken.`));
   }
@@ -65,7 +69,7 @@ export class CancelDialog extends Component {
     const {sending, failure} = this.state;
     const alert = this.props.alert && (desk.board.get(this.props.alert.id) ?? this.props.alert);
     return h('form', {onSubmit: submitted((fields) => this.#send(fields))},
-      h('p', {class: 'dim'}, alert ? audience(desk, alert) : 'The group’s calls go back to normal priority. Its members’ alerts stay active.'),
+      h('p', {class: 'dim'}, alert ? audience(desk, alert) : `${this.props.peril ? 'The group is told that the peril is over' : 'The group’s calls go back to normal priority'}. Its members’ alerts stay active.`),
       alert?.taken_by && alert.taken_by !== desk.me.id && h('p', {class: 'notice'}, `This alert is being handled by ${person(desk, alert.taken_by)}.`),
       alert && [
         h('fieldset', null, h('legend', null, 'Outcome'),
@@ -77,17 +81,18 @@ export class CancelDialog extends Component {
       failure && h('p', {class: 'notice', role: 'alert'}, failure),
       h('div', {class: 'row end'},
         button({disabled: sending, onClick: () => this.#dialog.close()}, 'Back'),
-        h('button', {class: 'primary', 'aria-busy': !!sending}, sending ? 'Waiting for the answer…' : alert ? 'Cancel alert' : 'Cancel emergency state')));
+        h('button', {class: 'primary', 'aria-busy': !!sending}, sending ? 'Waiting for the answer…' : alert ? 'Cancel alert' : `Cancel ${this.#groupState}`)));
   }
 
   /** @param {Cancelled} answer */
-  #answer({alert, group_emergency: group}) {
+  #answer({alert, group_emergency: group, group_peril: peril}) {
     // An LMR system's late grant counts too.
     const granted = group?.result === 'pending' && !this.props.desk.board.emergencies.has(this.#group);
     return h('div', null,
       h('ul', {class: 'results', role: 'alert'},
         alert && part('Alert', alert),
-        group && part('Group emergency state', granted ? {result: 'accepted'} : group)),
+        group && part('Group emergency state', granted ? {result: 'accepted'} : group),
+        peril && part('Imminent peril', peril)),
       h('div', {class: 'row end'}, button({class: 'primary', ref: focus, onClick: () => this.#dialog.close()}, 'Close')));
   }
 }

@@ -12,6 +12,7 @@ import {day, distance, leftOutReason, place, shortID, span, timeOfDay, unroutedR
 import {cancelButton, releaseButton, takeButton} from './actions.js';
 import {concernLine} from './card.js';
 import {tag, userText} from './controls.js';
+import {Locate} from './locate.js';
 import {audience, concerns, person, statusOf} from './status.js';
 import {TimelinePane} from './timeline.js';
 
@@ -46,6 +47,7 @@ function facts(desk, a) {
   const names = (/** @type {UserID[]} */ ids = []) => ids.map((id) => person(desk, id)).join(', ');
   const latest = latestPosition(a);
   const moved = latest && a.location ? metresBetween(a.location, latest) : 0;
+  const askable = a.state === 'active' && !a.lmr_system && desk.may('dispatch');
   return [
     ['Message', a.information && userText(a.information)],
     ['Alias', a.functional_alias && shortID(a.functional_alias)],
@@ -53,7 +55,7 @@ function facts(desk, a) {
     ['Sent to', audience(desk, a)],
     ['Why', a.kind === 'unrouted' && a.state !== 'active' && unroutedReason(a.reason)],
     ['Left out', !!a.left_out?.length && leftOut(desk, a.left_out)],
-    ['Location', latest ? fix(a, latest) : place(undefined)],
+    ['Location', [latest ? fix(a, latest) : place(undefined), askable && h(Locate, {key: 'locate', desk, alert: a})]],
     ['At the press', moved >= 1 && [place(a.location), h('div', {class: 'dim'}, `${distance(moved)} from the latest position${placeOfPress(a) ? '' : ', and old even then'}`)]],
     ['Desks', names(a.desks)],
     ['Unheard', a.unheard_at && `Nobody had acknowledged it by ${when(a.unheard_at)}`],

@@ -1,4 +1,4 @@
-// The live list: alerts, groups in emergency, and what has just ended.
+// The live list: alerts, groups in emergency or in imminent peril, and what has just ended.
 
 /** @import {Desk} from '../desk.js' */
 /** @import {Alert, GroupEmergency} from '../wire' */
@@ -23,13 +23,15 @@ export function Queue({desk}) {
   const entry = (/** @type {Desk['entries'][number]} */ e) => (e.gathered ? gathering(desk, e, selected) : card(desk, e.alerts[0], e.key === selected?.id));
   const untaken = alerts.filter((a) => !a.taken_by && !a.test).length;
   const emergencies = [...desk.board.emergencies.values()];
+  const perils = [...desk.board.perils.values()];
   const ended = desk.board.latestEnded().filter((a) => !a.test).filter((a, i) => i < ENDED_SHOWN || a.initiator_emergency);
   return h('div', {class: 'queue pane'},
     h('section', {class: 'active'},
       h('h2', null, 'Active alerts', alerts.length > 0 && h('span', {class: 'count'}, `${untaken} not taken of ${alerts.length}`)),
       entries.length > 0 ? h('ol', {class: entries.length > FULL_CARDS ? 'compact' : ''}, entries.map(entry)) : empty(desk)),
     withheld.length > 0 && h('section', {class: 'withheld'}, h('h2', null, 'No longer shown to you'), h('ul', null, withheld.map((a) => withheldRow(desk, a)))),
-    emergencies.length > 0 && h('section', {class: 'emergencies'}, h('h2', null, 'Groups in emergency'), h('ul', null, emergencies.map((e) => emergency(desk, e)))),
+    emergencies.length > 0 && h('section', {class: 'emergencies'}, h('h2', null, 'Groups in emergency'), h('ul', null, emergencies.map((e) => groupState(desk, e, false)))),
+    perils.length > 0 && h('section', {class: 'perils'}, h('h2', null, 'Groups in imminent peril'), h('ul', null, perils.map((p) => groupState(desk, p, true)))),
     ended.length > 0 && h('section', {class: 'recent'}, h('h2', null, 'Recently ended'), h('ol', null, ended.map((a) => endedRow(desk, a, a.id === selected?.id)))));
 }
 
@@ -53,8 +55,9 @@ const withheldRow = (desk, a) => h('li', {key: a.id, class: 'entry'},
 /**
  * @param {Desk} desk
  * @param {GroupEmergency} e
+ * @param {boolean} peril
  */
-function emergency(desk, e) {
+function groupState(desk, e, peril) {
   const by = e.user ? ` by ${person(desk, e.user)}` : '';
   const limit = e.expires_at ? `Time limit in ${span(Date.parse(e.expires_at) - now())}` : '';
   return h('li', {key: e.group, class: 'entry emergency'},
@@ -62,7 +65,7 @@ function emergency(desk, e) {
       h('h3', null, icon('alert'), userText(desk.groupName(e.group))),
       h('p', {class: 'dim'}, `Since ${timeOfDay(e.started_at)}${by}`),
       h('p', {class: 'dim'}, limit)),
-    button({onClick: () => desk.offerCancel({group: e.group})}, 'Cancel…'));
+    button({onClick: () => desk.offerCancel({group: e.group, peril})}, 'Cancel…'));
 }
 
 /**
