@@ -34,6 +34,8 @@ paths:
 
         A press that is refused for its target goes to the sender's desks as an `unrouted` alert, if the sender may
         raise alerts. The problem then has `alert_id`, and the warning `no_desk` if nobody answers for the sender.
+
+        While the log is stalled, the alert goes out by the express lane. The 503 then has `provisional` and `alert_id`.
       parameters: [{$ref: "#/components/parameters/IdempotencyKey"}]
       requestBody:
         content: {application/json: {schema: {$ref: "#/components/schemas/Press"}}}
@@ -1003,6 +1005,12 @@ components:
         unlisted: {type: boolean, description: The user is a radio that the directory does not list.}
         test: {type: boolean, description: A probe's alert.}
         degraded: {type: boolean, description: "Affiliations were unavailable, so every member was addressed."}
+        provisional: {type: boolean, description: "It came by the express lane, and is not yet in the log. Treat it as any alert."}
+        provisional_at: {type: string, format: date-time, description: When the express lane first carried it.}
+        supersedes:
+          type: array
+          items: {type: string}
+          description: Provisional alerts whose presses the log put into this one. Show this in their place. They end when it does.
         taken_by: {type: string}
         taken_at: {type: string, format: date-time}
         escalate_at: {type: string, format: date-time, description: "When it will be escalated, unless it is taken."}
@@ -1010,7 +1018,7 @@ components:
         escalated_at: {type: string, format: date-time}
         cancelled_by: {type: string}
         cancelled_at: {type: string, format: date-time}
-        outcome: {type: string, description: "`real`, `false_alarm` or `test`, if the canceller said."}
+        outcome: {type: string, description: "`real`, `false_alarm` or `test`, if the canceller said. `withdrawn` ends a provisional alert whose press was refused, for `reason`."}
         note: {type: string}
         criteria: {$ref: "#/components/schemas/Criteria"}
         further_criteria: {type: array, items: {$ref: "#/components/schemas/Criteria"}, description: What further presses added. Whoever meets any of these takes part too.}
@@ -1144,6 +1152,7 @@ components:
             `location_requested`, `participants_changed`, `initiator_cleared`, `group_removed`, `group_emergency_cancelled`,
             `cancel_forwarded`, `cancel_rejected`, `unheard`, `released`, `take_lapsed`, `criteria_replaced`, `desks`,
             `no_desk`, or `decided` for any other.
+            The express lane: `provisional`, `withdrawn`.
             A delivery: `first_delivery`, `last_delivery`, `first_acknowledgement`, `last_acknowledgement`,
             `lmr_answer`, `lmr_failed`.
         at: {type: string, format: date-time}
@@ -1383,7 +1392,8 @@ components:
         status: {type: integer}
         code: {type: string}
         detail: {type: string}
-        alert_id: {type: string, description: "Of a press that was refused for its target: the unrouted alert that the sender's desks got."}
+        alert_id: {type: string, description: "Of a press that was refused for its target: the unrouted alert that the sender's desks got. With `provisional`, that alert."}
+        provisional: {type: boolean, description: "Of a press whose outcome is unknown: its alert went out by the express lane."}
         warnings: {type: array, items: {type: string}, description: "That alert's warnings. `no_desk` means that nobody answers for the sender."}
         alert: {$ref: "#/components/schemas/Result"}
         group_emergency: {$ref: "#/components/schemas/Result"}

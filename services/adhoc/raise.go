@@ -24,7 +24,7 @@ func (m *Rules) raise(r machine.Request, press *events.AlertRequested) proto.Mes
 	case m.Disabled:
 		return alerting.RefusePress(machine.NotSupported(), r, press)
 	case by == nil:
-		return machine.Deny(events.UnknownUser)
+		return alerting.RefusePress(machine.Deny(events.UnknownUser), r, press)
 	case !by.May(directory.AdhocAlert):
 		return alerting.RefusePress(machine.Deny(events.NotAuthorized), r, press)
 	case !separate && len(active) == 0 && m.ended.Revives(string(by.ID), r):

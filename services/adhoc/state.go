@@ -197,7 +197,7 @@ func (m *Rules) applyDecision(e *events.Event) {
 		m.noteReaction(&g, e, slices.Concat(d.GetJoined(), d.GetLeft()))
 	case *events.AlertCancelled:
 		g.Trace = e.TraceParent
-		m.noteEnd(g.Alert)
+		m.noteEnd(g.Alert, alerting.EndedAt(e, g.Alert))
 	case *events.AdhocGroupRemoved:
 		g.Removed, g.Participants = true, nil
 	case *events.Refused:
@@ -208,8 +208,8 @@ func (m *Rules) applyDecision(e *events.Event) {
 	m.put(g)
 }
 
-func (m *Rules) noteEnd(a *events.Alert) {
-	initiator, group, at := domain.UserOf(a), domain.GroupOf(a), a.GetCancelledAt().AsTime()
+func (m *Rules) noteEnd(a *events.Alert, at time.Time) {
+	initiator, group := domain.UserOf(a), domain.GroupOf(a)
 	m.byInitiator[initiator] = alerting.Regroup(m.byInitiator[initiator], nil, []domain.GroupID{group})
 	if len(m.byInitiator[initiator]) == 0 {
 		delete(m.byInitiator, initiator)

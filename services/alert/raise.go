@@ -22,7 +22,7 @@ func raise(a *events.Alert, r machine.Request, press *events.AlertRequested) pro
 	)
 	switch {
 	case by == nil:
-		return machine.Deny(events.UnknownUser)
+		refusal = machine.Deny(events.UnknownUser)
 	case press.GetTargetError() != "":
 		refusal = machine.Deny(press.GetTargetError())
 	case press.GetGroup() != "":

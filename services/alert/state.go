@@ -143,7 +143,7 @@ func (m *Rules) Apply(e *events.Event) {
 		m.active[s] = Active{a, e.TraceParent}
 	case *events.AlertCancelled:
 		delete(m.active, s)
-		m.ended.Note(s, a.GetCancelledAt().AsTime())
+		m.ended.Note(s, alerting.EndedAt(e, a))
 	default:
 		m.active[s] = Active{a, m.active[s].Trace}
 	}

@@ -1,14 +1,11 @@
 package alert
 
 import (
-	"cmp"
-
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
@@ -21,17 +18,12 @@ func (m *Rules) raiseUnrouted(old *events.Alert, r machine.Request, due *events.
 	if !m.refusals.awaits(r.ID) || old == nil && m.ended.EndedAfter(unroutedSlot(user), r.Made) {
 		return machine.NotActive()
 	}
-	by := cmp.Or(r.Dir.Lookup(user), &directory.User{ID: user})
-
-	var a *events.Alert
 	if old == nil {
-		a = alerting.New(events.KindUnrouted, by, r, press)
-		a.Reason, a.LmrAddresses = due.GetReason(), alerting.HomeAddress(r.Dir, by)
-	} else {
-		a = alerting.Again(old, by, r, press)
-		if due.GetReason() != old.GetReason() && !alerting.Overtaken(old, r) {
-			a.Reason, a.Revision = due.GetReason(), old.GetRevision()+1
-		}
+		return accept(nil, alerting.NewUnrouted(r, press, due.GetReason()), r)
+	}
+	a := alerting.Again(old, alerting.Presser(press, r.Dir), r, press)
+	if due.GetReason() != old.GetReason() && !alerting.Overtaken(old, r) {
+		a.Reason, a.Revision = due.GetReason(), old.GetRevision()+1
 	}
 	alerting.AddDesks(a, alerting.SenderDesks(a, r.Dir))
 	return accept(old, a, r)

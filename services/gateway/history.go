@@ -26,16 +26,25 @@ type Timeline struct {
 
 func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID) (Timeline, error) {
 	u, dir := g.Edge.User(c), g.Edge.Directory.Current()
-	switch {
-	case !u.May(directory.Admin) && !u.May(directory.Dispatch):
+	if !u.May(directory.Admin) && !u.May(directory.Dispatch) {
 		return Timeline{}, edge.Deny(events.NotAuthorized)
-	case !g.Edge.CaughtUp():
+	}
+	if a := g.Edge.Hub.Alert(id); a.GetProvisional() {
+		status, err := g.Edge.Hub.Status(id, u)
+		if err != nil || !u.May(directory.Dispatch) && !dir.MayOver(u, directory.Admin, alerting.AgencyOf(a, dir)) {
+			return Timeline{}, edge.Deny(events.NotAuthorized)
+		}
+		return Timeline{timeline.Provisional(status), status}, nil
+	} else if a != nil {
+		id = domain.IDOf(a) // it may have superseded the one that was asked for
+	}
+	if !g.Edge.ReadsLog() {
 		return Timeline{}, edge.ErrStale
 	}
 	g.Edge.Sync(ctx)
 	flushing, cancel := context.WithTimeout(ctx, reportWait)
 	defer cancel()
-	_ = g.Edge.Hub.Flush(flushing) // if this fails, the timeline lacks only the latest deliveries
+	_ = g.Edge.Hub.Flush(flushing, id) // if this fails, the timeline lacks only the latest deliveries
 
 	r, err := g.past.Whole(ctx, u.ID, id)
 	if err != nil {
@@ -65,7 +74,7 @@ func (g *Gateway) timeline(ctx context.Context, c edge.Caller, id domain.AlertID
 }
 
 func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search) (AlertPage, error) {
-	if !g.Edge.CaughtUp() {
+	if !g.Edge.ReadsLog() {
 		return AlertPage{}, edge.ErrStale
 	}
 	g.Edge.Sync(ctx)
@@ -90,7 +99,7 @@ func (g *Gateway) history(ctx context.Context, c edge.Caller, s timeline.Search)
 
 // archived reads an alert that has left the hub's memory.
 func (g *Gateway) archived(ctx context.Context, c edge.Caller, id domain.AlertID) (edge.Found, error) {
-	if !g.Edge.CaughtUp() {
+	if !g.Edge.ReadsLog() {
 		return edge.Found{}, edge.ErrStale
 	}
 	r, err := g.past.Alert(ctx, c.ID(), id)

@@ -48,6 +48,8 @@ type Response struct {
 	// AlertID names the alert that a press raised, even an unrouted one, or that a cancel ended.
 	AlertID  domain.AlertID
 	Warnings []string
+	// Provisional says that a press got no decision, and that its alert went out by the express lane.
+	Provisional bool
 
 	Cancelled    edge.Cancelled
 	Emergency    *events.GroupEmergency

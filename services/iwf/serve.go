@@ -96,6 +96,9 @@ func (s *Service) raise(ctx context.Context, c edge.Caller, r *Request) (Respons
 	if invalid, ok := errors.AsType[*edge.InvalidError](err); ok {
 		return Response{AlertID: invalid.AlertID, Warnings: invalid.Warnings}, err
 	}
+	if sent, ok := errors.AsType[*edge.ProvisionalError](err); ok {
+		return Response{AlertID: domain.IDOf(sent.Alert), Warnings: sent.Alert.GetWarnings(), Provisional: true}, err
+	}
 	response := Response{Result: accepted, AlertID: domain.IDOf(raised.Alert), Warnings: raised.Alert.GetWarnings()}
 	if err == nil && r.AndEmergency {
 		// A refusal of the emergency call takes nothing from the alert.

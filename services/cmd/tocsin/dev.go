@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"io"
 	"maps"
 	"path/filepath"
 	"slices"
@@ -64,6 +65,9 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	creating, cancel := context.WithTimeout(ctx, topicsWait)
 	defer cancel()
 	if _, err := replica.CreateTopics(creating, p.kafka, replica.Layout{Partitions: p.Partitions}); err != nil {
+		return err
+	}
+	if _, err := createLane(creating, p.Express, p.Kafka, io.Discard, out.Stderr); err != nil {
 		return err
 	}
 	if c.Directory != "" {

@@ -17,6 +17,7 @@ import (
 // doctorCmd has the flags of serve, so that in a service's environment it needs none.
 type doctorCmd struct {
 	Kafka      connect.Kafka     `embed:""`
+	Express    connect.Express   `embed:""`
 	Partitions int               `default:"12" group:"Kafka" help:"The partition count that the services are given."`
 	Redis      redisstore.Config `embed:""`
 	OIDC       auth.OIDC         `embed:""`
@@ -28,7 +29,7 @@ type doctorCmd struct {
 func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	deployment := doctor.Deployment{Kafka: c.Kafka, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
+	deployment := doctor.Deployment{Kafka: c.Kafka, Express: c.Express, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
 	if len(c.Redis.Addrs) > 0 {
 		deployment.Redis = c.Redis
 	}

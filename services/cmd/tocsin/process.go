@@ -80,13 +80,17 @@ func (p *process) connect(ctx context.Context, service string) (replica.Config, 
 	if p.dev != nil {
 		log = log.With("component", service)
 	}
+	express, err := expressLane(p.Express, p.Kafka)
+	if err != nil {
+		return replica.Config{}, err
+	}
 	conn, err := replica.Open(ctx, service, p.kafka, p.Partitions, log)
 	if err != nil {
 		return replica.Config{}, err
 	}
 	p.OnExit(conn.Close)
 	p.StartFunc(conn.KeepTime)
-	return replica.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log}, nil
+	return replica.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log, Express: express}, nil
 }
 
 func (p *process) projection(cfg replica.Config) (projection.Store, error) {

@@ -11,14 +11,15 @@ import (
 )
 
 type topicsCmd struct {
-	Create topicsCreateCmd `cmd:"" help:"Create the topics that are missing, and check the others' partition counts."`
+	Create topicsCreateCmd `cmd:"" help:"Create the topics that are missing, check the others' partition counts, and extend the express lane to new brokers."`
 }
 
 type topicsCreateCmd struct {
-	Kafka       connect.Kafka `embed:""`
-	Partitions  int           `default:"12" help:"Partitions for each topic. It can never change."`
-	Replication int           `help:"Replicas of each partition (default: 3, or as many as there are brokers)."`
-	MinInsync   int           `help:"Replicas that must have a record before it counts (default: 2 of 3, else 1)."`
+	Kafka       connect.Kafka   `embed:""`
+	Express     connect.Express `embed:""`
+	Partitions  int             `default:"12" help:"Partitions for each topic. It can never change."`
+	Replication int             `help:"Replicas of each partition (default: 3, or as many as there are brokers)."`
+	MinInsync   int             `help:"Replicas that must have a record before it counts (default: 2 of 3, else 1)."`
 }
 
 // topicsWait is how long Kafka is given to create the topics.
@@ -38,7 +39,11 @@ func (c *topicsCreateCmd) Run(ctx context.Context, out *output) error {
 	for _, topic := range created {
 		_, _ = fmt.Fprintln(out.Stdout, "created", topic)
 	}
-	if err == nil && len(created) == 0 {
+	if err != nil {
+		return err
+	}
+	changed, err := createLane(ctx, c.Express, c.Kafka, out.Stdout, out.Stderr)
+	if err == nil && len(created) == 0 && !changed {
 		_, err = fmt.Fprintln(out.Stdout, "the topics exist already")
 	}
 	return err

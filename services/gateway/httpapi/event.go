@@ -42,7 +42,7 @@ func eventData(n *delivery.Notice) any {
 	case n.Redacted:
 		return redactedAlert{a.GetId(), n.Revision, a.GetKind(), a.GetState(), a.GetUser(), a.GetGroup(), n.Released, true}
 	}
-	a := alertOf(delivery.Status{Alert: n.Alert, Degraded: n.Degraded()})
+	a := alertOf(delivery.Status{Alert: n.Alert, Degraded: n.Degraded(), Supersedes: n.Supersedes})
 	a.Released = n.Released
 	return a
 }

@@ -29,6 +29,8 @@ type problem struct {
 	// A press that was refused for its target names the alert that its sender's desks got.
 	AlertID  domain.AlertID `json:"alert_id,omitempty"`
 	Warnings []string       `json:"warnings,omitempty"`
+	// A press that timed out says so if its alert went out by the express lane, and names it too.
+	Provisional bool `json:"provisional,omitempty"`
 }
 
 // Problem returns a handler that answers with a problem.
@@ -117,7 +119,11 @@ func problemOf(err error) *problem {
 	}
 	for _, f := range failures {
 		if errors.Is(err, f.err) {
-			return newProblem(f.status, f.code, err.Error())
+			p := newProblem(f.status, f.code, err.Error())
+			if sent, ok := errors.AsType[*edge.ProvisionalError](err); ok {
+				p.Provisional, p.AlertID, p.Warnings = true, domain.IDOf(sent.Alert), sent.Alert.GetWarnings()
+			}
+			return p
 		}
 	}
 	return nil

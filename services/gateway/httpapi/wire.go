@@ -35,6 +35,10 @@ type alert struct {
 	Test            bool       `json:"test,omitempty"`
 	Degraded        bool       `json:"degraded,omitempty"`
 
+	Provisional   bool             `json:"provisional,omitempty"`
+	ProvisionalAt *time.Time       `json:"provisional_at,omitempty"`
+	Supersedes    []domain.AlertID `json:"supersedes,omitempty"`
+
 	Reason    string     `json:"reason,omitempty"`
 	Desks     []string   `json:"desks,omitempty"`
 	Unheard   bool       `json:"unheard,omitempty"`
@@ -96,6 +100,7 @@ func alertOf(s delivery.Status) alert {
 		CurrentLocation: positionOf(s.CurrentLocation, now),
 		RaisedAt:        timeOf(a.GetRaisedAt()), PressedAt: timeOf(a.GetPressedAt()),
 		LMRSystem: a.GetLmrSystem(), Unlisted: a.GetUnlisted(), Test: a.GetTest(), Degraded: s.Degraded,
+		Provisional: a.GetProvisional(), ProvisionalAt: timeOf(a.GetProvisionalAt()), Supersedes: s.Supersedes,
 		Reason: a.GetReason(), Desks: a.GetDesks(), Unheard: s.Unheard, UnheardAt: timeOf(a.GetUnheardAt()),
 		TakenBy: a.GetTakenBy(), TakenAt: timeOf(a.GetTakenAt()),
 		EscalateAt: timeOf(a.GetEscalateAt()), EscalatedTo: a.GetEscalatedTo(), EscalatedAt: timeOf(a.GetEscalatedAt()),

@@ -75,6 +75,10 @@ func (s *Server) refusePress(r *request, err error, detail string) sipnet.Respon
 		response, unrouted = refusedAlert(refusal.Code(), cmp.Or(detail, refusal.Detail), adhoc), refusal.Unrouted
 	} else if invalid, ok := errors.AsType[*edge.InvalidError](err); ok {
 		response, unrouted = failure(err), invalid.Unrouted
+	} else if sent, ok := errors.AsType[*edge.ProvisionalError](err); ok {
+		response = sipnet.Overloaded(mcx.Provisional + ": " + sent.Error())
+		response.Headers = append(response.Headers, mcx.AlertHeader(sent.Alert.GetId(), 0))
+		return response
 	} else {
 		return failure(err)
 	}

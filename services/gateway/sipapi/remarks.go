@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 )
 
 // A remark says something for which TS 24.379 has no element. It is sent twice: as a
@@ -22,6 +23,9 @@ func remarksOn(a *events.Alert, stale bool) (all remarks) {
 			"This press was refused (" + a.GetReason() + ") and reached no group. You are the sender's desk.",
 		})
 	}
+	if a.GetProvisional() {
+		all = append(all, remark{mcx.Provisional, "This alert is real, and is not yet on record. It can be cancelled once it is."})
+	}
 	if at := a.GetUnheardAt(); at != nil {
 		all = append(all, remark{"unheard_at=" + timestamp(at.AsTime()), "Nobody had acknowledged this alert by " + timestamp(at.AsTime()) + "."})
 	}
@@ -29,6 +33,14 @@ func remarksOn(a *events.Alert, stale bool) (all remarks) {
 		all = append(all, remark{events.LocationStale, "The position is old: it is from " + timestamp(a.GetLocation().GetTime().AsTime()) + "."})
 	}
 	return all
+}
+
+// remarksOnEnd returns what a recipient should know of an alert's end.
+func remarksOnEnd(a *events.Alert) remarks {
+	if a.GetOutcome() != events.OutcomeWithdrawn {
+		return nil
+	}
+	return remarks{{events.OutcomeWithdrawn, "This provisional alert was withdrawn, because its press was refused. That does not say that the sender is safe."}}
 }
 
 func timestamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

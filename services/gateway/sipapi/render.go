@@ -71,6 +71,8 @@ func (s *Server) newRendering(n *delivery.Notice, v variant, listFor *directory.
 		said = remarksOn(n.Alert, v.stale)
 	case n.Emergency.GetCause() == events.CauseEmergency:
 		said = remarks{{events.GroupInEmergency, "The imminent peril has become an emergency."}}
+	case n.Type == delivery.AlertCancelled:
+		said = remarksOnEnd(n.Alert)
 	}
 	body.Text = said.text()
 	headers += said.header(s.stack.Host())

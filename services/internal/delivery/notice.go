@@ -53,6 +53,8 @@ type Notice struct {
 	Redacted bool `json:"redacted,omitempty"`
 	// Withdrawn holds the LMR addresses that earlier revisions of the alert had, and this one lacks.
 	Withdrawn []*events.LmrAddress `json:"withdrawn,omitempty"`
+	// Supersedes names the provisional alerts whose presses the log has put into this one.
+	Supersedes []domain.AlertID `json:"-"`
 
 	// Request is the id of the request that led to this. The two notices of a
 	// combined cancel share it, and reach a session together.
@@ -115,7 +117,7 @@ func PerilSubject(group domain.GroupID) string { return SubjectOf(group, "peril"
 func (n *Notice) As(noticeType string) *Notice {
 	return &Notice{
 		Type: noticeType, ID: n.ID, Revision: n.Revision, Group: n.Group, Alert: n.Alert, Emergency: n.Emergency,
-		Withdrawn: n.Withdrawn, Request: n.Request, At: n.At, Offset: n.Offset, TraceParent: n.ParentSpan(),
+		Withdrawn: n.Withdrawn, Supersedes: n.Supersedes, Request: n.Request, At: n.At, Offset: n.Offset, TraceParent: n.ParentSpan(),
 	}
 }
 

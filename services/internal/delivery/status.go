@@ -45,6 +45,8 @@ type Status struct {
 	// Agency is whose the alert is, if the directory was asked. One from before there were agencies records none.
 	Agency   domain.AgencyID
 	Degraded bool
+	// Supersedes names the provisional alerts whose presses the log has put into this one.
+	Supersedes []domain.AlertID
 	// Unheard says that the alert was found unheard, and that nobody has acknowledged or taken it since.
 	Unheard bool
 	// CurrentLocation is the sender's latest position, while the alert is active and if that is newer than the press's.

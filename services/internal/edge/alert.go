@@ -118,7 +118,7 @@ func (e *Edge) acknowledge(ctx context.Context, c Caller, ack Acknowledgement) (
 	}
 	ctx, cancel := context.WithTimeout(ctx, AnswerWait)
 	defer cancel()
-	if e.Hub.Flush(ctx) != nil {
+	if e.Hub.Flush(ctx, ack.ID) != nil {
 		return None{}, fmt.Errorf("%w: the log did not confirm the acknowledgement", ErrOutcomeUnknown)
 	}
 	return None{}, nil

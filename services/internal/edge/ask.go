@@ -93,6 +93,9 @@ func (e *Edge) submit(ctx context.Context, request *events.Event) (map[string]de
 	defer release()
 	ctx, cancel := context.WithTimeout(ctx, AnswerWait)
 	defer cancel()
+	if err := e.followProvisional(ctx, request); err != nil {
+		return nil, err
+	}
 	services := request.For
 	answers, forget := e.expect(request.ID, len(services))
 	defer forget()

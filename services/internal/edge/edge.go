@@ -58,6 +58,7 @@ type Edge struct {
 	options Options
 	metrics metrics
 	limiter *limiter
+	copies  copyLimits
 	// A directory with agencies has shares in place of the one admission queue.
 	admission *priority.AdmissionQueue
 	shares    *shares
@@ -122,9 +123,12 @@ func (e *Edge) Run(ctx context.Context) error {
 // Ready is closed once the edge has caught up, and knows what is undelivered.
 func (e *Edge) Ready() <-chan struct{} { return e.ready }
 
-// CaughtUp reports whether the edge has lately read the log to its end.
+// CaughtUp reports whether the edge has lately read the log to its end, or as far as any process can while the express lane works.
 // A transport disconnects its clients while the edge is stale, so that they use another.
-func (e *Edge) CaughtUp() bool { return e.replica.CaughtUp() }
+func (e *Edge) CaughtUp() bool { return e.ReadsLog() || e.replica.Abreast() }
+
+// ReadsLog is CaughtUp without the express lane, for what only the log can answer.
+func (e *Edge) ReadsLog() bool { return e.replica.CaughtUp() }
 
 // YieldToOthers says whether this edge has nobody to tell of an alert, and so can let other readers in the process go first.
 func (e *Edge) YieldToOthers(yield bool) { e.replica.YieldToOthers(yield) }
@@ -151,19 +155,24 @@ func (e *Edge) watchStaleness(ctx context.Context) {
 const syncWait = 2500 * time.Millisecond
 
 // CatchUp waits until what any gateway had answered before the call shows here. It fails if Kafka
-// is away, with replica.ErrPartial if only a part of it is.
+// is away, with replica.ErrPartial if only a part of it is, or if no process has read further than this one.
 func (e *Edge) CatchUp(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, syncWait)
 	defer cancel()
-	if !e.CaughtUp() {
-		return ErrStale
+	err := ErrStale
+	if e.ReadsLog() {
+		err = e.replica.Sync(ctx)
 	}
-	err := e.replica.Sync(ctx)
 	e.Hub.AwaitAnnounced(ctx)
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrStale, err)
+	switch {
+	case err == nil:
+		return nil
+	case e.replica.Abreast():
+		err = replica.ErrPartial
+	case errors.Is(err, ErrStale):
+		return err
 	}
-	return nil
+	return fmt.Errorf("%w: %w", ErrStale, err)
 }
 
 // Sync is CatchUp for a read that is still worth answering from a stale view.
@@ -180,6 +189,9 @@ type (
 		Sync(context.Context) error
 		CaughtUp() bool
 		YieldToOthers(bool)
+		Abreast() bool
+		Expedite(ctx context.Context, request *events.Event, press *events.AlertRequested, allow func() bool) (abandon func())
+		RelayAhead(key string)
 	}
 	sessionSet interface {
 		Add(sessionKey, struct{}) (evicted bool)

@@ -111,7 +111,7 @@ func (e *Edge) raise(ctx context.Context, c Caller, p Press) (Raised, error) {
 	// The reaction to a refusal is on another partition, and can be read before the refusal is.
 	reaction, forget := e.expect(unroutedID(request.ID), 1)
 	defer forget()
-	decisions, err := e.submit(ctx, request)
+	decisions, err := e.submitPress(ctx, c, request, press)
 	if err != nil {
 		return Raised{}, err
 	}

@@ -23,6 +23,7 @@ type Core[S any] struct {
 	waiting map[string]*pending // by request id
 	due     map[string]*timeout // timers and reactions that are due and not in the log, by id
 	level   directory.Level     // the highest that the log has shown
+	lane    lane
 }
 
 // partition is how far one partition has been folded.
@@ -62,7 +63,7 @@ type answer struct {
 // With nil rules it only follows the log. Otherwise view and rules are the same value.
 func NewCore[S any](service string, view View[S], rules Machine[S], topics []string, partitions int) *Core[S] {
 	c := &Core[S]{
-		service: service, home: topics[0], view: view, rules: rules, level: directory.LevelFirst,
+		service: service, home: topics[0], view: view, rules: rules, level: directory.LevelFirst, lane: newLane(view),
 		inputs: map[string][]*partition{}, waiting: map[string]*pending{}, due: map[string]*timeout{},
 	}
 	for _, topic := range topics {
@@ -102,9 +103,13 @@ func (c *Core[S]) Fold(e *events.Event, now time.Time) bool {
 			c.dequeue(p, e, now)
 		}
 	}
-	if e.Data != nil {
-		c.view.Apply(e)
+	if e.Data == nil {
+		return true
 	}
+	if e.Topic == c.home && c.OnLane() {
+		c.settle(e)
+	}
+	c.view.Apply(e)
 	return true
 }
 

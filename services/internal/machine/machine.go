@@ -55,6 +55,11 @@ type Request struct {
 	Made time.Time
 	// Dir is the directory, no older than the writer's, at no lower a feature level.
 	Dir *directory.Directory
+
+	// AlertID is the id for an alert that the request begins, if it proposed one.
+	AlertID string
+	// ProvisionalAt is when the express lane carried a press's alert. It is zero if it did not, or this replica has not seen that.
+	ProvisionalAt time.Time
 }
 
 // Late reports whether the request was held up on its way to the log, so that others may have overtaken it.

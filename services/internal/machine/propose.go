@@ -64,10 +64,14 @@ func (c *Core[S]) decide(p *partition, w *pending, dir *directory.Directory) pro
 	if written := LevelOf(w.request); written > dir.Level() {
 		dir = dir.AtLevel(written)
 	}
-	r := Request{Event: w.request, Made: w.request.Appended, Dir: dir}
+	if c.lane.presses.used(w.request.ID) {
+		return Deny(events.Stale) // a copy from the express lane, which the deduplicator has forgotten
+	}
+	wasCopied, provisionalAt := c.laneSays(w.request)
+	r := Request{Event: w.request, Made: w.request.Appended, Dir: dir, AlertID: c.alertID(w.request), ProvisionalAt: provisionalAt}
 	// Timers and reactions have no actor. They are judged by the state, whatever their age.
 	if age := r.Appended.Sub(r.Time); age > LateThreshold && !r.Time.IsZero() && ActorOf(r.Data) != nil {
-		if age > Window {
+		if age > Window && !wasCopied {
 			return Deny(events.Stale)
 		}
 		r.Made = r.Time

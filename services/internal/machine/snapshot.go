@@ -24,7 +24,9 @@ type Snapshot[S any] struct {
 	Inputs   map[string][]partitionSnapshot `json:"inputs"`
 	// Level is the feature level that the log had shown. The first release does not write it.
 	Level directory.Level `json:"level,omitempty"`
-	State S               `json:"state"`
+	// Presses is what is remembered of those that may have a copy on the express lane. The copies themselves are not kept.
+	Presses presses `json:"presses,omitzero"`
+	State   S       `json:"state"`
 }
 
 type partitionSnapshot struct {
@@ -78,6 +80,9 @@ func (c *Core[S]) CanSnapshot() bool { return c.level <= directory.TopLevel && c
 // Snapshot copies the core. It is quick, and the copy can be encoded while the core goes on.
 func (c *Core[S]) Snapshot() *Snapshot[S] {
 	s := &Snapshot[S]{Format: snapshotFormat, Inputs: map[string][]partitionSnapshot{}, Level: c.level, State: c.view.Snapshot()}
+	if m := &c.lane.presses; len(m.Open)+len(m.Used) > 0 {
+		s.Presses = m.snapshot()
+	}
 	for topic, partitions := range c.inputs {
 		for _, p := range partitions {
 			s.Inputs[topic] = append(s.Inputs[topic], p.snapshot())
@@ -137,6 +142,7 @@ func (c *Core[S]) Check(s *Snapshot[S]) error {
 func (c *Core[S]) Restore(s *Snapshot[S], now time.Time) {
 	c.level = cmp.Or(s.Level, directory.LevelFirst)
 	c.view.Restore(s.State)
+	c.lane.presses.restore(s.Presses)
 	for topic, partitions := range c.inputs {
 		for i, p := range partitions {
 			stored := s.Inputs[topic][i]

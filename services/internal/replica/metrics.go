@@ -20,6 +20,7 @@ type metrics struct {
 	decisions        metric.Int64Counter
 	garbageRecords   metric.Int64Counter
 	snapshotFailures metric.Int64Counter
+	copies           metric.Int64Counter
 }
 
 // The meter fails only on a malformed name, and then still returns an instrument.
@@ -31,10 +32,12 @@ func newMetrics(service string) *metrics {
 		metric.WithDescription("Records that were no events, and were passed over."))
 	m.snapshotFailures, _ = m.meter.Int64Counter("tocsin.snapshot_failures",
 		metric.WithDescription("Snapshots that could not be written."))
+	m.copies, _ = m.meter.Int64Counter("tocsin.express_copies",
+		metric.WithDescription("Presses that the log did not decide in time, by what became of their copy for the express lane."))
 	// A counter that appears only at 1 shows no increase.
 	ctx := context.Background()
 	m.snapshotFailures.Add(ctx, 0, m.service)
-	for _, t := range events.Topics() {
+	for _, t := range append(events.Topics(), events.ExpressTopic()) {
 		m.garbageRecords.Add(ctx, 0, m.service, metric.WithAttributes(attribute.String("topic", t.Name)))
 	}
 	for r := range machine.Ranks {
@@ -110,7 +113,7 @@ func (r *Replica[S]) observe() (stop func()) {
 			}
 			o.ObserveInt64(gauge, n, service, metric.WithAttributes(attribute.String(label, value)))
 		}
-		for _, t := range events.Topics() {
+		for _, t := range append(events.Topics(), events.ExpressTopic()) {
 			flag(unusable, "topic", t.Name, !r.conn.Usable(t.Name))
 		}
 		if r.takesCensus() {

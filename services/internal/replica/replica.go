@@ -39,6 +39,7 @@ type Config struct {
 	// Snapshots is a folder of this replica's own. Without one, every start reads the whole log.
 	Snapshots string
 	Log       *slog.Logger
+	Express   Express
 }
 
 // Group returns the name of the consumer group, which is empty for Solo.
@@ -58,6 +59,8 @@ type Replica[S any] struct {
 	optional map[string]bool // those of topics that readiness does not wait for
 	owner    *Ownership
 	metrics  *metrics
+	lane     lane
+	relaying sync.Mutex // taken before mu
 
 	ready     chan struct{}
 	folded    chan struct{} // wakes the reactions
@@ -92,6 +95,7 @@ func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topi
 	r := &Replica[S]{
 		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, optional: map[string]bool{}, metrics: newMetrics(cfg.Conn.service),
 		core:  machine.NewCore(cfg.Conn.service, v, m, topics, cfg.Conn.partitions),
+		lane:  lane{Express: cfg.Express, conn: cfg.Conn},
 		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
 	}
 	r.level.Store(int32(r.core.Level()))
@@ -154,6 +158,7 @@ func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 	tasks.Go(func() error { r.keepSnapshots(ctx); return nil })
 	tasks.Go(func() error { r.keepSyncing(ctx); return nil })
 	r.startLevel(ctx, tasks)
+	r.startLane(ctx, tasks)
 	if r.owner != nil {
 		tasks.Go(func() error { return r.owner.Run(ctx) })
 		tasks.Go(func() error { r.keepDeciding(ctx); return nil })

@@ -46,7 +46,7 @@ func startSpan(ctx context.Context, operation string, kind attribute.KeyValue, e
 		semconv.MessagingSystemKafka, semconv.MessagingOperationName(operation), kind, semconv.MessagingMessageID(id),
 		semconv.MessagingDestinationName(e.Topic), semconv.MessagingDestinationPartitionID(strconv.Itoa(int(e.Partition))),
 	}
-	if e.Topic == events.Emergency {
+	if e.Topic == events.Emergency || e.Topic == events.Express {
 		attributes = append(attributes, telemetry.Emergency)
 	}
 	return tracer.Start(ctx, operation+" "+e.Topic, append(options, trace.WithAttributes(attributes...))...)

@@ -96,7 +96,7 @@ func (p planner) start(m iwf.Message, at iwf.Address) *lmrlink.Frame {
 	f := &lmrlink.Frame{Type: m.FrameType(), Talkgroup: at.Talkgroup, Radio: at.Radio}
 	if a := m.Alert; a != nil {
 		p.showing[at] = m.ID
-		f.AlertID, f.Organization, f.Test = a.GetId(), a.GetOrganization(), a.GetTest()
+		f.AlertID, f.Organization, f.Test, f.Provisional = a.GetId(), a.GetOrganization(), a.GetTest(), a.GetProvisional()
 		f.Location, f.LocationAvailable = lmrlink.LocationOf(a.GetLocation(), p.source.now()), new(a.GetLocation() != nil)
 		f.Adhoc, f.Information = iwf.IsAdhoc(m.Notice), a.GetInformation()
 	}
@@ -115,6 +115,9 @@ func (p planner) endAlert(m iwf.Message, addresses []iwf.Address) (frames []*lmr
 		}
 		delete(p.showing, at)
 		f := &lmrlink.Frame{Type: lmrlink.AlertCancel, Talkgroup: at.Talkgroup, Radio: at.Radio, AlertID: m.Alert.GetId(), Adhoc: iwf.IsAdhoc(m.Notice)}
+		if m.Alert.GetOutcome() == events.OutcomeWithdrawn {
+			f.Cause = events.OutcomeWithdrawn
+		}
 		// Without originated_by, the canceller's number would read as the end of their own alert.
 		if m.Originator() != "" && at.Radio != 0 {
 			f.Radio, f.OriginatedBy = p.radio(m.From()), at.Radio

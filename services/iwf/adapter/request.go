@@ -57,7 +57,7 @@ func (c *conn) serve(f *lmrlink.Frame, defect error) {
 func (c *conn) reply(to *lmrlink.Frame, r *iwf.Request, response iwf.Response) {
 	f := &lmrlink.Frame{
 		Re: cmp.Or(to.ID, lmrlink.NoID), Result: response.Result.Result, Reason: response.Reason, Detail: response.Detail,
-		AlertID: string(response.AlertID), Warnings: response.Warnings, TraceParent: response.TraceParent,
+		AlertID: string(response.AlertID), Warnings: response.Warnings, Provisional: response.Provisional, TraceParent: response.TraceParent,
 	}
 	if cancelled := response.Cancelled; cancelled.Alert != nil || cancelled.GroupEmergency != nil {
 		f.AlertPart, f.GroupEmergencyPart = (*lmrlink.Part)(cancelled.Alert), (*lmrlink.Part)(cancelled.GroupEmergency)

@@ -42,12 +42,18 @@ func (p *peer) render(m iwf.Message, recipient domain.UserID) *sipnet.Message {
 		*flag = mcx.True
 		info.Organization, info.FunctionalAlias, info.AdditionalInformation = m.Alert.GetOrganization(), m.Alert.GetFunctionalAlias(), m.Alert.GetInformation()
 		body.Location = mcx.EmergencyReport(m.Alert.GetLocation())
+		if m.Alert.GetProvisional() {
+			headers = append(headers, "Warning: 399 "+p.server.stack.Host()+` "`+mcx.Provisional+`"`)
+		}
 		if domain.StalePosition(m.Alert.GetLocation(), p.server.edge.Conn.Now()) {
 			headers = append(headers, "Warning: 399 "+p.server.stack.Host()+` "`+events.LocationStale+`"`)
 			body.Text = "The position is old: it is from " + m.Alert.GetLocation().GetTime().AsTime().Format(time.RFC3339) + "."
 		}
 	case delivery.AlertCancelled:
 		*flag = mcx.False
+		if m.Alert.GetOutcome() == events.OutcomeWithdrawn {
+			headers = append(headers, causeHeader+events.OutcomeWithdrawn)
+		}
 		if m.GroupEnd != nil {
 			info.Emergency = mcx.False
 		}

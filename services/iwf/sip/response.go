@@ -47,6 +47,9 @@ func resultHeaders(a iwf.Response) []string {
 	if a.Reason != "" {
 		result += ";reason=" + a.Reason
 	}
+	if a.Provisional {
+		result += ";" + mcx.Provisional
+	}
 	if part := a.Cancelled.Alert; part != nil {
 		result += ";alert=" + part.Result
 	}

@@ -147,6 +147,8 @@ type Problem struct {
 	// AlertID is the unrouted alert that the press raised at the desks, if any.
 	AlertID  string   `json:"alert_id"`
 	Warnings []string `json:"warnings"`
+	// Provisional says that the press got no decision, and that the alert with AlertID went out by the express lane.
+	Provisional bool `json:"provisional"`
 }
 
 // Problem returns the body as a problem.

@@ -34,6 +34,10 @@ type Alert struct {
 	Warnings           []string  `json:"warnings"`
 	TakenBy            string    `json:"taken_by"`
 	InitiatorEmergency bool      `json:"initiator_emergency"`
+	Provisional        bool      `json:"provisional"`
+	Supersedes         []string  `json:"supersedes"`
+	Outcome            string    `json:"outcome"`
+	Reason             string    `json:"reason"`
 }
 
 // Cancel is the body of a request to cancel an alert.

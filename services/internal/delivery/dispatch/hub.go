@@ -71,7 +71,8 @@ type Hub struct {
 	retries       map[*ledger.Item]*retries
 	// unheard holds the alerts whose senders' streams were last told that nobody has heard them.
 	unheard set[*ledger.Item]
-	reports *reporter
+	// reporters has one for each partition.
+	reporters []*reporter
 }
 
 type set[T comparable] map[T]struct{}
@@ -91,7 +92,9 @@ func NewHub(cfg Config) *Hub {
 		sessions: map[domain.UserID][]*Session{}, watchers: set[*Session]{}, queues: map[string]*stepQueue{},
 		refreshing: set[*ledger.Item]{}, retries: map[*ledger.Item]*retries{}, unheard: set[*ledger.Item]{},
 	}
-	h.reports = newReporter(h)
+	for range cfg.Conn.Partitions() {
+		h.reporters = append(h.reporters, newReporter(h))
+	}
 	cfg.Directory.OnChange(func() {
 		h.mu.Lock()
 		defer h.mu.Unlock()
@@ -126,7 +129,9 @@ func (h *Hub) Run(ctx context.Context, started func()) {
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	tasks.Go(func() { h.reports.run(ctx) })
+	for _, r := range h.reporters {
+		tasks.Go(func() { r.run(ctx) })
+	}
 	if !h.SystemsOnly {
 		tasks.Go(func() { h.runTimers(ctx) })
 		tasks.Go(func() { h.followSenders(ctx) })

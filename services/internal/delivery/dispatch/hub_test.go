@@ -26,7 +26,7 @@ func TestAFanOutOfTenThousandMakesFewSpans(t *testing.T) {
 		s.Sent(notices...)
 		s.Acknowledged(notices...)
 		if i%50 == 49 { // the acknowledgements trickle in, and make 200 batches of each status
-			if err := f.Flush(context.Background()); err != nil {
+			if err := f.Flush(context.Background(), "a"); err != nil {
 				t.Fatal(err)
 			}
 		}

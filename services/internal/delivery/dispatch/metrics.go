@@ -75,7 +75,7 @@ func (m *metrics) announced(s ledger.Step, a ledger.Announcement) {
 	if a.Degraded {
 		m.degraded.Add(ctx, 1, m.service)
 	}
-	if s.Decision == nil || m.desklessPresses == nil {
+	if s.Decision == nil || m.desklessPresses == nil || s.Notice.Ended() {
 		return
 	}
 	switch s.Decision.Data.(type) {
@@ -103,12 +103,16 @@ func (m *metrics) observe(h *Hub) (stop func()) {
 		unheard     = gauge("tocsin.unheard_alerts", "", "Active alerts that went to the desks as unheard, and that nobody has acknowledged since.")
 		unrouted    = gauge("tocsin.unrouted_alerts", "", "Active alerts whose press was refused for its target.")
 		deskless    = gauge("tocsin.deskless_alerts", "", "Active alerts that no dispatcher answers for.")
+		provisional = gauge("tocsin.provisional_alerts", "", "Active alerts that came by the express lane, and are not yet in the log.")
 		untaken     = gauge("tocsin.untaken_alerts", "", "Active alerts that no dispatcher has taken.")
 		oldest      = gauge("tocsin.oldest_untaken_alert", "s", "Age of the oldest of those.")
 		sessions    = gauge("tocsin.sessions", "", "Clients that this process can reach.")
 		lag         = gauge("tocsin.projection_lag", "s", "How long Redis has lacked a change of affiliation.")
 		up          = gauge("tocsin.projection_up", "", "1 while Redis answers and has the whole projection.")
 	)
+	outcomes, _ := m.meter.Int64ObservableCounter("tocsin.provisional_outcomes",
+		metric.WithDescription("Provisional alerts that the log has confirmed, superseded or withdrawn."))
+	gauges = append(gauges, outcomes)
 	registration, err := m.meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
 		c := h.census()
 		if !h.SystemsOnly {
@@ -117,6 +121,10 @@ func (m *metrics) observe(h *Hub) (stop func()) {
 			o.ObserveFloat64(unheard, float64(c.Unheard), m.service)
 			o.ObserveFloat64(unrouted, float64(c.Unrouted), m.service)
 			o.ObserveFloat64(deskless, float64(c.Deskless), m.service)
+			o.ObserveFloat64(provisional, float64(c.Provisional), m.service)
+			for outcome, n := range map[string]int64{"confirmed": c.Confirmed, "superseded": c.Superseded, "withdrawn": c.Withdrawn} {
+				o.ObserveInt64(outcomes, n, m.service, metric.WithAttributes(attribute.String("outcome", outcome)))
+			}
 			o.ObserveFloat64(untaken, float64(c.Untaken), m.service)
 			o.ObserveFloat64(oldest, c.OldestUntaken.Seconds(), m.service)
 		}

@@ -47,7 +47,7 @@ func (h *Hub) announce(s ledger.Step, roster *Roster, dir *directory.Directory) 
 		}
 	}
 	for _, user := range a.Unlogged {
-		h.reports.add(s.Notice, delivery.Address{User: user}, events.Addressed, "", now)
+		h.reporterOf(s.Notice).add(s.Notice, delivery.Address{User: user}, events.Addressed, "", now)
 	}
 	if s.Notice.Forward == nil {
 		h.show(s, a, dir)

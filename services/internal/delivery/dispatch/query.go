@@ -10,10 +10,11 @@ import (
 )
 
 // Alert returns an alert that is active or has lately ended, whoever asks, or nil.
+// The id of a provisional alert gives the one that has superseded it.
 func (h *Hub) Alert(id domain.AlertID) *events.Alert {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if it := h.ledger.Item(id); it != nil {
+	if it := h.ledger.Standing(id); it != nil {
 		return it.Latest.Alert
 	}
 	return nil
@@ -117,7 +118,7 @@ func (h *Hub) Acknowledge(id domain.AlertID, u *directory.User, from delivery.Ad
 	defer h.mu.Unlock()
 	n, err := h.ledger.Acknowledge(id, u, from, revision, h.Directory.Current(), h.Conn.Now())
 	if n != nil {
-		h.reports.add(n, from, events.Acknowledged, "", time.Now())
+		h.reporterOf(n).add(n, from, events.Acknowledged, "", time.Now())
 		h.metrics.count(events.Acknowledged, from.Via)
 	}
 	return err

@@ -143,7 +143,7 @@ func (h *Hub) traceFanOut(ctx context.Context, steps []ledger.Step) (context.Con
 		ends = append(ends, func(r *Roster) {
 			span.SetAttributes(attribute.String("tocsin.service", h.Conn.Service()), attribute.String("tocsin.notice.type", s.Notice.Type),
 				attribute.String("tocsin.notice.id", string(s.Notice.ID)), attribute.Int("tocsin.recipients", len(s.Item.Recipients)),
-				attribute.Bool("tocsin.degraded", r != nil && r.Degraded))
+				attribute.Bool("tocsin.degraded", r != nil && r.Degraded), attribute.Bool("tocsin.provisional", s.Notice.Alert.GetProvisional()))
 			span.End()
 		})
 	}

@@ -27,7 +27,7 @@ const (
 	batchWait = 50 * time.Millisecond
 	// maxReportBytes keeps a record well under Kafka's default limit of 1 MB.
 	maxReportBytes = 256 << 10
-	// maxUnwritten bounds the reports kept while Kafka is away. Losing one costs a repeated delivery.
+	// maxUnwritten bounds the reports kept for one partition while it is away. Losing one costs a repeated delivery.
 	maxUnwritten = 10_000
 	// maxSpans bounds the spans of one notice's reports, however many recipients it has.
 	maxSpans = 16
@@ -37,7 +37,8 @@ const scope = "github.com/tocsin-mcx/tocsin/services/internal/delivery"
 
 var tracer = otel.Tracer(scope)
 
-// reporter writes what became of deliveries to the log, in batches. The hub's lock guards it.
+// reporter writes what became of deliveries to one partition, in batches, so that a
+// partition which is stalled holds up no other's reports. The hub's lock guards it.
 // Batches are written in the order in which they were begun, so the log names a recipient before what they were sent.
 type reporter struct {
 	hub *Hub
@@ -70,6 +71,13 @@ func newReporter(h *Hub) *reporter {
 	return &reporter{hub: h, open: map[batchKey]*batch{}, wake: make(chan struct{}, 1), hurry: make(chan struct{}, 1)}
 }
 
+type partitionKey struct{}
+
+// reporterOf returns the reporter of a notice's partition.
+func (h *Hub) reporterOf(n *delivery.Notice) *reporter {
+	return h.reporters[delivery.Rendered(n, partitionKey{}, func() int32 { return events.PartitionOf(n.Key(), len(h.reporters)) })]
+}
+
 func (r *reporter) add(n *delivery.Notice, to delivery.Address, status, reason string, now time.Time) {
 	key := batchKey{n, status, to.Via, reason, !to.Expiry.IsZero() && now.After(to.Expiry)}
 	b := r.open[key]
@@ -85,10 +93,15 @@ func (r *reporter) add(n *delivery.Notice, to delivery.Address, status, reason s
 	b.bytes += len(to.User) + len(to.Client) + 8
 }
 
-// Flush waits until all that was reported before it is in the log.
-func (h *Hub) Flush(ctx context.Context) error {
-	r := h.reports
+// Flush waits until all that was reported about an alert before the call is in the log.
+func (h *Hub) Flush(ctx context.Context, id domain.AlertID) error {
 	h.mu.Lock()
+	it := h.ledger.Item(id)
+	if it == nil {
+		h.mu.Unlock()
+		return nil
+	}
+	r := h.reporterOf(it.Latest)
 	if r.flushed == nil {
 		r.flushed = &flush{done: make(chan struct{})}
 	}

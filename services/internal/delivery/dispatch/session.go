@@ -160,7 +160,7 @@ func (s *Session) report(status, reason string, notices []*delivery.Notice) {
 			h.scheduleRetry(it, s, now) // also where no acknowledgement is awaited
 		}
 		if h.ledger.Record(it, s.Address, status, n.Revision, dir, logNow) {
-			h.reports.add(n, s.Address, status, reason, now)
+			h.reporterOf(n).add(n, s.Address, status, reason, now)
 			h.metrics.reported(it, n, s, status, logNow)
 		}
 	}

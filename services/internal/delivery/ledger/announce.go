@@ -59,7 +59,7 @@ func (l *Ledger) Announce(s Step, roster *Roster, dir *directory.Directory) Anno
 }
 
 func soundsAgain(s Step, previous *delivery.Notice) bool {
-	if s.Decision == nil || s.news || previous == nil {
+	if s.Decision == nil || s.news || s.quiet || previous == nil {
 		return false
 	}
 	_, released := s.Decision.Data.(*events.TakeReleased)

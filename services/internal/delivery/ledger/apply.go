@@ -23,7 +23,9 @@ type Step struct {
 	Decision *events.Event
 
 	// news says that every recipient has something new to hear.
-	news         bool
+	news bool
+	// quiet says that consoles have sounded for the press already, when the express lane brought it.
+	quiet        bool
 	participants []domain.UserID
 }
 
@@ -56,7 +58,8 @@ func (l *Ledger) Apply(e *events.Event, dir *directory.Directory, now time.Time)
 	default:
 		if e.Topic == events.Emergency {
 			l.readTo[e.Partition] = e.Appended
-			return l.applyEmergency(e, dir, now)
+			steps = l.applyEmergency(e, dir, now)
+			return append(steps, l.finishSettling(e, dir, now)...)
 		}
 	}
 	return steps
@@ -141,8 +144,12 @@ func (l *Ledger) applyAlert(e *events.Event, n *delivery.Notice, a *events.Alert
 	if a.GetState() == events.Cancelled {
 		n.Type = delivery.AlertCancelled
 	}
+	if _, raised := e.Data.(*events.AlertRaised); raised {
+		l.forgetLost(n.ID)
+	}
 	it := l.item(n)
 	s := Step{Item: it, Notice: n, Decision: e, news: it.Latest == n || n.Revision > it.Latest.Revision}
+	l.reconcile(&s, now)
 	if isAdhoc(n) {
 		it.noteAddresses(n)
 	}
@@ -151,6 +158,7 @@ func (l *Ledger) applyAlert(e *events.Event, n *delivery.Notice, a *events.Alert
 	case *events.AlertRaised:
 		it.Participants = slices.Sorted(slices.Values(domain.Users(d.GetParticipants())))
 		it.notePress(n.By)
+		it.leaveToLog(it.Participants)
 	case *events.AlertUpdated:
 		it.notePress(n.By)
 	case *events.AlertCancelled:
@@ -160,11 +168,13 @@ func (l *Ledger) applyAlert(e *events.Event, n *delivery.Notice, a *events.Alert
 		}
 	case *events.ParticipantsChanged:
 		it.Participants = alerting.Regroup(it.Participants, domain.Users(d.GetJoined()), domain.Users(d.GetLeft()))
+		it.leaveToLog(domain.Users(d.GetJoined()))
 		s.news = false
 		// The ad hoc group's emergency state has the same recipients.
 		return append(l.put(s, dir, now), l.refresh(n.Group)...)
 	}
-	return l.put(s, dir, now)
+	steps := l.put(s, dir, now)
+	return append(steps, l.endProvisional(it, e, dir, now)...)
 }
 
 // applyInitiatorCleared changes the alert in an end that has been announced already. Recipients have nothing
@@ -174,9 +184,7 @@ func (l *Ledger) applyInitiatorCleared(e *events.Event, a *events.Alert, dir *di
 	if it == nil {
 		return nil
 	}
-	n := it.Latest.As(it.Latest.Type)
-	n.Alert, n.By, n.Origin = a, it.Latest.By, it.Latest.Origin
-	return l.put(Step{Item: it, Notice: n, Decision: e}, dir, now)
+	return l.put(Step{Item: it, Notice: it.revise(a), Decision: e}, dir, now)
 }
 
 // notePress remembers a client of the sender's that shows the emergency. An LMR system is remembered by Alert.lmr_system.

@@ -57,6 +57,8 @@ type Item struct {
 	sent, acknowledged bool
 	// position is the sender's latest, if that is newer than the alert's.
 	position *events.Location
+	// lane is nil unless the express lane has had a part in the item.
+	lane *provisional
 }
 
 // Recipient is a user, or an LMR system.

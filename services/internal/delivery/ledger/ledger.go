@@ -53,6 +53,12 @@ type Ledger struct {
 	readTo   map[int32]time.Time
 	consoles map[domain.UserID]console
 	recent   overlay
+
+	// unsettled holds the item of each press that is known from the express lane alone, and
+	// settling those for which the next decision settles one.
+	unsettled map[string]*Item
+	settling  []*Item
+	outcomes  Outcomes
 }
 
 // New returns an empty ledger, which replays until Start.
@@ -61,7 +67,7 @@ func New(cfg Config) *Ledger {
 		cfg: cfg, items: map[domain.AlertID]*Item{},
 		active: map[domain.GroupID]set[*Item]{}, newest: map[string]*Item{}, concerning: map[domain.UserID]set[*Item]{}, changed: set[*Item]{},
 		requests: map[string]*request{}, early: map[domain.AlertID]*earlyReports{}, readTo: map[int32]time.Time{},
-		consoles: map[domain.UserID]console{}, recent: newOverlay(cfg.Partitions),
+		consoles: map[domain.UserID]console{}, recent: newOverlay(cfg.Partitions), unsettled: map[string]*Item{},
 	}
 }
 
@@ -123,9 +129,12 @@ func (l *Ledger) dropIfExpired(it *Item, now time.Time) {
 	if it.Final != nil && now.Sub(it.Latest.At) > unloggedFor {
 		l.forgetRecipients(it)
 	}
-	if !it.expired(now) {
-		return
+	if it.expired(now) {
+		l.drop(it)
 	}
+}
+
+func (l *Ledger) drop(it *Item) {
 	l.forgetRecipients(it)
 	delete(l.items, it.Latest.ID)
 	delete(l.changed, it)
@@ -143,8 +152,8 @@ func (l *Ledger) index(it *Item) {
 	} else {
 		addTo(l.active, n.Group, it)
 	}
-	// A subject's decisions share a partition, so their offsets order them.
-	if other := l.newest[it.subject]; other == nil || other.Latest.Offset <= n.Offset {
+	// A subject's decisions share a partition, so their offsets order them. A provisional alert is newer than any.
+	if other := l.newest[it.subject]; it.supersededBy() == nil && (other == nil || !other.awaitsLog() && other.Latest.Offset <= n.Offset) {
 		l.newest[it.subject] = it
 	}
 }

@@ -36,8 +36,8 @@ func (l *Ledger) alertItem(id domain.AlertID) *Item {
 
 // Status returns an alert that is active or has lately ended, as a user may see it.
 func (l *Ledger) Status(id domain.AlertID, u *directory.User, dir *directory.Directory) (delivery.Status, error) {
-	switch it := l.alertItem(id); {
-	case it == nil:
+	switch it := l.Standing(id); {
+	case it == nil || it.Latest.Alert == nil:
 		return delivery.Status{}, delivery.ErrUnknown
 	case it.sight(u, dir) == hidden:
 		return delivery.Status{}, delivery.ErrHidden
@@ -56,7 +56,7 @@ func (l *Ledger) Sees(id domain.AlertID, u *directory.User, dir *directory.Direc
 func (l *Ledger) Alerts(u *directory.User, limit int, match func(*events.Alert) bool, dir *directory.Directory) []delivery.Status {
 	var found []*Item
 	for _, it := range l.items {
-		if it.Latest.Alert != nil && match(it.Latest.Alert) && it.sight(u, dir) != hidden {
+		if it.Latest.Alert != nil && it.supersededBy() == nil && match(it.Latest.Alert) && it.sight(u, dir) != hidden {
 			found = append(found, it)
 		}
 	}
@@ -74,7 +74,7 @@ func (it *Item) status(u *directory.User, dir *directory.Directory) delivery.Sta
 		return delivery.Status{Alert: stateOf(a)}
 	}
 	agency := it.agency(dir)
-	s := delivery.Status{Alert: a, Agency: agency, Degraded: it.Degraded, Unheard: it.Unheard(dir)}
+	s := delivery.Status{Alert: a, Agency: agency, Degraded: it.Degraded, Supersedes: it.Latest.Supersedes, Unheard: it.Unheard(dir)}
 	if it.followedBy(u, dir) {
 		s.CurrentLocation = it.currentLocation()
 	}

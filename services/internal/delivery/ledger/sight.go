@@ -128,6 +128,6 @@ func idsOf(a *events.Alert) *events.Alert {
 func stateOf(a *events.Alert) *events.Alert {
 	state := idsOf(a)
 	state.RaisedAt, state.PressedAt, state.CancelledAt = a.GetRaisedAt(), a.GetPressedAt(), a.GetCancelledAt()
-	state.InitiatorEmergency, state.Agency = a.GetInitiatorEmergency(), a.GetAgency()
+	state.InitiatorEmergency, state.Agency, state.Provisional = a.GetInitiatorEmergency(), a.GetAgency(), a.GetProvisional()
 	return state
 }

@@ -22,7 +22,10 @@ type Snapshot struct {
 func (l *Ledger) Snapshot() Snapshot {
 	s := Snapshot{Affiliations: l.recent.marks(), Requests: map[string]request{}, Consoles: maps.Clone(l.consoles)}
 	for _, it := range l.items {
-		s.Items = append(s.Items, it.clone())
+		if latest := it.inLog(); latest != nil {
+			s.Items = append(s.Items, it.clone())
+			s.Items[len(s.Items)-1].Latest = latest
+		}
 	}
 	for id, r := range l.requests {
 		s.Requests[id] = *r
@@ -35,6 +38,7 @@ func (l *Ledger) Snapshot() Snapshot {
 
 func (it *Item) clone() Item {
 	c := *it
+	c.lane = nil
 	if it.Recipients == nil {
 		return c
 	}

@@ -19,7 +19,7 @@ func (it *Item) meantFor(user domain.UserID, r *Recipient) (n *delivery.Notice, 
 		return nil, 0
 	case r.Release != nil:
 		return r.Release, r.Release.Revision
-	case !n.Ended() && r.Left:
+	case !n.Ended() && (r.Left || it.supersededBy() != nil):
 		return nil, 0
 	case n.Ended() && n.Alert.GetKind() == events.KindIndividual && !hearsIndividualEnd(user, n.Alert):
 		return nil, 0
@@ -28,8 +28,9 @@ func (it *Item) meantFor(user domain.UserID, r *Recipient) (n *delivery.Notice, 
 }
 
 // hearsIndividualEnd leaves out the user whom an individual alert was sent to (TS 23.280 10.10.1.2.2.3).
+// A withdrawal is no cancel, and goes to them too.
 func hearsIndividualEnd(user domain.UserID, a *events.Alert) bool {
-	return user == domain.UserOf(a) || user == systemID(a.GetLmrSystem()) || namedAsDesk(user, a)
+	return a.GetOutcome() == events.OutcomeWithdrawn || user == domain.UserOf(a) || user == systemID(a.GetLmrSystem()) || namedAsDesk(user, a)
 }
 
 func namedAsDesk(user domain.UserID, a *events.Alert) bool {
@@ -93,6 +94,9 @@ func (l *Ledger) misleads(it *Item, to delivery.Address, inBacklog bool) bool {
 		return false
 	}
 	n := it.Latest
+	if winner := it.supersededBy(); winner != nil && winner.Latest.Group == n.Group {
+		return true // to them it is the winner's end, a second time
+	}
 	if n.Group != "" {
 		return l.newest[it.subject].knownAt(to, it, inBacklog)
 	}
@@ -180,7 +184,7 @@ func (it *Item) Forget(to delivery.Address, at time.Time) {
 func (l *Ledger) ActiveFor(user domain.UserID) (found []*delivery.Notice) {
 	for it := range l.concerning[user] {
 		n, r := it.announced, it.Recipients[user]
-		if n != nil && !n.Ended() && n.Forward == nil && r.Release == nil && (!r.Left || r.best().reached() > 0) {
+		if n != nil && !n.Ended() && n.Forward == nil && r.Release == nil && it.supersededBy() == nil && (!r.Left || r.best().reached() > 0) {
 			found = append(found, n)
 		}
 	}

@@ -47,7 +47,7 @@ func (it *Item) Unheard(dir *directory.Directory) bool {
 // Every gateway derives the same id for it, so the log counts only the first copy.
 func (l *Ledger) UnheardDue(after time.Duration, dir *directory.Directory, now time.Time) (due []*events.Event) {
 	for it, a := range l.activeAlerts {
-		if a.GetUnheardAt() == nil && !a.GetTest() && !it.heard(dir) && now.Sub(a.GetRaisedAt().AsTime()) >= after {
+		if a.GetUnheardAt() == nil && !a.GetTest() && !it.heard(dir) && !it.unconfirmed() && now.Sub(it.heardFrom()) >= after {
 			due = append(due, requestAbout(it, events.DeriveID(a.GetId(), "unheard"), dir))
 			due[len(due)-1].Data = &events.UnheardDue{Group: a.GetGroup(), AlertUser: a.GetUser(), AlertId: a.GetId()}
 		}
@@ -73,6 +73,9 @@ type Census struct {
 	// Deskless alerts have no dispatcher who answers for them.
 	Deskless      int
 	OldestUntaken time.Duration
+	// Provisional alerts are not yet in the log.
+	Provisional int
+	Outcomes
 }
 
 // Census counts the active alerts.
@@ -82,6 +85,7 @@ func (l *Ledger) Census(dir *directory.Directory, now time.Time) (c Census) {
 			*n++
 		}
 	}
+	c.Outcomes = l.outcomes
 	for it, a := range l.activeAlerts {
 		if a.GetTest() {
 			continue
@@ -93,6 +97,7 @@ func (l *Ledger) Census(dir *directory.Directory, now time.Time) (c Census) {
 			c.OldestUntaken = max(c.OldestUntaken, age)
 		}
 		count(&c.Undelivered, age > undeliveredAfter && !it.reachedAnyone(dir))
+		count(&c.Provisional, it.unconfirmed())
 		count(&c.Unheard, it.Unheard(dir))
 		count(&c.Unrouted, a.GetKind() == events.KindUnrouted)
 		count(&c.Deskless, slices.Contains(a.GetWarnings(), events.NoDesk))

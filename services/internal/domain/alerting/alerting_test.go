@@ -253,7 +253,7 @@ func TestEndingsAreKeptWhileAPressCanStillArriveAndNoLonger(t *testing.T) {
 	if !restored.EndedAfter("990", start) || restored.EndedAfter("999", start.Add(1000*time.Minute)) {
 		t.Errorf("the endings are %v", restored.Snapshot())
 	}
-	if e.EndedAfter("500", start) || len(e.Snapshot()) != 11 {
+	if e.EndedAfter("500", start) || len(e.Snapshot()) != 121 {
 		t.Errorf("old endings are kept: %v", e.Snapshot())
 	}
 }

@@ -19,7 +19,9 @@ import (
 func RefusePress(refusal *events.Refused, r machine.Request, press *events.AlertRequested) *events.Refused {
 	by := r.Actor()
 	g := r.Dir.GroupFor(by, domain.GroupOf(press))
-	entitled, test := by.May(directory.Alert) || by.May(directory.AdhocAlert), g != nil && g.Test
+	// A press that went out provisionally stays with the desks, even if its sender has lost the right since.
+	entitled := by.May(directory.Alert) || by.May(directory.AdhocAlert) || !r.ProvisionalAt.IsZero()
+	test := g != nil && g.Test
 	refusal.Unrouted = entitled && !test && r.Dir.Has(directory.LevelDesks)
 	return refusal
 }
@@ -79,6 +81,7 @@ func Unheard(old *events.Alert, r machine.Request, due *events.UnheardDue) proto
 // unless that is running or the alert is taken, and it warns the sender if no dispatcher will ever get the alert.
 func EnsureAnswer(a *events.Alert, r machine.Request) {
 	RecordAgency(a, r.Dir)
+	keepProvisional(a, r)
 	atLevel := r.Dir.Has(directory.LevelDesks)
 	// The first release sets an alert's timer once, at its start.
 	if mayStart := atLevel || a.GetId() == events.NewAlertID(r.Event); mayStart && Holder(a) == "" {

@@ -31,6 +31,16 @@ func Cancelled(old *events.Alert, r machine.Request, cancel *events.CancelReques
 	return &events.AlertCancelled{Alert: a, Actor: cancel.GetActor()}
 }
 
+// EndedAt returns the moment from which a press counts as made after a decision's cancel. A cancel
+// counts as of its append time, but a press that was made while it was on its way came after it.
+func EndedAt(decision *events.Event, a *events.Alert) time.Time {
+	at := a.GetCancelledAt().AsTime()
+	if asked := decision.RequestTime; !asked.IsZero() && asked.Before(at) {
+		return asked
+	}
+	return at
+}
+
 // Endings remembers when each subject's last alert was cancelled, for as long as
 // a press from before then can still arrive. The zero value is ready.
 type Endings struct {
@@ -71,7 +81,7 @@ func (e *Endings) EndedAfter(subject string, moment time.Time) bool {
 // Snapshot returns the endings that still matter.
 func (e *Endings) Snapshot() map[string]time.Time {
 	kept := maps.Clone(e.at)
-	maps.DeleteFunc(kept, func(_ string, at time.Time) bool { return e.latest.Sub(at) > 2*machine.Window })
+	maps.DeleteFunc(kept, func(_ string, at time.Time) bool { return e.latest.Sub(at) > machine.PressMemory })
 	return kept
 }
 

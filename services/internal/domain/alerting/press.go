@@ -20,7 +20,7 @@ import (
 // New returns the alert that a first press begins, with no group or recipient yet.
 func New(kind string, by *directory.User, r machine.Request, press *events.AlertRequested) *events.Alert {
 	a := &events.Alert{
-		Id: events.NewAlertID(r.Event), Revision: 1, Kind: kind, State: events.Active,
+		Id: cmp.Or(r.AlertID, events.NewAlertID(r.Event)), Revision: 1, Kind: kind, State: events.Active,
 		User: string(by.ID), Name: by.Name, Unlisted: by.Unlisted, LmrSystem: press.GetActor().GetLmrSystem(),
 		// TS 23.280 10.10.1.2.1 step 6: the profile's organisation comes before the client's.
 		Organization: by.Organization,

@@ -42,6 +42,8 @@ type Problem struct {
 	// AlertID is the unrouted alert that a refused press became, and Warnings are that alert's.
 	AlertID  string   `json:"alert_id"`
 	Warnings []string `json:"warnings"`
+	// Provisional says that a press got no decision, and that the alert with AlertID went out by the express lane.
+	Provisional bool `json:"provisional"`
 	// Body is the whole answer.
 	Body json.RawMessage `json:"-"`
 }

@@ -39,6 +39,7 @@ type Alert struct {
 	PressedAt          time.Time `json:"pressed_at"`
 	Test               bool      `json:"test"`
 	Degraded           bool      `json:"degraded"`
+	Provisional        bool      `json:"provisional"`
 	TakenBy            string    `json:"taken_by"`
 	CancelledBy        string    `json:"cancelled_by"`
 	Outcome            string    `json:"outcome"`

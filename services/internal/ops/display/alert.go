@@ -62,6 +62,9 @@ func remarks(a apiclient.Alert) (found []string) {
 	if slices.Contains(a.Warnings, events.NoDesk) {
 		found = append(found, "NO DESK")
 	}
+	if a.Provisional && a.State == events.Active {
+		found = append(found, "PROVISIONAL")
+	}
 	if len(a.LeftOut) > 0 {
 		found = append(found, fmt.Sprint(len(a.LeftOut), " left out"))
 	} else if slices.Contains(a.Warnings, events.UsersLeftOut) {
@@ -83,9 +86,11 @@ func Warnings(w io.Writer, warnings []string) {
 	}
 }
 
-// Unrouted tells the sender of a refused press whether anyone got it. It prints nothing for any other problem.
+// Unrouted tells the sender of a press that was not accepted whether anyone got it. It prints nothing for any other problem.
 func Unrouted(w io.Writer, p *apiclient.Problem) {
 	switch {
+	case p.Provisional:
+		fmt.Fprintf(w, "The alert went out provisionally, as %s. It can be cancelled once the log has it.\n", Plain(p.AlertID))
 	case slices.Contains(p.Warnings, events.NoDesk):
 		fmt.Fprintln(w, "The press was refused, and you have NO DESK to pass it to. Get help another way.")
 	case p.AlertID != "":

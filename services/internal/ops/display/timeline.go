@@ -38,6 +38,9 @@ func Timeline(w io.Writer, s AlertTimeline) error {
 		head = append(head, []string{"Information", a.Information})
 	}
 	head = append(head, deskRows(a)...)
+	if a.Provisional {
+		head = append(head, []string{"Provisional", "it came by the express lane, and is not in the log"})
+	}
 	if a.Degraded {
 		head = append(head, []string{"Degraded", "affiliations were unavailable, so every member was addressed"})
 	}

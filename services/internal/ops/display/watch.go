@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/apiclient"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 )
@@ -134,6 +135,8 @@ func Event(e apiclient.Event) string {
 		switch {
 		case a.Released:
 			return "released from the ad hoc alert of " + a.User
+		case a.Outcome == events.OutcomeWithdrawn:
+			return fmt.Sprintf("provisional alert of %s withdrawn (%s)", a.User, a.Reason)
 		case a.Redacted:
 			return fmt.Sprintf("alert of %s ended", a.User)
 		}

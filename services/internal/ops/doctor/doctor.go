@@ -43,6 +43,7 @@ type Finding struct {
 // Deployment is what the services' flags say of the servers that they use.
 type Deployment struct {
 	Kafka      connect.Kafka
+	Express    connect.Express
 	Partitions int
 	Redis      Redis // nil if none is named
 	OIDC       auth.OIDC
@@ -52,7 +53,7 @@ type Deployment struct {
 // Examine runs the checks side by side, so that one dead server does not use
 // up the others' time. The findings are always in the same order.
 func Examine(ctx context.Context, d Deployment) []Finding {
-	checks := []func(context.Context) []Finding{d.kafka, d.redis, d.identityProvider, d.certificate, collector}
+	checks := []func(context.Context) []Finding{d.kafka, d.expressLane, d.redis, d.identityProvider, d.certificate, collector}
 	findings := make([][]Finding, len(checks))
 	var wg sync.WaitGroup
 	for i, check := range checks {

@@ -31,6 +31,10 @@ const (
 	scanWait = 20 * time.Second
 	// skew allows for the difference between two brokers' clocks.
 	skew = time.Minute
+	// An id has its press's append time, or else, if it was proposed, the time at which the press was made. That is by a
+	// clock which may be proposalSkew ahead of the broker's. If the log was stalled, the press is among the first maxBeyond events after the stall.
+	proposalSkew = 2 * time.Second
+	maxBeyond    = 5_000
 )
 
 // Log reads the log for callers, a few at a time. It is safe for concurrent use.
@@ -107,14 +111,18 @@ func (l *Log) follow(ctx context.Context, id domain.AlertID, topics []string, en
 	if !ok || int(partition) >= l.partitions {
 		return nil, 0, ErrUnknown
 	}
-	r := newRecord(id)
-	read, err := l.each(ctx, events.Query{Topics: topics, Partitions: []int32{partition}, Since: pressed}, func(e *events.Event) bool {
+	r, beyond := newRecord(id), 0
+	read, err := l.each(ctx, events.Query{Topics: topics, Partitions: []int32{partition}, Since: pressed.Add(-proposalSkew)}, func(e *events.Event) bool {
 		r.apply(e)
-		if r.Alert == nil {
-			// The press is at the time in the id, so the search for it is short. Its decision may be late.
-			return r.press != nil && !r.neverRaised || r.press == nil && e.Appended.Sub(pressed) < skew
+		switch {
+		case r.Alert != nil:
+			return !enough(r, e)
+		case r.press != nil:
+			return !r.neverRaised // its decision may be late
+		case e.Appended.Sub(pressed) >= skew && e.Topic == events.Emergency:
+			beyond++
 		}
-		return !enough(r, e)
+		return beyond < maxBeyond
 	})
 	if err == nil && r.Alert == nil {
 		err = ErrUnknown

@@ -77,6 +77,18 @@ func isDesk(a *events.Alert, user domain.UserID) bool {
 // is reports whether an event's field names this alert.
 func (r *Record) is(id string) bool { return domain.AlertID(id) == r.id }
 
+// mayBeginWith reports whether a press, or the reaction to its refusal, could give an alert this one's id.
+func (r *Record) mayBeginWith(request *events.Event) bool {
+	var proposed string
+	switch body := request.Data.(type) {
+	case *events.AlertRequested:
+		proposed = body.GetProposedId()
+	case *events.UnroutedAlertDue:
+		proposed = events.UnroutedAlertID(body.GetPress().GetProposedId(), request.Partition)
+	}
+	return r.is(events.NewAlertID(request)) || proposed != "" && (r.is(proposed) || r.is(events.ProposeAlertID(request)))
+}
+
 func (r *Record) apply(e *events.Event) {
 	switch body := e.Data.(type) {
 	case *events.DeliveryReported:
@@ -90,7 +102,7 @@ func (r *Record) apply(e *events.Event) {
 		}
 		return
 	case *events.AlertRequested, *events.UnroutedAlertDue:
-		if r.press == nil && r.is(events.NewAlertID(e)) {
+		if r.press == nil && r.mayBeginWith(e) {
 			r.press = e
 		}
 	}
@@ -192,6 +204,9 @@ func (r *Record) applyDecision(asked *request, e *events.Event) {
 		r.add(asked.Event, refused, requestSteps(asked.Event, asked.Event == r.press)...)
 	}
 	asked.listed = true
+	if at := r.Alert.GetProvisionalAt(); at != nil && before.GetProvisionalAt() == nil {
+		r.add(asked.Event, "", provisionalStep(later(madeAt(asked.Event), at.AsTime())))
+	}
 	r.add(e, refused, decisionSteps(asked.Event, e, before)...)
 }
 

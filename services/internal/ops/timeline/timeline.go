@@ -72,15 +72,22 @@ func (r *Record) Timeline(dir *directory.Directory, traceURL string) Timeline {
 	}
 	s := Timeline{Alert: r.Alert, Degraded: r.deliveries.degraded, TraceID: r.press.TraceID(), TraceURL: link(r.press.TraceID())}
 	s.Steps, s.Omitted = r.orderedSteps()
+	timeSteps(s.Steps)
 	for i := range s.Steps {
-		step := &s.Steps[i]
-		step.At = step.At.UTC().Truncate(time.Millisecond)
-		step.Elapsed = step.At.Sub(s.Steps[0].At).Milliseconds()
-		step.Delta = step.At.Sub(s.Steps[max(0, i-1)].At).Milliseconds()
-		step.TraceURL = link(step.TraceID)
+		s.Steps[i].TraceURL = link(s.Steps[i].TraceID)
 	}
 	r.account(&s, dir)
 	return s
+}
+
+// timeSteps gives steps that are in order their times since the first, and since the one before.
+func timeSteps(steps []Step) {
+	for i := range steps {
+		step := &steps[i]
+		step.At = step.At.UTC().Truncate(time.Millisecond)
+		step.Elapsed = step.At.Sub(steps[0].At).Milliseconds()
+		step.Delta = step.At.Sub(steps[max(0, i-1)].At).Milliseconds()
+	}
 }
 
 // end is the cancel's revision, or a number past every revision while the alert is active.

@@ -62,6 +62,8 @@ type Frame struct {
 	Location          *Location `json:"location,omitempty"`
 	Organization      string    `json:"organization,omitempty"`
 	Test              bool      `json:"test,omitempty"`
+	// Provisional marks an alert that is not yet in the log, and the "unavailable" answer to its press.
+	Provisional bool `json:"provisional,omitempty"`
 	// Adhoc marks an ad hoc alert and its end, and Information is its initiator's free text.
 	Adhoc       bool   `json:"adhoc,omitempty"`
 	Information string `json:"information,omitempty"`
@@ -69,7 +71,7 @@ type Frame struct {
 	OriginatedBy         uint32 `json:"originated_by,omitempty"`
 	CancelAlert          bool   `json:"cancel_alert,omitempty"`
 	CancelGroupEmergency bool   `json:"cancel_group_emergency,omitempty"`
-	// Cause says why a group's emergency or imminent peril state ended without anybody's cancel.
+	// Cause says why a group's emergency or imminent peril state, or a provisional alert, ended without anybody's cancel.
 	Cause string `json:"cause,omitempty"`
 
 	Re     ID     `json:"re,omitempty"`

@@ -15,3 +15,6 @@ const (
 	WarnNoParticipants      = "187 can't determine the adhoc group participants"
 	WarnAliasNotAuthorised  = "201 user not authorized to change the functional alias status"
 )
+
+// Provisional is Tocsin's own warning about an alert that went out by the express lane, and is not yet in the log.
+const Provisional = "provisional"

@@ -91,6 +91,12 @@ func Exclusive(t *testing.T) *stack.Stack {
 	return assign(t, New(t, sharedConfig(t)))
 }
 
+// Own is New for a test whose helpers call Shared, Exclusive or Disturbed. They then get this stack.
+func Own(t testing.TB, c stack.Config) *stack.Stack {
+	t.Helper()
+	return assign(t, New(t, c))
+}
+
 // Disturbed is Exclusive for a test that kills, freezes or cuts. If other
 // tests will use the stack, it is restored when this one ends.
 func Disturbed(t *testing.T) *stack.Stack {

@@ -11,9 +11,14 @@
  * @property {Alert} alert
  * @property {string} key changes whenever the alert should sound anew
  * @property {'new' | 'pressed' | 'released' | 'escalated'} cause what changed the key last
+ * @property {number} pressed the time of the last press that sounded
+ * @property {boolean} wasProvisional
  * @property {number} order rises with each new key
  * @property {boolean} seen
  */
+
+/** The log may time a press this much later than the express lane did. Its confirmation must not sound as another. */
+const SAME_PRESS_MS = 1000;
 
 /** @param {Alert} a */
 const pressedSinceTake = (a) => !!a.taken_at && Date.parse(a.pressed_at) > Date.parse(a.taken_at);
@@ -33,13 +38,16 @@ export class Attention {
     this.#calls = new Map(calling.map((alert) => {
       const last = this.#calls.get(alert.id);
       const release = board.releases.get(alert.id);
-      const key = [alert.id, alert.pressed_at, alert.escalated_at, release?.takenAt].join(' ');
-      if (last?.key === key) return [alert.id, {...last, alert}];
+      const wasProvisional = !!alert.provisional || !!last?.wasProvisional;
+      let pressed = Date.parse(alert.pressed_at);
+      if (last?.wasProvisional && pressed <= last.pressed + SAME_PRESS_MS) pressed = last.pressed;
+      const key = [alert.id, pressed, alert.escalated_at, release?.takenAt].join(' ');
+      if (last?.key === key) return [alert.id, {...last, alert, wasProvisional}];
       /** @type {Call['cause']} */
       let cause = release ? 'released' : 'new';
       if (last && last.alert.escalated_at !== alert.escalated_at) cause = 'escalated';
-      if (alert.taken_by || (last && last.alert.pressed_at !== alert.pressed_at)) cause = 'pressed';
-      return [alert.id, {alert, key, cause, order: ++this.#made, seen: false}];
+      if (alert.taken_by || (last && last.pressed !== pressed)) cause = 'pressed';
+      return [alert.id, {alert, key, cause, pressed, wasProvisional, order: ++this.#made, seen: false}];
     }));
   }
 

@@ -51,6 +51,11 @@ export class Board {
    * @type {Set<string>}
    */
   #unconfirmed = new Set();
+  /**
+   * The provisional alerts for which another stands.
+   * @type {Set<AlertID>}
+   */
+  #superseded = new Set();
 
   /** Notes that a stream has opened. Nothing leaves the board until it says `synced`. */
   opened() {
@@ -98,6 +103,14 @@ export class Board {
 
   /** @param {Alert} alert */
   put(alert) {
+    for (const id of alert.supersedes ?? []) {
+      this.#superseded.add(id);
+      this.#deactivate(id);
+    }
+    if (this.#superseded.has(alert.id)) {
+      if (alert.state !== 'active') this.#superseded.delete(alert.id); // its end is the last that is heard of it
+      return;
+    }
     const known = this.get(alert.id) ?? this.withheld.get(alert.id);
     if (alert.redacted) {
       if (!known) return;

@@ -66,6 +66,11 @@ export interface Alert {
   unlisted?: boolean;
   test?: boolean;
   degraded?: boolean;
+  /** It came by the express lane, and is not yet in the log. */
+  provisional?: boolean;
+  provisional_at?: string;
+  /** The provisional alerts that this one stands for. */
+  supersedes?: AlertID[];
   taken_by?: UserID;
   taken_at?: string;
   escalate_at?: string;

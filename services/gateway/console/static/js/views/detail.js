@@ -25,6 +25,7 @@ export function Detail({desk}) {
   const {tone, icon, text} = statusOf(a);
   const notes = (a.warnings ?? []).filter((code) => code !== 'no_desk' && !(code === 'users_left_out' && a.left_out)).map(warning); // those are concerns
   if (a.redacted) notes.push('You have lost the right to see this alert, and are told only that it has ended.');
+  if (a.outcome === 'withdrawn') notes.push('The press was refused after it had gone out provisionally. That does not say that the sender is safe.');
   if (a.degraded) notes.push('Affiliations were not known, so this went to every member of the group.');
   if (a.state !== 'active' && a.initiator_emergency) notes.push('The sender is still in the emergency state, which only they can clear.');
   return h('section', {key: a.id, class: 'detail', 'aria-label': 'Selected alert'},
@@ -62,7 +63,7 @@ function facts(desk, a) {
     ['Raised', when(a.raised_at) + (a.pressed_at !== a.raised_at ? `, last pressed ${when(a.pressed_at)}` : '')],
     ['Escalated', a.escalated_at && `${when(a.escalated_at)} to ${names(a.escalated_to)}`],
     ['Taken', a.taken_at && `${when(a.taken_at)} by ${person(desk, a.taken_by ?? '')}`],
-    ['Cancelled', a.cancelled_at && `${when(a.cancelled_at)} by ${person(desk, a.cancelled_by ?? '')}`],
+    ['Cancelled', a.cancelled_at && a.cancelled_by && `${when(a.cancelled_at)} by ${person(desk, a.cancelled_by)}`],
     ['Note', a.note && userText(a.note)],
     ['Participants', a.participants && (people(desk, a.participants) ?? 'Nobody matches yet')],
     ['No receipt', a.state === 'active' && people(desk, a.delivery?.unacknowledged ?? [])],

@@ -91,6 +91,7 @@ export function concerns(desk, a) {
   const needsDesk = a.kind === 'unrouted' || !!a.unheard_at || !!a.warnings?.includes('no_desk');
   return [
     a.kind === 'unrouted' && {label: 'Unrouted', text: `${unroutedReason(a.reason)} No group was alerted.`},
+    a.provisional && {label: 'Provisional', text: 'The alert is real, but not yet on record. Act on it now; a take or a cancel works once it is.'},
     a.unheard && {label: 'Unheard', text: 'Nobody has acknowledged it.'},
     needsDesk && !a.desks?.length && {label: 'No desk', text: 'No dispatcher answers for this sender.'},
     !!a.left_out?.length && {label: 'Left out', text: `${count(a.left_out.length, 'user')} who may be inside got no alert.`},

@@ -1,0 +1,385 @@
+package ledger
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/alerting"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+)
+
+// A provisional alert is an item like any other, until the log settles its presses: it is then confirmed,
+// superseded or withdrawn. Two rules keep the express lane from ever hiding what the log says.
+//
+// The lane never raises a revision. If it did, a recipient who had that one would not be sent the log's, which
+// may be the cancel. And whoever the lane has told stays a recipient until the end, so none gets an early all-clear.
+
+// provisional is what the express lane has added to an item. No snapshot holds it.
+type provisional struct {
+	// pending holds the retry key of each press that the log has not settled, by request id.
+	pending map[string]string
+	// logged is the latest notice as the log has it, or nil while the log does not have the alert.
+	logged *delivery.Notice
+	// first is the alert as its first recipients were sent it.
+	first *events.Alert
+	// confirmedAt is when this process read that the log has it.
+	confirmedAt time.Time
+	// told holds the recipients and participants whom the log does not name, and desks the desks.
+	told  []domain.UserID
+	desks []string
+	// winner is the alert that has superseded this one, and superseded are those that this one has.
+	winner     *Item
+	superseded []*Item
+}
+
+// Outcomes counts what has become of provisional alerts since the process started.
+type Outcomes struct{ Confirmed, Superseded, Withdrawn int64 }
+
+// unconfirmed reports whether an item is known only from the express lane.
+func (it *Item) unconfirmed() bool { return it.lane != nil && it.lane.logged == nil }
+
+// supersededBy returns the alert that stands for this one, or nil.
+func (it *Item) supersededBy() *Item {
+	if it.lane == nil {
+		return nil
+	}
+	return it.lane.winner
+}
+
+// awaitsLog reports whether an item is a provisional alert that recipients are still being offered.
+func (it *Item) awaitsLog() bool {
+	return it.unconfirmed() && it.lane.winner == nil && !it.Latest.Ended()
+}
+
+// joinLane returns the lane's part of an item that the log has, or that has one already.
+func (it *Item) joinLane() *provisional {
+	if it.lane == nil {
+		it.lane = &provisional{pending: map[string]string{}, logged: it.Latest}
+	}
+	return it.lane
+}
+
+// Standing returns the item with an id, or the one that has superseded it, or nil.
+func (l *Ledger) Standing(id domain.AlertID) *Item {
+	if it := l.items[id]; it != nil {
+		return cmp.Or(it.supersededBy(), it)
+	}
+	return nil
+}
+
+// Provisional returns the active alert that carries a press which the log has not settled, or nil.
+func (l *Ledger) Provisional(pressID string) *events.Alert {
+	if it := l.unsettled[pressID]; it != nil {
+		return it.Latest.Alert
+	}
+	return nil
+}
+
+// ApplyProvisional folds a ProvisionalAlert whose press the log has not settled, and returns the steps that it calls for.
+func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now time.Time) []Step {
+	d, _ := e.Data.(*events.ProvisionalAlert)
+	a, press := d.GetAlert(), d.GetCopy()
+	n := &delivery.Notice{
+		Type: delivery.Alert, ID: domain.IDOf(a), Revision: a.GetRevision(), Group: domain.GroupOf(a), Alert: a,
+		Request: press.GetRequestId(), By: press.GetPress().GetActor(), Origin: a.GetLmrSystem(), At: now, TraceParent: e.TraceParent,
+	}
+	it := cmp.Or(l.Standing(n.ID), l.activeOn(n, nil))
+	if l.unsettled[n.Request] != nil || it != nil && (it.Latest.Alert == nil || it.Latest.Ended()) {
+		return nil // a repeat, or from a replica that has yet to read the cancel, and will then make another
+	}
+	s := Step{Item: it, Decision: e, news: it == nil}
+	if it == nil {
+		if l.live {
+			n.Requested = press.GetTime().AsTime()
+		}
+		if last := l.newest[n.Subject()]; last != nil {
+			n.Offset = last.Latest.Offset // behind all that has been folded, and before all that is to come
+		}
+		it = l.item(n)
+		it.lane = &provisional{pending: map[string]string{}, first: a}
+		it.Participants = slices.Sorted(slices.Values(domain.Users(d.GetParticipants())))
+		s.Item, s.Notice = it, n
+	} else {
+		for _, key := range it.joinLane().pending {
+			s.quiet = s.quiet || key != "" && key == press.GetRetryKey()
+		}
+		s.Notice = it.revise(pressedAgain(it.Latest.Alert, a))
+		it.noteAddresses(s.Notice)
+		it.resendOnNewAddresses(s.Notice, now)
+	}
+	it.lane.pending[n.Request], l.unsettled[n.Request] = press.GetRetryKey(), it
+	it.keepTold(domain.Users(slices.Concat(a.GetTo(), d.GetParticipants())), a.GetDesks())
+	it.notePress(n.By)
+	return l.put(s, dir, now)
+}
+
+// activeOn returns an active alert about a notice's subject, or nil. It passes over one item, which may be nil.
+func (l *Ledger) activeOn(n *delivery.Notice, except *Item) *Item {
+	subject := n.Subject()
+	for it := range l.active[n.Group] {
+		if it != except && it.subject == subject {
+			return it
+		}
+	}
+	return nil
+}
+
+// revise returns the item's latest notice with another state of its alert, at the same revision.
+func (it *Item) revise(a *events.Alert) *delivery.Notice {
+	n := it.Latest.As(it.Latest.Type)
+	n.Alert, n.By, n.Origin = a, it.Latest.By, it.Latest.Origin
+	return n
+}
+
+// pressedAgain returns an alert with what a further press adds, given the alert that a replica made of that press.
+func pressedAgain(old, press *events.Alert) *events.Alert {
+	a := proto.CloneOf(old)
+	a.Provisional, a.ProvisionalAt = true, cmp.Or(old.GetProvisionalAt(), press.GetProvisionalAt())
+	if press.GetPressedAt().AsTime().After(old.GetPressedAt().AsTime()) {
+		a.PressedAt, a.Warnings, a.Location = press.GetPressedAt(), press.GetWarnings(), cmp.Or(press.GetLocation(), old.GetLocation())
+		a.Information, a.FunctionalAlias = cmp.Or(press.GetInformation(), old.GetInformation()), cmp.Or(press.GetFunctionalAlias(), old.GetFunctionalAlias())
+	}
+	for _, to := range press.GetTo() {
+		if !slices.Contains(a.GetTo(), to) {
+			a.To = append(a.To, to)
+		}
+	}
+	for _, c := range append([]*events.Criteria{press.GetCriteria()}, press.GetFurtherCriteria()...) {
+		if same := func(other *events.Criteria) bool { return proto.Equal(c, other) }; !same(a.GetCriteria()) && !slices.ContainsFunc(a.GetFurtherCriteria(), same) {
+			a.FurtherCriteria = append(a.FurtherCriteria, c)
+		}
+	}
+	a.Desks = alerting.Regroup(a.GetDesks(), press.GetDesks(), nil)
+	if a.GetKind() == events.KindAdhoc {
+		a.LmrAddresses = append(a.LmrAddresses, missingFrom(a.GetLmrAddresses(), press.GetLmrAddresses())...)
+	}
+	return a
+}
+
+func (it *Item) keepTold(users []domain.UserID, desks []string) {
+	it.lane.told, it.lane.desks = alerting.Regroup(it.lane.told, users, nil), alerting.Regroup(it.lane.desks, desks, nil)
+}
+
+// leaveToLog says that the log names some participants, and so will also say when they leave.
+func (it *Item) leaveToLog(participants []domain.UserID) {
+	if it.lane != nil {
+		it.lane.told = alerting.Regroup(it.lane.told, nil, participants)
+	}
+}
+
+// toldByLane returns the recipients whom only the express lane has named.
+func (it *Item) toldByLane() []domain.UserID {
+	if it.lane == nil {
+		return nil
+	}
+	return it.lane.told
+}
+
+// inLog returns an item's latest notice without what the lane has added, or nil if no snapshot is to hold the item.
+// One that was withdrawn is held: the log's refusal ended it, and its recipients must be told after a restart too.
+func (it *Item) inLog() *delivery.Notice {
+	switch {
+	case it.lane == nil || it.Latest.Ended() && it.lane.winner == nil:
+		return it.Latest
+	case it.lane.logged == nil:
+		return nil
+	}
+	n := it.lane.logged.As(it.lane.logged.Type)
+	n.By, n.Origin, n.Withdrawn = it.lane.logged.By, it.lane.logged.Origin, it.Latest.Withdrawn
+	return n
+}
+
+// heardFrom returns since when an alert's acknowledgements have been able to reach every gateway.
+func (it *Item) heardFrom() time.Time {
+	raised := it.Latest.Alert.GetRaisedAt().AsTime()
+	if it.lane != nil && it.lane.confirmedAt.After(raised) {
+		return it.lane.confirmedAt
+	}
+	return raised
+}
+
+// resendOnNewAddresses has an LMR system sent an ad hoc alert again, if its talkgroups change within a revision.
+func (it *Item) resendOnNewAddresses(next *delivery.Notice, now time.Time) {
+	before, after := it.Latest.Alert.GetLmrAddresses(), next.Alert.GetLmrAddresses()
+	if !isAdhoc(next) || next.Revision != it.Latest.Revision {
+		return
+	}
+	for _, address := range slices.Concat(missingFrom(before, after), missingFrom(after, before)) {
+		system := systemID(address.GetLmrSystem())
+		if r := it.Recipients[system]; r != nil {
+			r.Since = 0 // so that Readdressed counts as new to it
+			it.Forget(delivery.Address{User: system}, now)
+		}
+	}
+}
+
+// Settle says that the next event to be applied settles a press.
+func (l *Ledger) Settle(pressID string) {
+	it := l.unsettled[pressID]
+	if it == nil {
+		return
+	}
+	delete(l.unsettled, pressID)
+	delete(it.lane.pending, pressID)
+	if !slices.Contains(l.settling, it) {
+		l.settling = append(l.settling, it)
+	}
+}
+
+// reconcile lays what the lane has done over the step of a decision in the log, before that becomes the item's latest.
+func (l *Ledger) reconcile(s *Step, now time.Time) {
+	it, n := s.Item, s.Notice
+	for _, other := range l.settling {
+		// The desks' alert does not stand for one that went to others. They are told that theirs is withdrawn.
+		refused := n.Alert.GetKind() == events.KindUnrouted && other.Latest.Alert.GetKind() != events.KindUnrouted
+		if other != it && other.awaitsLog() && len(other.lane.pending) == 0 && !refused && !n.Ended() {
+			l.supersede(other, it)
+		}
+	}
+	lane := it.lane
+	if lane == nil {
+		return
+	}
+	s.quiet = slices.Contains(l.settling, it) || it.unconfirmed() // consoles have sounded for this press
+	if it.unconfirmed() {
+		l.outcomes.Confirmed++
+		lane.confirmedAt = now
+		// A later press has landed first. Its revision is the same, but its recipients have something new to hear.
+		if !n.Ended() && !sameNews(lane.first, n.Alert) {
+			s.news = true
+			for user, r := range it.Recipients {
+				for _, c := range r.Clients {
+					it.Forget(delivery.Address{User: user, Client: c.Name}, now)
+				}
+			}
+		}
+	}
+	lane.logged = n.As(n.Type)
+	lane.logged.By, lane.logged.Origin = n.By, n.Origin
+	it.overlay(n)
+	it.resendOnNewAddresses(n, now)
+}
+
+// overlay adds to a notice of the log, which has not been offered yet, what must outlast it of the lane's.
+func (it *Item) overlay(n *delivery.Notice) {
+	n.Alert = proto.CloneOf(n.Alert)
+	n.Alert.Desks = alerting.Regroup(n.Alert.GetDesks(), it.lane.desks, nil)
+	if len(it.lane.pending) > 0 && isAdhoc(n) {
+		n.Alert.LmrAddresses = append(n.Alert.LmrAddresses, missingFrom(n.Alert.GetLmrAddresses(), it.Latest.Alert.GetLmrAddresses())...)
+	}
+	n.Supersedes = nil
+	for _, other := range it.lane.superseded {
+		n.Supersedes = append(n.Supersedes, other.Latest.ID)
+	}
+}
+
+func sameNews(a, b *events.Alert) bool {
+	here, there := a.GetLocation(), b.GetLocation()
+	return here.GetLat() == there.GetLat() && here.GetLon() == there.GetLon() &&
+		a.GetInformation() == b.GetInformation() && a.GetFunctionalAlias() == b.GetFunctionalAlias()
+}
+
+// supersede stops offering a provisional alert. Its end waits for the winner's: a radio would take it for the all-clear.
+func (l *Ledger) supersede(it, winner *Item) {
+	l.outcomes.Superseded++
+	it.lane.winner = winner
+	winner.joinLane().superseded = append(winner.joinLane().superseded, it)
+	winner.keepTold(it.lane.told, it.lane.desks)
+	removeFrom(l.active, it.Latest.Group, it)
+	if l.newest[it.subject] == it {
+		delete(l.newest, it.subject)
+	}
+}
+
+// finishSettling deals with the items whose last press a decision has settled, and that the decision was not about.
+func (l *Ledger) finishSettling(decision *events.Event, dir *directory.Directory, now time.Time) (steps []Step) {
+	settling := l.settling
+	l.settling = nil
+	for _, it := range settling {
+		if len(it.lane.pending) > 0 || it.Latest.Ended() || it.lane.winner != nil {
+			continue
+		}
+		if it.unconfirmed() {
+			winner := l.activeOn(it.Latest, it)
+			if winner == nil {
+				steps = append(steps, l.withdrawProvisional(it, decision, dir, now)...)
+				continue
+			}
+			l.supersede(it, winner)
+			it = winner
+		} else if !it.Latest.Alert.GetProvisional() {
+			continue
+		}
+		n := it.revise(cmp.Or(it.lane.logged, it.Latest).Alert)
+		it.overlay(n)
+		it.noteAddresses(n)
+		steps = append(steps, l.put(Step{Item: it, Notice: n, Decision: decision, quiet: true}, dir, now)...)
+	}
+	return steps
+}
+
+// withdrawProvisional ends a provisional alert whose press the log has refused.
+func (l *Ledger) withdrawProvisional(it *Item, decision *events.Event, dir *directory.Directory, now time.Time) []Step {
+	l.outcomes.Withdrawn++
+	n := it.provisionalEnd(decision)
+	n.Alert.Outcome, n.Alert.CancelledAt = events.OutcomeWithdrawn, timestamppb.New(decision.Appended)
+	switch d := decision.Data.(type) {
+	case *events.Refused:
+		n.Alert.Reason = d.GetReason()
+	case interface{ GetAlert() *events.Alert }:
+		n.Alert.Reason = d.GetAlert().GetReason()
+	}
+	n.Origin = it.Latest.Origin // its radio has the desks' alert, and must stay in alarm
+	return l.put(Step{Item: it, Notice: n, Decision: decision, news: true}, dir, now)
+}
+
+// endProvisional lets go of the presses of an alert that the log has ended, and ends the alerts that it superseded.
+func (l *Ledger) endProvisional(it *Item, decision *events.Event, dir *directory.Directory, now time.Time) (steps []Step) {
+	if it.lane == nil || !it.Latest.Ended() {
+		return nil
+	}
+	for press := range it.lane.pending {
+		delete(l.unsettled, press)
+	}
+	clear(it.lane.pending)
+	end := it.Latest
+	for _, other := range it.lane.superseded {
+		if other.Latest.Ended() {
+			continue
+		}
+		n := other.provisionalEnd(decision)
+		n.By, n.Origin = end.By, end.Origin
+		n.Alert.CancelledBy, n.Alert.CancelledAt, n.Alert.Outcome = end.Alert.GetCancelledBy(), end.Alert.GetCancelledAt(), end.Alert.GetOutcome()
+		steps = append(steps, l.put(Step{Item: other, Notice: n, Decision: decision, news: true}, dir, now)...)
+	}
+	return steps
+}
+
+// provisionalEnd begins the last notice of an alert that the log never had.
+func (it *Item) provisionalEnd(decision *events.Event) *delivery.Notice {
+	it.GroupRemoved = true
+	n := it.Latest.As(delivery.AlertCancelled)
+	n.Revision++
+	n.At, n.Alert = decision.Appended, proto.CloneOf(n.Alert)
+	n.Alert.Revision, n.Alert.State, n.Alert.EscalateAt, n.Alert.InitiatorEmergency = n.Revision, events.Cancelled, nil, false
+	return n
+}
+
+// forgetLost makes way for the log's alert with the id of a provisional one that has been withdrawn or superseded.
+func (l *Ledger) forgetLost(id domain.AlertID) {
+	it := l.items[id]
+	if it == nil || !it.Latest.Alert.GetProvisional() || it.awaitsLog() {
+		return
+	}
+	if winner := it.supersededBy(); winner != nil {
+		winner.lane.superseded = slices.DeleteFunc(winner.lane.superseded, func(other *Item) bool { return other == it })
+	}
+	l.drop(it)
+}
