@@ -521,6 +521,8 @@ paths:
         The stream opens with what is active now, acknowledged or not, and then `synced`: whatever was absent has
         ended. `x-events` gives the data of each event. A comment comes at least every 5 seconds. The stream closes
         when the token expires, or `--expired-token-grace` later, and when the gateway loses the log: connect again.
+        Its last line is then the comment `: closing REASON`, with `expired_token`, `unlisted_user`, `too_slow`,
+        `log_unreachable` or `shutting_down`.
       parameters:
         - name: client
           in: query

@@ -58,6 +58,9 @@ oidc:
   audience: tocsin
   clientID: "" # the console's public client
   jwksURL: "" # where the keys are, if not where discovery says
+  scopes: [] # a token needs one, and the console asks for all. Empty means the PTT, video and data scopes
+  idClaims: [] # the claims that may hold the user's id. Empty means mcptt_id, mcvideo_id and mcdata_id
+  minimalTokens: false # accept tokens with only TS 33.180's claims, and so no iss or aud
   ca: {secret: "", key: ca.crt}
   # How long a press, an acknowledgement, and an open stream or link outlast their token, such
   # as 4h. It carries users through an outage of the provider. Empty means not at all.

@@ -140,8 +140,9 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 	gateway, iwf := pods["tocsin-gateway"], pods["tocsin-iwf"]
 	s := l.exerciseEveryService("https", gateway.addrs[":8080"], iwf.addrs[":8081"])
 
-	report := strings.Join(strings.Fields(l.complete(l.exec(gateway, "doctor"))), " ")
-	for _, want := range []string{"ok kafka", "ok directory", "ok services", "ok redis", "ok identity provider", "ok certificate", "ok collector"} {
+	doctor := l.exec(gateway, "doctor", "--token", l.provider.Token("sip:alice@mcx.example", nil), "--console-url", "https://"+gateway.addrs[":8080"])
+	report := strings.Join(strings.Fields(l.complete(doctor)), " ")
+	for _, want := range []string{"ok kafka", "ok directory", "ok services", "ok redis", "ok identity provider", "ok token", "ok console sign-in", "ok certificate", "ok collector"} {
 		if !strings.Contains(report, want) || strings.Contains(report, "skipped") {
 			t.Fatalf("the doctor should skip nothing, and say %q: %s", want, report)
 		}

@@ -18,11 +18,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
-// soundSpy runs before the console does. It tracks the looped sounds that are playing, and counts those that start.
+// soundSpy runs before the console does. It tracks the looped sounds that are playing, and counts those that start, and the others.
 const soundSpy = `{
-	window.alarms = 0;
+	window.alarms = window.chimes = 0;
 	const playing = new Set(), {start, stop} = AudioBufferSourceNode.prototype;
-	AudioBufferSourceNode.prototype.start = function () { if (this.loop) { playing.add(this); window.alarms++; } start.call(this); };
+	AudioBufferSourceNode.prototype.start = function () { if (this.loop) { playing.add(this); window.alarms++; } else { window.chimes++; } start.call(this); };
 	AudioBufferSourceNode.prototype.stop = function () { playing.delete(this); stop.call(this); };
 	window.audible = () => [...playing].some((s) => s.context.state === 'running' && s.buffer.getChannelData(0).some((v) => v > 0.1));
 }`

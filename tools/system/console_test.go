@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/http"
 	"net/http/httptest"
-	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -252,12 +251,7 @@ func TestConsoleSignsInWithPKCEAndRenewsBeforeTheTokenEnds(t *testing.T) {
 		w.WriteHeader(http.StatusNotFound)
 	}))
 	defer tileServer.Close()
-	partitions := events.DefaultPartitions
-	if stacktest.Real() {
-		partitions = w.Stack.Config.Partitions
-	}
-	url := startTocsin(t, "serve", "gateway", "--kafka", w.Stack.KafkaFlag(), "--redis", w.Stack.RedisAddr, "--partitions", strconv.Itoa(partitions),
-		"--oidc-issuer", provider.Issuer, "--oidc-audience", stack.Audience, "--oidc-client-id", "console",
+	url := startGatewayFor(t, w, provider.Issuer,
 		"--console-tile-url", tileServer.URL+"/{z}/{x}/{y}.png", "--trace-url", "https://traces.example/trace/{trace_id}")
 	for _, route := range []string{"GET /dev/sample", "POST /dev/token", "GET /dev/stream", "GET /dev/lmr/" + w.System("county")} {
 		method, path, _ := strings.Cut(route, " ")

@@ -56,11 +56,14 @@ func nextNamed(t *testing.T, stream *client.Stream, name string) client.Event {
 	}
 }
 
-// awaitEnd reads a stream until the gateway closes it.
-func awaitEnd(t *testing.T, stream *client.Stream) {
+// awaitEnd reads a stream until the gateway closes it, which must be for that reason.
+func awaitEnd(t *testing.T, stream *client.Stream, reason string) {
 	t.Helper()
 	for {
 		if _, err := stream.Next(); errors.Is(err, io.EOF) {
+			if stream.Closing != reason {
+				t.Errorf("the stream closed with the reason %q, want %q", stream.Closing, reason)
+			}
 			return
 		} else if err != nil {
 			t.Fatalf("the gateway did not close the stream: %v", err)
@@ -119,13 +122,23 @@ func TestRemovalFromTheDirectoryEndsTheGrace(t *testing.T) {
 		return nil
 	})
 	w.Update(`users: [{id: eve, remove: true}]`)
-	awaitEnd(t, stream)
+	awaitEnd(t, stream, "unlisted_user")
 	wantProblem(t, http.StatusForbidden, eve.Raise(stacktest.Context(t), client.Press{To: w.ID("dispatch")}))
 }
 
 func TestAStreamClosesWhenTheGraceEnds(t *testing.T) {
 	w := stacktest.NewWorld(t, reconfigured(t, events.GatewayService, "TOCSIN_EXPIRED_TOKEN_GRACE=1s"))
 	bob := shortLived(t, w, "bob", 4*time.Second)
-	awaitEnd(t, openStream(t, bob))
+	awaitEnd(t, openStream(t, bob), "expired_token")
 	wantProblem(t, http.StatusUnauthorized, bob.Raise(stacktest.Context(t), client.Press{Group: w.ID("fire")}))
+}
+
+func TestAStreamSaysThatItsGatewayHasLostTheLog(t *testing.T) {
+	stacktest.NeedEmbedded(t) // where Kafka stops with one signal
+	w, provider := stacktest.NewWorld(t, stacktest.Disturbed(t)), stack.StartProvider()
+	defer provider.Close()
+	stream := openStream(t, client.Client{URL: startGatewayFor(t, w, provider.Issuer), Token: provider.Token(w.ID("bob"), nil)})
+	nextNamed(t, stream, "synced")
+	w.Stack.Node(stack.Dev).Freeze()
+	awaitEnd(t, stream, "log_unreachable")
 }

@@ -88,3 +88,22 @@ func TestCachedKeysOutlastAnOutageOfTheProviderAndARestart(t *testing.T) {
 	}
 	w.Raise("carol", "fire")
 }
+
+func TestTheDoctorsAdviceLetsATokenWithOnlyTheStandardsClaimsPress(t *testing.T) {
+	stacktest.NeedEmbedded(t) // the back end has no part in it
+	w, provider := stacktest.NewWorld(t, stacktest.Exclusive(t)), stack.StartProvider()
+	defer provider.Close()
+	token := provider.Token(w.ID("alice"), map[string]any{"iss": nil, "aud": nil, "sub": nil, "iat": nil, "client_id": "handset"})
+	doctor := func(flags ...string) (string, error) {
+		return w.Stack.Tocsin(stacktest.Context(t), append([]string{"doctor", "--kafka", w.Stack.KafkaFlag(), "--oidc-issuer", provider.Issuer,
+			"--oidc-audience", stack.Audience, "--oidc-client-id", "console", "--console-url", "https://console.example", "--token", token}, flags...)...)
+	}
+	if report, err := doctor(); err == nil || !strings.Contains(report, "add --oidc-minimal-tokens") || strings.Contains(report, token) {
+		t.Errorf("the doctor says (%v):\n%s", err, report)
+	}
+	if report, _ := doctor("--oidc-minimal-tokens"); !strings.Contains(report, "accepted, as "+w.ID("alice")) || !strings.Contains(report, "returns to https://console.example/") {
+		t.Errorf("with its advice taken, the doctor says:\n%s", report)
+	}
+	alice := client.Client{URL: startGatewayFor(t, w, provider.Issuer, "--oidc-minimal-tokens"), Token: token}
+	w.Want(http.StatusCreated, alice.Raise(stacktest.Context(t), client.Press{}))
+}

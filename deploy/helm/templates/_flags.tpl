@@ -27,6 +27,7 @@ less what is unset. Takes root and service.
 {{- $values = merge $values (dict
   "oidc-issuer" (required "oidc.issuer is not set: Tocsin does not run without an identity provider" $v.oidc.issuer)
   "oidc-audience" $v.oidc.audience "oidc-client-id" $v.oidc.clientID "oidc-jwks-url" $v.oidc.jwksURL
+  "oidc-scopes" (join "," $v.oidc.scopes) "oidc-id-claims" (join "," $v.oidc.idClaims) "oidc-minimal-tokens" $v.oidc.minimalTokens
   "expired-token-grace" $v.oidc.expiredTokenGrace) -}}
 {{- /* `helm upgrade --reuse-values` from a chart without this section leaves it out. */ -}}
 {{- $desks := $v.desks | default dict -}}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/url"
 	"slices"
 	"time"
 
@@ -24,12 +25,24 @@ type doctorCmd struct {
 	TLS        connect.ServerTLS `embed:""`
 	Timeout    time.Duration     `default:"15s" help:"How long to wait for the servers."`
 	JSON       bool              `name:"json" help:"Print the findings as JSON."`
+
+	Token      connect.Secret `placeholder:"TOKEN" help:"A user's access token, to try as a gateway would."`
+	TokenFile  string         `placeholder:"FILE" help:"A file that holds one."`
+	ConsoleURL *url.URL       `name:"console-url" placeholder:"URL" help:"Where dispatchers open the console, to try its sign-in."`
+}
+
+func (c *doctorCmd) Validate() error {
+	if u := c.ConsoleURL; u != nil && (u.Host == "" || u.Scheme != "https" && u.Scheme != "http") {
+		return errors.New("--console-url must be an https:// or http:// URL")
+	}
+	return nil
 }
 
 func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
 	deployment := doctor.Deployment{Kafka: c.Kafka, Express: c.Express, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
+	deployment.Token, deployment.ConsoleURL = connect.Password{Flag: "--token", Value: c.Token, File: c.TokenFile}, c.ConsoleURL
 	if len(c.Redis.Addrs) > 0 {
 		deployment.Redis = c.Redis
 	}

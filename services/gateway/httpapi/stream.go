@@ -33,6 +33,15 @@ const (
 // signOnPending warns that a stream has opened before the user's configured affiliations could be made.
 const signOnPending = "sign_on_pending"
 
+// Why a stream closes. Its last line says so in a comment, because a client that is older than an event could take it for news of an alert.
+const (
+	closedExpired  = "expired_token"
+	closedUnlisted = "unlisted_user"
+	closedSlow     = "too_slow"
+	closedStale    = "log_unreachable"
+	closedStopping = "shutting_down"
+)
+
 var heartbeatEvent = []byte(": alive\n\n")
 
 // stream is one client's server-sent events.
@@ -85,31 +94,45 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	if !signedOn {
 		go s.keepSigningOn(ctx, caller)
 	}
+	if reason := st.follow(ctx, caller, prompts); reason != "" {
+		st.send(nil, []byte(": closing "+reason+"\n\n"))
+	}
+}
+
+// follow sends notices and heartbeats until the stream must close. It returns why, or "" if the client has gone.
+func (st *stream) follow(ctx context.Context, caller edge.Caller, prompts <-chan *events.Event) (reason string) {
 	// The jitter spreads the heartbeats of streams that were opened together.
 	ticker := time.NewTicker(heartbeat - rand.N(heartbeat/5))
 	defer ticker.Stop()
-	expired := time.NewTimer(time.Until(s.gateway.Edge.SessionEnd(caller.Expiry)))
+	expired := time.NewTimer(time.Until(st.gateway.Edge.SessionEnd(caller.Expiry)))
 	defer expired.Stop()
-	lost := s.gateway.Edge.Lost()
-	for alive := true; alive; {
+	lost := st.gateway.Edge.Lost()
+	for connected := true; connected; {
 		select {
 		case <-st.wake:
 			notices, attached := st.session.Take()
-			alive = attached && st.send(notices, nil)
+			if !attached {
+				return closedSlow
+			}
+			connected = st.send(notices, nil)
 		case e := <-prompts:
-			alive = st.send(nil, renderPrompt(e))
+			connected = st.send(nil, renderPrompt(e))
 		case <-ticker.C:
-			alive = s.gateway.Edge.User(caller) != nil && st.send(nil, heartbeatEvent)
+			if st.gateway.Edge.User(caller) == nil {
+				return closedUnlisted
+			}
+			connected = st.send(nil, heartbeatEvent)
 		case <-expired.C:
-			return
+			return closedExpired
 		case <-lost:
-			return
-		case <-s.closing:
-			return
+			return closedStale
+		case <-st.closing:
+			return closedStopping
 		case <-ctx.Done():
-			return
+			connected = false
 		}
 	}
+	return ""
 }
 
 // signOn is not done, and has no error, if it is worth trying again.

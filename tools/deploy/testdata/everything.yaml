@@ -6,7 +6,7 @@ kafka:
   sasl: oauthbearer
   oauth: {tokenURL: "https://id.example/token", scopes: [kafka, read], ca: {secret: id-ca}, token: {secret: t}, extensions: [logicalCluster=lkc-1]}
 serviceAccount: {annotations: {example.com/role: tocsin}}
-oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}, expiredTokenGrace: 1h30m}
+oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}, expiredTokenGrace: 1h30m, scopes: ["3gpp:mc:ptt_service"], idClaims: [mcptt_id, sub], minimalTokens: true}
 desks: {unheardAfter: 2.5s, takeLapseAfter: 1m}
 sip: {plain: false, advertise: sip.mcx.example, trustedCores: [192.0.2.0/25, 192.0.2.128/25], outboundProxy: "sips:scscf.example",
   location: {interval: 60s, alertInterval: 3s, distance: 250}}

@@ -29,6 +29,9 @@ func (e Event) String() string { return fmt.Sprintf("%s %s", e.Name, e.Data) }
 
 // Stream is one connection to /v1/stream. It reads only when asked to.
 type Stream struct {
+	// Closing is the reason that the gateway gave for closing it, once that has been read.
+	Closing string
+
 	body  io.ReadCloser
 	lines *bufio.Scanner
 }
@@ -66,6 +69,10 @@ func (s *Stream) Next() (Event, error) {
 		field, value, _ := bytes.Cut(line, []byte(":"))
 		value = bytes.TrimPrefix(value, []byte(" "))
 		switch string(field) {
+		case "":
+			if reason, ok := bytes.CutPrefix(value, []byte("closing ")); ok {
+				s.Closing = string(reason)
+			}
 		case "event":
 			e.Name = string(value)
 		case "data":

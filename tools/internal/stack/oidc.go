@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -35,18 +36,41 @@ type Provider struct {
 	down   bool
 	user   string
 	life   time.Duration
-	grants map[string]url.Values // the request behind each unspent code
-	renews map[string]url.Values // and each unspent refresh token
+	limits SessionLimits
+	login  *login           // the browser's session, if it has one
+	grants map[string]grant // by each unspent code
+	renews map[string]grant // and each unspent refresh token
+}
+
+// SessionLimits make a Provider keep a session as Keycloak does: no token outlives it, and only a logout makes way for a new one.
+type SessionLimits struct {
+	// Max is how long a session lasts. Without it, each sign-in is a new session with no end.
+	Max time.Duration
+	// Idle, if set, is the life of a refresh token, which answers then give as refresh_expires_in.
+	Idle time.Duration
+}
+
+// A login is one session at the provider.
+type login struct {
+	user string
+	end  time.Time
+}
+
+// A grant is an authorization request, and the session that it was granted in.
+type grant struct {
+	url.Values
+	*login
 }
 
 // StartProvider starts a provider on loopback.
 func StartProvider() *Provider {
-	p := &Provider{life: 24 * time.Hour, grants: map[string]url.Values{}, renews: map[string]url.Values{}}
+	p := &Provider{life: 24 * time.Hour, grants: map[string]grant{}, renews: map[string]grant{}}
 	p.Rotate()
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /.well-known/openid-configuration", p.discovery)
 	mux.HandleFunc("GET /keys", p.publish)
 	mux.HandleFunc("GET /authorize", p.authorize)
+	mux.HandleFunc("GET /logout", p.logout)
 	mux.HandleFunc("POST /token", p.exchange)
 	p.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Access-Control-Allow-Origin", "*")
@@ -101,6 +125,13 @@ func (p *Provider) SetLifetime(d time.Duration) {
 	p.life = d
 }
 
+// LimitSessions holds for the sessions that begin from now on.
+func (p *Provider) LimitSessions(limits SessionLimits) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.limits = limits
+}
+
 // Token returns an access token that is good for a day. Claims, which may be
 // nil, replace the usual ones; a nil value removes one.
 func (p *Provider) Token(user string, claims map[string]any) string {
@@ -128,6 +159,7 @@ func (p *Provider) discovery(w http.ResponseWriter, _ *http.Request) {
 		"jwks_uri":                              p.Issuer + "/keys",
 		"authorization_endpoint":                p.Issuer + "/authorize",
 		"token_endpoint":                        p.Issuer + "/token",
+		"end_session_endpoint":                  p.Issuer + "/logout",
 		"response_types_supported":              []string{"code"},
 		"subject_types_supported":               []string{"public"},
 		"code_challenge_methods_supported":      []string{"S256"},
@@ -156,37 +188,66 @@ func (p *Provider) authorize(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case request.Get("response_type") != "code", request.Get("code_challenge_method") != "S256", request.Get("code_challenge") == "":
 		answer.Set("error", "invalid_request")
-	case p.user == "":
+	case request.Get("prompt") == "none" && p.login == nil:
+		answer.Set("error", "login_required")
+	case p.session() == nil:
 		answer.Set("error", "access_denied")
 	default:
 		answer.Set("code", rand.Text())
-		request.Set("sub", p.user)
-		p.grants[answer.Get("code")] = request
+		p.grants[answer.Get("code")] = grant{request, p.login}
 	}
 	back.RawQuery = answer.Encode()
 	http.Redirect(w, r, back.String(), http.StatusFound)
 }
 
+// session returns the browser's session, beginning one if need be, or nil if nobody signs in.
+func (p *Provider) session() *login {
+	switch {
+	case p.login != nil && p.limits.Max > 0 && time.Now().Before(p.login.end):
+	case p.user == "":
+		p.login = nil
+	default:
+		p.login = &login{p.user, time.Now().Add(cmp.Or(p.limits.Max, 365*24*time.Hour))}
+	}
+	return p.login
+}
+
+// logout is OpenID Connect RP-Initiated Logout 1.0.
+func (p *Provider) logout(w http.ResponseWriter, r *http.Request) {
+	if p.login != nil {
+		p.login.end = time.Now()
+	}
+	back := r.FormValue("post_logout_redirect_uri")
+	if state := r.FormValue("state"); state != "" {
+		back += "?state=" + url.QueryEscape(state)
+	}
+	http.Redirect(w, r, back, http.StatusFound)
+}
+
 // exchange is RFC 6749 4.1.3 and 6.
 func (p *Provider) exchange(w http.ResponseWriter, r *http.Request) {
 	grant := p.spend(r)
-	if grant == nil || r.PostFormValue("client_id") != grant.Get("client_id") {
+	if grant.login == nil || time.Until(grant.end) < time.Second || r.PostFormValue("client_id") != grant.Get("client_id") {
 		reply(w, http.StatusBadRequest, map[string]string{"error": "invalid_grant"})
 		return
 	}
-	user, refresh := grant.Get("sub"), rand.Text()
+	user, refresh, life := grant.user, rand.Text(), min(p.life, time.Until(grant.end))
 	p.renews[refresh] = grant
-	reply(w, http.StatusOK, map[string]any{
+	tokens := map[string]any{
 		"token_type":    "Bearer",
-		"expires_in":    int(p.life.Seconds()),
+		"expires_in":    int(life.Seconds()),
 		"refresh_token": refresh,
-		"access_token":  p.sign(user, map[string]any{"scope": grant.Get("scope"), "exp": time.Now().Add(p.life).Unix()}),
+		"access_token":  p.sign(user, map[string]any{"scope": grant.Get("scope"), "exp": time.Now().Add(life).Unix()}),
 		"id_token":      p.sign(user, map[string]any{"aud": grant.Get("client_id"), "nonce": grant.Get("nonce"), "scope": nil}),
-	})
+	}
+	if p.limits.Idle > 0 {
+		tokens["refresh_expires_in"] = int(min(p.limits.Idle, time.Until(grant.end)).Seconds())
+	}
+	reply(w, http.StatusOK, tokens)
 }
 
-// spend returns the request behind a code or a refresh token, or nil. Each is good once.
-func (p *Provider) spend(r *http.Request) url.Values {
+// spend returns the grant behind a code or a refresh token, if any. Each is good once.
+func (p *Provider) spend(r *http.Request) grant {
 	switch r.PostFormValue("grant_type") {
 	case "refresh_token":
 		defer delete(p.renews, r.PostFormValue("refresh_token"))
@@ -199,7 +260,7 @@ func (p *Provider) spend(r *http.Request) url.Values {
 			return grant
 		}
 	}
-	return nil
+	return grant{}
 }
 
 func reply(w http.ResponseWriter, status int, body any) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -56,9 +57,12 @@ func (c *Client) Stream(ctx context.Context, client string, watch bool, handle f
 	lines := bufio.NewScanner(response.Body)
 	lines.Buffer(nil, maxAnswer)
 	var e Event
+	ended := ErrStreamEnded
 	for ; lines.Scan(); watchdog.Reset(silence) {
 		watchdog.Stop()
 		switch field, value, _ := strings.Cut(lines.Text(), ": "); {
+		case field == "" && strings.HasPrefix(value, "closing "):
+			ended = fmt.Errorf("%w: %.64q", ErrStreamEnded, strings.TrimPrefix(value, "closing "))
 		case field == "event":
 			e.Name = value
 		case field == "data":
@@ -80,5 +84,5 @@ func (c *Client) Stream(ctx context.Context, client string, watch bool, handle f
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
-	return ErrStreamEnded
+	return ended
 }

@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -48,6 +49,10 @@ type Deployment struct {
 	Redis      Redis // nil if none is named
 	OIDC       auth.OIDC
 	TLS        connect.ServerTLS
+
+	// Token is an access token to try, and ConsoleURL is where dispatchers open the console. Both are optional.
+	Token      connect.Password
+	ConsoleURL *url.URL
 }
 
 // Examine runs the checks side by side, so that one dead server does not use
@@ -61,22 +66,6 @@ func Examine(ctx context.Context, d Deployment) []Finding {
 	}
 	wg.Wait()
 	return slices.Concat(findings...)
-}
-
-func (d Deployment) identityProvider(ctx context.Context) []Finding {
-	const check = "identity provider"
-	if d.OIDC.Issuer == "" {
-		return []Finding{{check, Skipped, "--oidc-issuer is not set; the gateway and the iwf need it", ""}}
-	}
-	keys, err := d.OIDC.Check(ctx)
-	switch {
-	case err != nil:
-		return []Finding{{check, Failed, err.Error(),
-			remedy(err, "--oidc", "set --oidc-issuer to exactly the issuer in the provider's /.well-known/openid-configuration, and check that this host reaches it")}}
-	case d.OIDC.InTheClear():
-		return []Finding{{check, Warning, "the signing keys are fetched without TLS", "use https: whoever is on the path can forge tokens"}}
-	}
-	return []Finding{{check, OK, fmt.Sprintf("%s publishes %s", d.OIDC.Issuer, count(keys, "signing key")), ""}}
 }
 
 // renewWithin is the notice given of a certificate's end.

@@ -10,11 +10,8 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/coreos/go-oidc/v3/oidc"
 	"github.com/go-jose/go-jose/v4"
 	"github.com/hashicorp/golang-lru/v2/expirable"
 
@@ -37,15 +34,19 @@ var algorithms = []jose.SignatureAlgorithm{
 	jose.EdDSA,
 }
 
+var errNotJWT = fmt.Errorf("%w: it is not a JWT with a public-key signature", ErrInvalid)
+
 // OIDC is the flags that name the identity provider, whose access tokens are JWTs.
 type OIDC struct {
 	Issuer   string   `name:"oidc-issuer" placeholder:"URL" group:"Identity provider" help:"The issuer, exactly as in the tokens' iss claim."`
 	Audience string   `name:"oidc-audience" placeholder:"NAME" group:"Identity provider" help:"A value that the tokens' aud claim must hold."`
-	Scopes   []string `name:"oidc-scopes" placeholder:"SCOPE" group:"Identity provider" default:"3gpp:mc:ptt_service,3gpp:mc:video_service,3gpp:mc:data_service" help:"A token needs one of these scopes (default: ${default})."`
+	Scopes   []string `name:"oidc-scopes" placeholder:"SCOPE" group:"Identity provider" default:"3gpp:mc:ptt_service,3gpp:mc:video_service,3gpp:mc:data_service" help:"A token needs one of these scopes, and the console asks for all (default: ${default})."`
 	IDClaims []string `name:"oidc-id-claims" placeholder:"CLAIM" group:"Identity provider" default:"mcptt_id,mcvideo_id,mcdata_id" help:"The first of these claims that a token has is the caller's id (default: ${default})."`
 	JWKSURL  string   `name:"oidc-jwks-url" placeholder:"URL" group:"Identity provider" help:"Where the signing keys are, if not where the issuer's discovery document says."`
 	CA       string   `name:"oidc-ca" placeholder:"FILE" group:"Identity provider" help:"PEM authorities to trust in place of the system's."`
 	ClientID string   `name:"oidc-client-id" placeholder:"ID" group:"Identity provider" help:"The public client as which the console signs dispatchers in, with PKCE."`
+
+	MinimalTokens bool `name:"oidc-minimal-tokens" group:"Identity provider" help:"Accept tokens with only TS 33.180's claims: iss and aud are checked only where a token has them."`
 
 	// KeyDir, if set, is a folder in which to keep the provider's public keys,
 	// so that a process that restarts during an outage still knows them.
@@ -63,27 +64,17 @@ func (o OIDC) Verifier(ctx context.Context, log *slog.Logger) (Verifier, error) 
 		log.WarnContext(ctx, "the identity provider's keys are fetched without TLS: whoever is on the path can forge tokens")
 	}
 	verified := expirable.NewLRU[[sha256.Size]byte, verdict](cachedTokens, nil, cachedFor)
-	v := &oidcVerifier{flags: o, keys: followKeys(ctx, source, o.KeyDir, log), verified: verified}
-	if len(o.Scopes) == 0 {
-		v.flags.Scopes = []string{ScopePTT, ScopeVideo, ScopeData}
-	}
-	if len(o.IDClaims) == 0 {
-		v.flags.IDClaims = []string{"mcptt_id", "mcvideo_id", "mcdata_id"}
-	}
-	return v, nil
+	return &oidcVerifier{flags: o.withDefaults(), keys: followKeys(ctx, source, o.KeyDir, log), verified: verified}, nil
 }
 
-// Check fetches the provider's signing keys once, and returns their number.
-func (o OIDC) Check(ctx context.Context) (int, error) {
-	source, err := o.source()
-	if err != nil {
-		return 0, err
+func (o OIDC) withDefaults() OIDC {
+	if len(o.Scopes) == 0 {
+		o.Scopes = []string{ScopePTT, ScopeVideo, ScopeData}
 	}
-	keys, err := source.fetch(ctx)
-	if err != nil {
-		return 0, err
+	if len(o.IDClaims) == 0 {
+		o.IDClaims = []string{"mcptt_id", "mcvideo_id", "mcdata_id"}
 	}
-	return len(keys.keys), nil
+	return o
 }
 
 func (o OIDC) source() (*keySource, error) {
@@ -146,7 +137,7 @@ func (v *oidcVerifier) Verify(ctx context.Context, token string) (Identity, erro
 	if err != nil {
 		return Identity{}, err
 	}
-	who, err := v.checkClaims(ctx, token, keys)
+	who, err := v.flags.identify(ctx, token, keys)
 	if err != nil {
 		return Identity{}, err
 	}
@@ -158,7 +149,7 @@ func (v *oidcVerifier) Verify(ctx context.Context, token string) (Identity, erro
 func (v *oidcVerifier) ProviderDown(ctx context.Context) bool { return v.keys.down(ctx) }
 
 // signedPayload is a token's content, under a signature that has been checked.
-// It is the [oidc.KeySet] for that one token: go-oidc flattens a key set's
+// It is the go-oidc KeySet for that one token: go-oidc flattens a key set's
 // errors into text, and an outage must be told from a forgery.
 type signedPayload struct {
 	payload []byte
@@ -172,7 +163,7 @@ func (p signedPayload) VerifySignature(context.Context, string) ([]byte, error) 
 func (v *oidcVerifier) checkSignature(ctx context.Context, token string) (signedPayload, error) {
 	jws, err := jose.ParseSignedCompact(token, algorithms)
 	if err != nil {
-		return signedPayload{}, fmt.Errorf("%w: it is not a JWT with a public-key signature", ErrInvalid)
+		return signedPayload{}, errNotJWT
 	}
 	set := v.keys.current()
 	payload, err := set.verify(jws)
@@ -189,53 +180,4 @@ func (v *oidcVerifier) checkSignature(ctx context.Context, token string) (signed
 		return signedPayload{}, fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	return signedPayload{payload, set}, nil
-}
-
-func (v *oidcVerifier) checkClaims(ctx context.Context, token string, signed signedPayload) (Identity, error) {
-	config := &oidc.Config{ClientID: v.flags.Audience}
-	for _, algorithm := range algorithms {
-		config.SupportedSigningAlgs = append(config.SupportedSigningAlgs, string(algorithm))
-	}
-	checked, err := oidc.NewVerifier(v.flags.Issuer, signed, config).Verify(ctx, token)
-	if expired, ok := errors.AsType[*oidc.TokenExpiredError](err); ok {
-		if expired.Expiry.IsZero() {
-			return Identity{}, fmt.Errorf("%w: it has no exp claim", ErrInvalid)
-		}
-		// An ExpiredError vouches for all else in the token, so check it as of its last moment. Verify checks the expiry.
-		config.Now = func() time.Time { return expired.Expiry }
-		checked, err = oidc.NewVerifier(v.flags.Issuer, signed, config).Verify(ctx, token)
-	}
-	var claims map[string]any
-	if err == nil {
-		err = checked.Claims(&claims)
-	}
-	if err != nil {
-		return Identity{}, fmt.Errorf("%w: %w", ErrInvalid, err)
-	}
-	who := Identity{Expiry: checked.Expiry, Scopes: slices.Concat(words(claims["scope"]), words(claims["scp"]))}
-	if !slices.ContainsFunc(who.Scopes, func(s string) bool { return slices.Contains(v.flags.Scopes, s) }) {
-		return Identity{}, fmt.Errorf("%w: it needs one of %s", ErrScope, strings.Join(v.flags.Scopes, ", "))
-	}
-	for _, name := range v.flags.IDClaims {
-		if id, _ := claims[name].(string); id != "" {
-			if who.ID, err = parseID(id); err != nil {
-				return Identity{}, fmt.Errorf("%w: claim %s: %w", ErrInvalid, name, err)
-			}
-			return who, nil
-		}
-	}
-	return Identity{}, fmt.Errorf("%w: it has none of the claims %s", ErrInvalid, strings.Join(v.flags.IDClaims, ", "))
-}
-
-// words reads a claim that RFC 9068 makes a string of words, and some providers an array.
-func words(claim any) (all []string) {
-	switch claim := claim.(type) {
-	case string:
-		return strings.Fields(claim)
-	case []any:
-		for _, item := range claim {
-			all = append(all, words(item)...)
-		}
-	}
-	return all
 }

@@ -111,6 +111,48 @@ func TestTokensOfEveryUsualShapeAreAccepted(t *testing.T) {
 	refuses(t, v, p.token(key, nil), auth.ErrScope, "alerts")
 }
 
+func TestRolesCountOnlyWhereThereIsNoScope(t *testing.T) {
+	t.Parallel()
+	key := newKey("1")
+	p := startProvider(t, key)
+	v, roles := p.verifier(t), []string{"other", auth.ScopePTT}
+	accepts(t, v, p.token(key, claims{"scope": nil, "roles": roles}), alice)
+	accepts(t, v, p.token(key, claims{"scope": "", "roles": roles}), alice)
+	refuses(t, v, p.token(key, claims{"scope": "email", "roles": roles}), auth.ErrScope, auth.ScopePTT)
+	refuses(t, v, p.token(key, claims{"scope": nil, "scp": "email", "roles": roles}), auth.ErrScope, auth.ScopePTT)
+	refuses(t, v, p.token(key, claims{"scope": nil, "roles": roles[:1]}), auth.ErrScope, auth.ScopePTT)
+}
+
+func TestMinimalTokensMayOmitIssuerAndAudienceButNotHaveWrongOnes(t *testing.T) {
+	t.Parallel()
+	key := newKey("1")
+	p := startProvider(t, key)
+	minimal := func(key jose.JSONWebKey, changes claims) string {
+		all := claims{"iss": nil, "aud": nil, "client_id": "handset"}
+		maps.Copy(all, changes)
+		return p.token(key, all)
+	}
+	v := p.verifier(t)
+	refuses(t, v, minimal(key, nil), auth.ErrInvalid, "no iss claim")
+	refuses(t, v, p.token(key, claims{"aud": nil}), auth.ErrInvalid, "no aud claim")
+
+	p.flags.MinimalTokens = true
+	v = p.verifier(t)
+	accepts(t, v, minimal(key, nil), alice)
+	accepts(t, v, minimal(key, claims{"iss": p.flags.Issuer}), alice)
+	accepts(t, v, p.token(key, nil), alice)
+	for _, issuer := range []any{"https://other.example", "", json.RawMessage("null")} {
+		refuses(t, v, minimal(key, claims{"iss": issuer}), auth.ErrIssuer, "different provider")
+	}
+	for _, audience := range []any{"handset", "", []string{}, "not tocsin"} {
+		refuses(t, v, minimal(key, claims{"aud": audience}), auth.ErrAudience, `not "tocsin"`)
+	}
+	refuses(t, v, minimal(newKey("1"), nil), auth.ErrInvalid, "signature is wrong")
+	refuses(t, v, minimal(key, claims{"scope": "3gpp:mc:ptt_key_management_service"}), auth.ErrScope, auth.ScopePTT)
+	refuses(t, v, minimal(key, claims{"exp": nil}), auth.ErrInvalid, "no exp claim")
+	refuses(t, v, minimal(key, claims{"exp": 1}), auth.ErrExpired, "ended at")
+}
+
 func TestEachDefectOfATokenIsNamed(t *testing.T) {
 	t.Parallel()
 	key := newKey("1")

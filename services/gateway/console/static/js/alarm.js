@@ -9,6 +9,7 @@ const SAMPLE_RATE = 22_050;
 const TUNES = {
   alert: {period: 2, notes: [[0, 0.2, 988], [0.25, 0.2, 740], [0.5, 0.2, 988], [0.75, 0.2, 740]]},
   lost: {period: 5, notes: [[0, 0.35, 392], [0.45, 0.55, 294]]},
+  reminder: {period: 1, notes: [[0, 0.2, 523], [0.25, 0.4, 659]]},
 };
 
 /** The cause that is not an alert. */
@@ -27,6 +28,8 @@ export class Alarm {
   #playing;
   /** @type {number | undefined} */
   #unmuting;
+  /** @type {number | undefined} */
+  #reminded;
 
   /** @param {() => void} changed */
   constructor(changed) {
@@ -66,6 +69,16 @@ export class Alarm {
     if (tune === this.#playing?.tune) return;
     this.#playing?.source.stop();
     this.#playing = tune && {tune, source: this.#play(tune, true)};
+  }
+
+  /**
+   * Chimes once for each new reminder. One that falls due during an alarm waits for its end.
+   * @param {number | undefined} reminder
+   */
+  remind(reminder) {
+    if (reminder === this.#reminded || this.#playing || this.blocked) return;
+    this.#reminded = reminder;
+    if (reminder !== undefined) this.#play(TUNES.reminder, false);
   }
 
   /** Muting is local to this console: the server is not told. */

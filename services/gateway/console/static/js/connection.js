@@ -12,6 +12,15 @@ const SILENCE = 12_000;
 const GRACE = 2000;
 const LONGEST_PAUSE = 3000;
 
+/** @type {Record<string, string | undefined>} */
+const CLOSED_BECAUSE = {
+  expired_token: 'The connection closed when its token expired.',
+  unlisted_user: 'You are no longer in the directory.',
+  too_slow: 'This console fell too far behind.',
+  log_unreachable: 'The gateway cannot read the log.',
+  shutting_down: 'The gateway has shut down.',
+};
+
 /**
  * @typedef {object} Listener
  * @property {() => void} opened what is active follows, and then `synced`
@@ -30,6 +39,8 @@ export class Connection {
   refused = false;
 
   #synced = false;
+  /** The reason that the gateway gave for closing the last stream that opened. */
+  #closing = '';
   /** @type {number | undefined} */
   #lostTimer;
 
@@ -49,11 +60,12 @@ export class Connection {
     for (let failures = 0; ; failures++) {
       try {
         await this.#read();
-        this.cause = this.#synced ? 'The server closed the connection.' : 'The gateway cannot read the log.';
+        this.cause = CLOSED_BECAUSE[this.#closing] ?? (this.#synced ? 'The server closed the connection.' : 'The gateway cannot read the log.');
         this.refused = false;
       } catch (error) {
-        this.cause = error instanceof APIError ? messageOf(error) : 'The connection broke.';
         this.refused = error instanceof APIError && [401, 403].includes(error.status);
+        const failure = error instanceof APIError ? messageOf(error) : 'The connection broke.';
+        this.cause = this.refused ? failure : `${CLOSED_BECAUSE[this.#closing] ?? ''} ${failure}`.trim();
       }
       if (this.#synced) {
         failures = 0;
@@ -73,16 +85,21 @@ export class Connection {
     };
     let watchdog = setTimeout(giveUp, SILENCE);
     try {
+      const {session} = this.api;
+      const {grant} = session;
       const response = await this.api.fetch(this.url, {signal: abort.signal});
       if (!response.body) return;
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-      const parse = eventParser((name, data) => this.#receive(name, data));
+      this.#closing = '';
+      const parse = eventParser((name, data) => this.#receive(name, data), (reason) => (this.#closing = reason));
       this.listener.opened();
       for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
         clearTimeout(watchdog);
         watchdog = setTimeout(giveUp, SILENCE);
         parse(chunk.value);
         if (this.#synced) this.lastLive = now();
+        // Under --expired-token-grace a stream outlasts its token, but names no recipients from then on.
+        if (this.#synced && session.grant !== grant && Date.now() > (grant.expires ?? Infinity) && session.left > 0) return;
       }
     } finally {
       clearTimeout(watchdog);

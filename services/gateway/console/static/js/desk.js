@@ -140,6 +140,7 @@ export class Desk {
     this.attention.update(this.board, this.me.id);
     const causes = this.attention.sounding();
     this.alarm.update(this.connection.state === 'lost' ? [...causes, LOST] : causes);
+    this.alarm.remind(this.session.reminder);
   }
 
   /** The alerts that wait for a dispatcher. The user's own is not counted, as it does not sound. */

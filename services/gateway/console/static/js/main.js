@@ -9,9 +9,10 @@ import {sleep} from './clock.js';
 import {Desk} from './desk.js';
 import {Simulator} from './dev/simulator.js';
 import {Authenticator} from './signin/authenticator.js';
+import {answerOpener} from './signin/popup.js';
 import {App, title} from './views/app.js';
 import {keepingFocus, listenForKeys} from './views/keyboard.js';
-import {SignIn, Waiting} from './views/signin.js';
+import {InPopup, SignIn, Waiting} from './views/signin.js';
 
 const root = /** @type {HTMLElement} */ (document.getElementById('root'));
 
@@ -68,12 +69,17 @@ function open(auth, session, me) {
   stayAwake();
 }
 
+async function start() {
+  /** @type {Settings} */
+  const settings = await retrying(async () => {
+    const response = await fetch('/console/settings.json');
+    if (!response.ok) throw new Error((await APIError.of(response)).message);
+    return response.json();
+  });
+  const auth = new Authenticator(settings);
+  await signInAndOpen(auth, () => auth.resume());
+}
+
 root.replaceChildren();
-/** @type {Settings} */
-const settings = await retrying(async () => {
-  const response = await fetch('/console/settings.json');
-  if (!response.ok) throw new Error((await APIError.of(response)).message);
-  return response.json();
-});
-const auth = new Authenticator(settings);
-await signInAndOpen(auth, () => auth.resume());
+if (answerOpener()) render(h(InPopup, null), root);
+else await start();

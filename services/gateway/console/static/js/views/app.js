@@ -37,5 +37,6 @@ export function App({desk, auth, simulator}) {
 export function title(desk) {
   const untaken = desk.untaken().length;
   const pressed = desk.attention.sounding().length > untaken;
-  return [desk.connection.state === 'lost' && 'NO CONNECTION', untaken > 0 && `${untaken} NOT TAKEN`, pressed && 'PRESSED AGAIN', 'Tocsin'].filter(Boolean).join(' · ');
+  return [desk.connection.state === 'lost' && 'NO CONNECTION', untaken > 0 && `${untaken} NOT TAKEN`, pressed && 'PRESSED AGAIN',
+    desk.session.ending && 'SIGN IN AGAIN', 'Tocsin'].filter(Boolean).join(' · ');
 }

@@ -10,8 +10,8 @@ import {h} from '../../third_party/preact/preact.js';
 import {now} from '../clock.js';
 import {some, span, timeOfDay} from '../words.js';
 import {button, icon} from './controls.js';
+import {expiry, SignInAgain} from './expiry.js';
 
-const EXPIRY_WARNING = 10 * 60_000;
 const FAILURES_NAMED = 5;
 
 /**
@@ -28,9 +28,8 @@ const banner = (kind, name, headline, text, action) =>
 export function Banners({desk, auth}) {
   const {connection, session, alarm} = desk;
   const untaken = desk.untaken();
-  const again = button({onClick: () => auth.signInAgain()}, 'Sign in again');
+  const again = h(SignInAgain, {desk, auth});
   const lost = connection.state === 'lost';
-  const expiring = (!session.renewal || session.failing) && session.remaining < EXPIRY_WARNING;
   const since = connection.lastLive ? `Last update ${timeOfDay(connection.lastLive)}, ${span(now() - connection.lastLive)} ago. ` : '';
   return h('div', {class: 'banners'},
     lost && banner('lost', 'alert', 'No connection. New alerts will not appear here.',
@@ -38,8 +37,7 @@ export function Banners({desk, auth}) {
     alarm.blocked && banner('blocked', 'muted', 'The alarm cannot sound.',
       'The browser blocks sound until you click or press a key on this page. Until then, an alert that arrives here does not count as heard.',
       button({onClick: () => alarm.test()}, 'Turn sound on')),
-    expiring && !connection.refused && banner('expiring', 'wait', 'Your sign-in is about to end.',
-      `It ${session.renewal ? 'could not be' : 'cannot be'} renewed, and has ${span(session.remaining)} left.`, again),
+    session.ending && !(lost && connection.refused) && banner('expiring', 'wait', ...expiry(desk), again),
     !desk.may('dispatch') && desk.view !== 'users' && banner('onlooker', 'alert', 'You cannot take alerts.', 'That needs the dispatch right.'),
     desk.takes.reports().map((report, i) => failure(desk, report, i)),
     desk.view !== 'live' && untaken.length > 0 && banner('waiting', 'alert', `${untaken.length} ${untaken.length === 1 ? 'alert is' : 'alerts are'} not taken.`, '',

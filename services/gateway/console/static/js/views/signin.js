@@ -18,6 +18,8 @@ const sheet = (...children) =>
 /** @param {{cause: string}} props */
 export const Waiting = ({cause}) => sheet(h('p', {class: 'notice', role: 'alert'}, `No connection, and no alerts are shown. ${cause} Trying again.`));
 
+export const InPopup = () => sheet(h('p', null, 'Signing in. This window shows no alerts. If it stays open, close it and try again at the console.'));
+
 /**
  * @extends {Component<
  *   {auth: Authenticator, failure: string, attempt: (signIn: () => Promise<Session | undefined>) => void},
