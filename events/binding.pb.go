@@ -48,8 +48,16 @@ type Binding struct {
 	RegisteredAt *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=registered_at,json=registeredAt,proto3" json:"registered_at,omitempty"`
 	// When its token expired, if it was made with an expired one. It then allows only presses and acknowledgements.
 	TokenExpiredAt *timestamppb.Timestamp `protobuf:"bytes,13,opt,name=token_expired_at,json=tokenExpiredAt,proto3" json:"token_expired_at,omitempty"`
-	// The keys derived from the client's CSK (TS 33.180), encrypted so that only a gateway with the server's own keys can read them.
-	SealedKey     string `protobuf:"bytes,20,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
+	// When the token that made it expires. Until then, a direct client can renew it without one.
+	TokenExpiresAt *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=token_expires_at,json=tokenExpiresAt,proto3" json:"token_expires_at,omitempty"`
+	// The contacts that the device has registered, the latest first. The binding ends with the last.
+	Contacts []*Contact `protobuf:"bytes,15,rep,name=contacts,proto3" json:"contacts,omitempty"`
+	// The public identities that the core says are the user's, the default one first.
+	AssociatedIds []string `protobuf:"bytes,16,rep,name=associated_ids,json=associatedIds,proto3" json:"associated_ids,omitempty"`
+	// The gateway's IP address that a UDP client sends to, if the gateway listens on several.
+	Listener string `protobuf:"bytes,17,opt,name=listener,proto3" json:"listener,omitempty"`
+	// A request that renews the binding leaves these as they are.
+	Subscriptions []*Subscription `protobuf:"bytes,18,rep,name=subscriptions,proto3" json:"subscriptions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -175,7 +183,250 @@ func (x *Binding) GetTokenExpiredAt() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *Binding) GetSealedKey() string {
+func (x *Binding) GetTokenExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.TokenExpiresAt
+	}
+	return nil
+}
+
+func (x *Binding) GetContacts() []*Contact {
+	if x != nil {
+		return x.Contacts
+	}
+	return nil
+}
+
+func (x *Binding) GetAssociatedIds() []string {
+	if x != nil {
+		return x.AssociatedIds
+	}
+	return nil
+}
+
+func (x *Binding) GetListener() string {
+	if x != nil {
+		return x.Listener
+	}
+	return ""
+}
+
+func (x *Binding) GetSubscriptions() []*Subscription {
+	if x != nil {
+		return x.Subscriptions
+	}
+	return nil
+}
+
+// Contact is one address under which a SIP device has registered (RFC 3261 10.2.1).
+type Contact struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Uri           string                 `protobuf:"bytes,1,opt,name=uri,proto3" json:"uri,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Contact) Reset() {
+	*x = Contact{}
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Contact) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Contact) ProtoMessage() {}
+
+func (x *Contact) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Contact.ProtoReflect.Descriptor instead.
+func (*Contact) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Contact) GetUri() string {
+	if x != nil {
+		return x.Uri
+	}
+	return ""
+}
+
+func (x *Contact) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+// Subscription is the SIP dialog in which a client is told of its user's groups and aliases (RFC 6665).
+type Subscription struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	CallId string                 `protobuf:"bytes,1,opt,name=call_id,json=callId,proto3" json:"call_id,omitempty"`
+	// The gateway's tag, which names the subscription.
+	LocalTag  string `protobuf:"bytes,2,opt,name=local_tag,json=localTag,proto3" json:"local_tag,omitempty"`
+	RemoteTag string `protobuf:"bytes,3,opt,name=remote_tag,json=remoteTag,proto3" json:"remote_tag,omitempty"`
+	// A NOTIFY's Request-URI, From, To, Route and Event.
+	Target    string `protobuf:"bytes,4,opt,name=target,proto3" json:"target,omitempty"`
+	LocalUri  string `protobuf:"bytes,5,opt,name=local_uri,json=localUri,proto3" json:"local_uri,omitempty"`
+	RemoteUri string `protobuf:"bytes,6,opt,name=remote_uri,json=remoteUri,proto3" json:"remote_uri,omitempty"`
+	Route     string `protobuf:"bytes,7,opt,name=route,proto3" json:"route,omitempty"`
+	Event     string `protobuf:"bytes,8,opt,name=event,proto3" json:"event,omitempty"`
+	// The service in whose dialect it is told.
+	Service     string `protobuf:"bytes,9,opt,name=service,proto3" json:"service,omitempty"`
+	AliasesOnly bool   `protobuf:"varint,10,opt,name=aliases_only,json=aliasesOnly,proto3" json:"aliases_only,omitempty"`
+	// The gateway that took the last SUBSCRIBE, when that was, and the CSeq of the last NOTIFY before it.
+	Gateway   string                 `protobuf:"bytes,11,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	RenewedAt *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=renewed_at,json=renewedAt,proto3" json:"renewed_at,omitempty"`
+	Sequence  uint32                 `protobuf:"varint,13,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// The keys derived from the client's CSK (TS 33.180), encrypted so that only a gateway with the server's own keys can read them.
+	SealedKey     string `protobuf:"bytes,20,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Subscription) Reset() {
+	*x = Subscription{}
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Subscription) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Subscription) ProtoMessage() {}
+
+func (x *Subscription) ProtoReflect() protoreflect.Message {
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Subscription.ProtoReflect.Descriptor instead.
+func (*Subscription) Descriptor() ([]byte, []int) {
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Subscription) GetCallId() string {
+	if x != nil {
+		return x.CallId
+	}
+	return ""
+}
+
+func (x *Subscription) GetLocalTag() string {
+	if x != nil {
+		return x.LocalTag
+	}
+	return ""
+}
+
+func (x *Subscription) GetRemoteTag() string {
+	if x != nil {
+		return x.RemoteTag
+	}
+	return ""
+}
+
+func (x *Subscription) GetTarget() string {
+	if x != nil {
+		return x.Target
+	}
+	return ""
+}
+
+func (x *Subscription) GetLocalUri() string {
+	if x != nil {
+		return x.LocalUri
+	}
+	return ""
+}
+
+func (x *Subscription) GetRemoteUri() string {
+	if x != nil {
+		return x.RemoteUri
+	}
+	return ""
+}
+
+func (x *Subscription) GetRoute() string {
+	if x != nil {
+		return x.Route
+	}
+	return ""
+}
+
+func (x *Subscription) GetEvent() string {
+	if x != nil {
+		return x.Event
+	}
+	return ""
+}
+
+func (x *Subscription) GetService() string {
+	if x != nil {
+		return x.Service
+	}
+	return ""
+}
+
+func (x *Subscription) GetAliasesOnly() bool {
+	if x != nil {
+		return x.AliasesOnly
+	}
+	return false
+}
+
+func (x *Subscription) GetGateway() string {
+	if x != nil {
+		return x.Gateway
+	}
+	return ""
+}
+
+func (x *Subscription) GetRenewedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RenewedAt
+	}
+	return nil
+}
+
+func (x *Subscription) GetSequence() uint32 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *Subscription) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
+}
+
+func (x *Subscription) GetSealedKey() string {
 	if x != nil {
 		return x.SealedKey
 	}
@@ -184,17 +435,19 @@ func (x *Binding) GetSealedKey() string {
 
 // BindingRequested adds or renews the binding of one client and service, or removes it.
 type BindingRequested struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Actor         *Actor                 `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
-	Binding       *Binding               `protobuf:"bytes,2,opt,name=binding,proto3" json:"binding,omitempty"`
-	Remove        bool                   `protobuf:"varint,3,opt,name=remove,proto3" json:"remove,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Actor   *Actor                 `protobuf:"bytes,1,opt,name=actor,proto3" json:"actor,omitempty"`
+	Binding *Binding               `protobuf:"bytes,2,opt,name=binding,proto3" json:"binding,omitempty"`
+	Remove  bool                   `protobuf:"varint,3,opt,name=remove,proto3" json:"remove,omitempty"`
+	// If set, only this subscription is added, renewed or removed. The binding then only names the client and service.
+	Subscription  *Subscription `protobuf:"bytes,4,opt,name=subscription,proto3" json:"subscription,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *BindingRequested) Reset() {
 	*x = BindingRequested{}
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -206,7 +459,7 @@ func (x *BindingRequested) String() string {
 func (*BindingRequested) ProtoMessage() {}
 
 func (x *BindingRequested) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[1]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -219,7 +472,7 @@ func (x *BindingRequested) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BindingRequested.ProtoReflect.Descriptor instead.
 func (*BindingRequested) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{1}
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *BindingRequested) GetActor() *Actor {
@@ -243,6 +496,13 @@ func (x *BindingRequested) GetRemove() bool {
 	return false
 }
 
+func (x *BindingRequested) GetSubscription() *Subscription {
+	if x != nil {
+		return x.Subscription
+	}
+	return nil
+}
+
 // BindingsChanged gives all of a user's bindings.
 type BindingsChanged struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -254,7 +514,7 @@ type BindingsChanged struct {
 
 func (x *BindingsChanged) Reset() {
 	*x = BindingsChanged{}
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -266,7 +526,7 @@ func (x *BindingsChanged) String() string {
 func (*BindingsChanged) ProtoMessage() {}
 
 func (x *BindingsChanged) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[2]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -279,7 +539,7 @@ func (x *BindingsChanged) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BindingsChanged.ProtoReflect.Descriptor instead.
 func (*BindingsChanged) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{2}
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *BindingsChanged) GetUser() string {
@@ -308,7 +568,7 @@ type SipListenerReported struct {
 
 func (x *SipListenerReported) Reset() {
 	*x = SipListenerReported{}
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -320,7 +580,7 @@ func (x *SipListenerReported) String() string {
 func (*SipListenerReported) ProtoMessage() {}
 
 func (x *SipListenerReported) ProtoReflect() protoreflect.Message {
-	mi := &file_tocsin_events_v1_binding_proto_msgTypes[3]
+	mi := &file_tocsin_events_v1_binding_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -333,7 +593,7 @@ func (x *SipListenerReported) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SipListenerReported.ProtoReflect.Descriptor instead.
 func (*SipListenerReported) Descriptor() ([]byte, []int) {
-	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{3}
+	return file_tocsin_events_v1_binding_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *SipListenerReported) GetGateway() string {
@@ -354,7 +614,7 @@ var File_tocsin_events_v1_binding_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x99\x04\n" +
+	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x80\x06\n" +
 	"\aBinding\x12\x1c\n" +
 	"\x06client\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12!\n" +
@@ -372,13 +632,43 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"connection\x12\"\n" +
 	"\fregistration\x18\v \x01(\tR\fregistration\x12?\n" +
 	"\rregistered_at\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\fregisteredAt\x12D\n" +
-	"\x10token_expired_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiredAt\x12#\n" +
+	"\x10token_expired_at\x18\r \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiredAt\x12D\n" +
+	"\x10token_expires_at\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\x0etokenExpiresAt\x125\n" +
+	"\bcontacts\x18\x0f \x03(\v2\x19.tocsin.events.v1.ContactR\bcontacts\x12+\n" +
+	"\x0eassociated_ids\x18\x10 \x03(\tB\x04\x90\xe4\x19\x01R\rassociatedIds\x12\x1a\n" +
+	"\blistener\x18\x11 \x01(\tR\blistener\x12D\n" +
+	"\rsubscriptions\x18\x12 \x03(\v2\x1e.tocsin.events.v1.SubscriptionR\rsubscriptions\"\\\n" +
+	"\aContact\x12\x16\n" +
+	"\x03uri\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x03uri\x129\n" +
 	"\n" +
-	"sealed_key\x18\x14 \x01(\tB\x04\x90\xe4\x19\x01R\tsealedKey\"\xdd\x01\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\x8f\x04\n" +
+	"\fSubscription\x12\x1d\n" +
+	"\acall_id\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06callId\x12\x1b\n" +
+	"\tlocal_tag\x18\x02 \x01(\tR\blocalTag\x12\x1d\n" +
+	"\n" +
+	"remote_tag\x18\x03 \x01(\tR\tremoteTag\x12\x1c\n" +
+	"\x06target\x18\x04 \x01(\tB\x04\x90\xe4\x19\x01R\x06target\x12!\n" +
+	"\tlocal_uri\x18\x05 \x01(\tB\x04\x90\xe4\x19\x01R\blocalUri\x12#\n" +
+	"\n" +
+	"remote_uri\x18\x06 \x01(\tB\x04\x90\xe4\x19\x01R\tremoteUri\x12\x1a\n" +
+	"\x05route\x18\a \x01(\tB\x04\x90\xe4\x19\x01R\x05route\x12\x14\n" +
+	"\x05event\x18\b \x01(\tR\x05event\x12\x18\n" +
+	"\aservice\x18\t \x01(\tR\aservice\x12!\n" +
+	"\faliases_only\x18\n" +
+	" \x01(\bR\valiasesOnly\x12\x18\n" +
+	"\agateway\x18\v \x01(\tR\agateway\x129\n" +
+	"\n" +
+	"renewed_at\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\trenewedAt\x12\x1a\n" +
+	"\bsequence\x18\r \x01(\rR\bsequence\x129\n" +
+	"\n" +
+	"expires_at\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12#\n" +
+	"\n" +
+	"sealed_key\x18\x14 \x01(\tB\x04\x90\xe4\x19\x01R\tsealedKey\"\xa1\x02\n" +
 	"\x10BindingRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x123\n" +
 	"\abinding\x18\x02 \x01(\v2\x19.tocsin.events.v1.BindingR\abinding\x12\x16\n" +
-	"\x06remove\x18\x03 \x01(\bR\x06remove:M\x8a\xe4\x19I\n" +
+	"\x06remove\x18\x03 \x01(\bR\x06remove\x12B\n" +
+	"\fsubscription\x18\x04 \x01(\v2\x1e.tocsin.events.v1.SubscriptionR\fsubscription:M\x8a\xe4\x19I\n" +
 	"'tocsin.affiliation.binding_requested.v1\x12\x15tocsin.affiliation.v1\x1a\arequest\"\xb1\x01\n" +
 	"\x0fBindingsChanged\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x04user\x125\n" +
@@ -401,27 +691,36 @@ func file_tocsin_events_v1_binding_proto_rawDescGZIP() []byte {
 	return file_tocsin_events_v1_binding_proto_rawDescData
 }
 
-var file_tocsin_events_v1_binding_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_tocsin_events_v1_binding_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_tocsin_events_v1_binding_proto_goTypes = []any{
 	(*Binding)(nil),               // 0: tocsin.events.v1.Binding
-	(*BindingRequested)(nil),      // 1: tocsin.events.v1.BindingRequested
-	(*BindingsChanged)(nil),       // 2: tocsin.events.v1.BindingsChanged
-	(*SipListenerReported)(nil),   // 3: tocsin.events.v1.SipListenerReported
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
-	(*Actor)(nil),                 // 5: tocsin.events.v1.Actor
+	(*Contact)(nil),               // 1: tocsin.events.v1.Contact
+	(*Subscription)(nil),          // 2: tocsin.events.v1.Subscription
+	(*BindingRequested)(nil),      // 3: tocsin.events.v1.BindingRequested
+	(*BindingsChanged)(nil),       // 4: tocsin.events.v1.BindingsChanged
+	(*SipListenerReported)(nil),   // 5: tocsin.events.v1.SipListenerReported
+	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
+	(*Actor)(nil),                 // 7: tocsin.events.v1.Actor
 }
 var file_tocsin_events_v1_binding_proto_depIdxs = []int32{
-	4, // 0: tocsin.events.v1.Binding.expires_at:type_name -> google.protobuf.Timestamp
-	4, // 1: tocsin.events.v1.Binding.registered_at:type_name -> google.protobuf.Timestamp
-	4, // 2: tocsin.events.v1.Binding.token_expired_at:type_name -> google.protobuf.Timestamp
-	5, // 3: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
-	0, // 4: tocsin.events.v1.BindingRequested.binding:type_name -> tocsin.events.v1.Binding
-	0, // 5: tocsin.events.v1.BindingsChanged.bindings:type_name -> tocsin.events.v1.Binding
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	6,  // 0: tocsin.events.v1.Binding.expires_at:type_name -> google.protobuf.Timestamp
+	6,  // 1: tocsin.events.v1.Binding.registered_at:type_name -> google.protobuf.Timestamp
+	6,  // 2: tocsin.events.v1.Binding.token_expired_at:type_name -> google.protobuf.Timestamp
+	6,  // 3: tocsin.events.v1.Binding.token_expires_at:type_name -> google.protobuf.Timestamp
+	1,  // 4: tocsin.events.v1.Binding.contacts:type_name -> tocsin.events.v1.Contact
+	2,  // 5: tocsin.events.v1.Binding.subscriptions:type_name -> tocsin.events.v1.Subscription
+	6,  // 6: tocsin.events.v1.Contact.expires_at:type_name -> google.protobuf.Timestamp
+	6,  // 7: tocsin.events.v1.Subscription.renewed_at:type_name -> google.protobuf.Timestamp
+	6,  // 8: tocsin.events.v1.Subscription.expires_at:type_name -> google.protobuf.Timestamp
+	7,  // 9: tocsin.events.v1.BindingRequested.actor:type_name -> tocsin.events.v1.Actor
+	0,  // 10: tocsin.events.v1.BindingRequested.binding:type_name -> tocsin.events.v1.Binding
+	2,  // 11: tocsin.events.v1.BindingRequested.subscription:type_name -> tocsin.events.v1.Subscription
+	0,  // 12: tocsin.events.v1.BindingsChanged.bindings:type_name -> tocsin.events.v1.Binding
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_binding_proto_init() }
@@ -437,7 +736,7 @@ func file_tocsin_events_v1_binding_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_tocsin_events_v1_binding_proto_rawDesc), len(file_tocsin_events_v1_binding_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
@@ -17,25 +18,62 @@ const maxBindings = 16
 
 // bind decides a sign-on, its renewal or its end (TS 24.379 clause 7). Affiliations outlast it.
 func bind(u User, by *directory.User, r machine.Request, request *events.BindingRequested) proto.Message {
-	var (
-		named    = proto.CloneOf(request.GetBinding())
-		previous *events.Binding
-		bindings []*events.Binding
-	)
-	for _, b := range u.Bindings {
-		switch {
-		case expired(b, r.Made):
-		case b.GetClient() == named.GetClient() && b.GetService() == named.GetService():
-			previous = b
-		default:
-			bindings = append(bindings, b)
-		}
+	named := proto.CloneOf(request.GetBinding())
+	bindings := slices.DeleteFunc(slices.Clone(u.Bindings), func(b *events.Binding) bool { return expired(b, r.Made) })
+	var previous *events.Binding
+	at := slices.IndexFunc(bindings, func(b *events.Binding) bool {
+		return b.GetClient() == named.GetClient() && b.GetService() == named.GetService()
+	})
+	if at >= 0 {
+		previous = bindings[at]
 	}
-	if !request.GetRemove() && named != nil {
+	others := func() []*events.Binding {
+		return slices.DeleteFunc(bindings, func(b *events.Binding) bool { return b == previous })
+	}
+	switch {
+	case named == nil:
+	case request.GetSubscription() != nil:
+		if previous != nil {
+			bindings[at] = subscribe(previous, request, r.Made)
+		}
+	case request.GetRemove():
+		// A sign-off on a flow that the client has left does not end its binding on the new one.
+		if !r.Dir.Has(directory.LevelDesks) || sameFlow(named, previous) {
+			bindings = others()
+		}
+	default:
 		dateRegistration(named, previous, r)
-		bindings = append(bindings, named)
+		named.Subscriptions = nil
+		if named.GetCore() == previous.GetCore() {
+			named.Subscriptions = unexpired(previous.GetSubscriptions(), r.Made)
+		}
+		bindings = append(others(), named)
 	}
 	return &events.BindingsChanged{User: string(by.ID), Bindings: bindings[max(0, len(bindings)-maxBindings):]}
+}
+
+func sameFlow(a, b *events.Binding) bool {
+	return a.GetCore() == b.GetCore() && (a.GetCore() || a.GetConnection() == b.GetConnection() && a.GetSource() == b.GetSource())
+}
+
+// subscribe returns a binding with one subscription added, renewed or removed. A new one displaces the oldest.
+func subscribe(b *events.Binding, request *events.BindingRequested, now time.Time) *events.Binding {
+	b = proto.CloneOf(b)
+	named, all := request.GetSubscription(), unexpired(b.GetSubscriptions(), now)
+	switch at := slices.IndexFunc(all, func(s *events.Subscription) bool { return s.GetLocalTag() == named.GetLocalTag() }); {
+	case at >= 0 && request.GetRemove():
+		all = slices.Delete(all, at, at+1)
+	case at >= 0:
+		all[at] = named
+	case !request.GetRemove():
+		all = append(all, named)
+	}
+	b.Subscriptions = all[max(0, len(all)-domain.MaxSubscriptions):]
+	return b
+}
+
+func unexpired(all []*events.Subscription, now time.Time) []*events.Subscription {
+	return slices.DeleteFunc(slices.Clone(all), func(s *events.Subscription) bool { return !s.GetExpiresAt().AsTime().After(now) })
 }
 
 // dateRegistration records when a client registered anew, after which it is told again of all that is

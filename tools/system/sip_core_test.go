@@ -41,7 +41,10 @@ func TestSIPThroughATrustedCore(t *testing.T) {
 		defer kamailio.Kill()
 		w.addr = proxy
 		playSIPp(w)
+		playDevicesThroughKamailio(w)
 	})
+
+	testThirdPartyRegistrations(t, s, proxy)
 
 	t.Run("the core says who speaks, and is the way to them", func(t *testing.T) {
 		c := newIMSCore(newSIPWorld(t, s), proxy)
@@ -66,9 +69,7 @@ func TestSIPThroughATrustedCore(t *testing.T) {
 			lifetime time.Duration
 			then     string
 		}{{time.Hour, "200"}, {0, "404 141 "}} {
-			bare := bob.Register(step.lifetime)
-			bare.Parts = nil
-			bob.want("200", bare)
+			bob.want("200", bare(bob.Register(step.lifetime)))
 			bob.want(step.then, asserted(bob, bob.Report(santiago)))
 		}
 		bob.want("200", asserted(bob, bob.PublishSettings(time.Hour)))
@@ -136,12 +137,7 @@ func (c imsCore) register(name string) phone {
 // forward sends a third-party REGISTER, which encloses the user's own and the core's answer to it.
 func (c imsCore) forward(p phone, own handset.Request) {
 	c.t.Helper()
-	r := p.Register(600000 * time.Second)
-	r.From, r.Parts = "sip:scscf.ims.example", []handset.Part{
-		{Type: "message/sip", Content: c.out.Text(own)},
-		{Type: "message/sip", Content: "SIP/2.0 200 OK\r\nContent-Length: 0\r\n\r\n"},
-	}
-	if got := p.want("200", r).Header("Expires"); got != "600000" {
+	if got := p.want("200", c.enclose(p, own, 600000*time.Second, "")).Header("Expires"); got != "600000" {
 		c.t.Errorf("Expires is %q", got)
 	}
 }

@@ -4,13 +4,11 @@ import (
 	"context"
 	"fmt"
 	"strconv"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/handset"
-	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
@@ -81,14 +79,7 @@ func TestAnExpiredTokenRenewsABindingThatCanOnlyPressAndAcknowledge(t *testing.T
 	w := newSIPWorld(t, reconfigured(t, events.GatewayService, "TOCSIN_EXPIRED_TOKEN_GRACE=30m"))
 	desk := w.phoneOn(w.dial("udp", handset.Options{}), "dispatch", "mcptt")
 	valid := desk.Token
-	const lifetime = 5 * time.Second
-	if p := w.Stack.Provider; p != nil {
-		desk.Token = p.Token(desk.ID, map[string]any{"exp": time.Now().Add(lifetime).Unix()})
-	} else {
-		token, err := w.Stack.Tocsin(stacktest.Context(t), "token", "--data", w.Stack.Node(stack.Dev).Data, "--ttl", lifetime.String(), desk.ID)
-		w.must(err)
-		desk.Token = strings.TrimSpace(token)
-	}
+	desk.Token = w.shortToken("dispatch", 5*time.Second)
 	registration := desk.Register(time.Hour)
 	stacktest.Await(t, func(context.Context) error {
 		registration = registration.Next()

@@ -44,10 +44,13 @@ func TestSIPSignOnNeedsAGoodTokenAndEndsWithExpiry(t *testing.T) {
 	alice := w.phoneOn(conn, "alice", "mcptt")
 	isBound := func(outcome string) { t.Helper(); alice.want(outcome, alice.Report(santiago)) }
 	good := alice.Token
-	for _, alice.Token = range []string{"", "nonsense", good[:len(good)-8] + "AAAAAAAA", w.Client("nobody").Token} {
+	for _, alice.Token = range []string{"nonsense", good[:len(good)-8] + "AAAAAAAA", w.Client("nobody").Token} {
 		alice.want("403 101 ", alice.Register(time.Hour))
 		alice.want("403 101 ", alice.PublishSettings(time.Hour))
 	}
+	alice.Token = ""
+	alice.want("200 not_signed_on", alice.Register(time.Hour))
+	alice.want("403 101 ", alice.PublishSettings(time.Hour))
 	isBound("404 141 ")
 
 	alice.Token = good

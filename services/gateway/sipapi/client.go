@@ -28,6 +28,8 @@ type client struct {
 	flow    sipnet.Flow
 	binding atomic.Pointer[events.Binding]
 	ended   atomic.Bool
+	// displaced says that the log has since bound the client on another connection.
+	displaced atomic.Bool
 	// askedToPublish says that its refresh got a 412, so that its next initial PUBLISH is no sign of a restart.
 	askedToPublish atomic.Bool
 
@@ -140,17 +142,26 @@ func (c *client) attach() {
 
 func (c *client) wake() { c.server.sender.add(c) }
 
+// directFlow returns the flow of a client that is not behind a core.
+func (c *client) directFlow() sipnet.Flow {
+	flow := c.flow
+	if listener := c.binding.Load().GetListener(); listener != "" {
+		flow.Local, _ = netip.ParseAddr(listener) // without it, the system chooses
+	}
+	return flow
+}
+
 // send addresses a request to the client, unless it is part of a dialog, and starts it.
 func (c *client) send(m *sipnet.Message, done func(sipnet.Result)) *sipnet.Transaction {
 	s, b := c.server, c.binding.Load()
 	if m.Dialog == nil {
-		m.URI, m.To = b.GetContact(), b.GetPublicId()
+		m.URI, m.To = requestURI(b, s.edge.Conn.Now), b.GetPublicId()
 	}
 	if !b.GetCore() {
-		return c.flow.Send(m, done)
+		return c.directFlow().Send(m, done)
 	}
 	if m.Dialog == nil {
-		m.Route = s.route
+		m.To, m.Route = m.URI, s.route
 	}
 	return s.stack.Send(s.config.Proxy, m, done)
 }

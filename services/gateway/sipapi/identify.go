@@ -2,6 +2,7 @@ package sipapi
 
 import (
 	"context"
+	"slices"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
@@ -12,14 +13,18 @@ import (
 // identity. Otherwise the identity only chooses among those that registered on the same flow.
 func (s *Server) identify(ctx context.Context, r *request) error {
 	candidates := s.clientsOf(r)
-	if len(candidates) == 0 && (r.core || r.Flow.Transport == sipnet.UDP) {
+	if len(candidates) == 0 && r.mayBeBoundElsewhere() {
 		err := s.edge.CatchUp(ctx) // another gateway may have answered the registration a moment ago
 		candidates = s.clientsOf(r)
 		if len(candidates) == 0 && err != nil {
 			return err
 		}
 	}
-	// The client id counts for more than the service. Among equals, the newest binding wins.
+	return r.choose(candidates)
+}
+
+// choose makes one of some clients the sender. The client id counts for more than the service. Among equals, the newest binding wins.
+func (r *request) choose(candidates []*client) error {
 	best := -1
 	for _, c := range candidates {
 		score := 0
@@ -40,6 +45,9 @@ func (s *Server) identify(ctx context.Context, r *request) error {
 	r.caller.Key = r.RetryKey()
 	return nil
 }
+
+// mayBeBoundElsewhere reports whether another gateway can have made or changed a binding on the request's flow.
+func (r *request) mayBeBoundElsewhere() bool { return r.core || r.Flow.Transport == sipnet.UDP }
 
 // agencyOf returns the agency of whoever is bound as a request's sender, or "". It reads only the headers.
 func (s *Server) agencyOf(in *sipnet.Request) string {
@@ -65,30 +73,36 @@ func (r *request) clientID() string {
 	return r.info.ClientID
 }
 
-func (s *Server) clientsOf(r *request) []*client {
+// clientsOf returns the clients that a request may be from. Of the identities that a core asserts, one
+// may be shared with other users, so one that is a single user's counts first.
+func (s *Server) clientsOf(r *request) (found []*client) {
 	for _, id := range r.identities() {
-		if clients := s.boundAs(r, id); len(clients) > 0 {
-			return clients
+		if clients := s.boundAs(r, id); len(clients) > 0 && (found == nil || r.core && ofSeveralUsers(found) && !ofSeveralUsers(clients)) {
+			found = clients
 		}
 	}
-	return nil
+	return found
+}
+
+func ofSeveralUsers(clients []*client) bool {
+	return slices.ContainsFunc(clients, func(c *client) bool { return c.user != clients[0].user })
 }
 
 func (s *Server) boundAs(r *request, publicID string) []*client {
+	return s.registry.from(originAt(s.pathOf(r), publicID))
+}
+
+func (s *Server) pathOf(r *request) string {
 	if r.core {
-		return s.registry.from(origin{viaCore, publicID})
+		return viaCore
 	}
-	return s.registry.onFlow(r.Flow, publicID)
+	return s.registry.pathOf(r.Flow)
 }
 
 // identities returns the public identities that the sender goes by (RFC 3325).
-func (r *request) identities() (ids []string) {
-	uris := sipnet.Addresses(r.Header("P-Asserted-Identity"))
-	if !r.core {
-		uris = append(sipnet.Addresses(r.Header("P-Preferred-Identity")), r.From)
+func (r *request) identities() []string {
+	if r.core {
+		return identitiesIn(r.Header("P-Asserted-Identity"))
 	}
-	for _, uri := range uris {
-		ids = append(ids, uri.Identity())
-	}
-	return ids
+	return append(identitiesIn(r.Header("P-Preferred-Identity")), r.From.Identity())
 }

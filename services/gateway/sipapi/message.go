@@ -15,6 +15,9 @@ import (
 // receive answers a MESSAGE: an alert, a cancel or a location report.
 func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 	err := s.identify(ctx, r)
+	if errors.Is(err, errUnbound) {
+		err = s.identifyOversize(ctx, r)
+	}
 	if !s.addressedAsServer(r) && (err != nil || !s.knowsGroup(r.client.user, domain.GroupID(sipnet.Identity(r.Recipient)))) {
 		// Only now is it known who asks, and another agency's group is no more this server's than one that does not exist.
 		if cmp.Or(r.info.Alert, r.info.AdhocAlert) == mcx.Absent {
@@ -32,6 +35,8 @@ func (s *Server) receive(ctx context.Context, r *request) sipnet.Response {
 		defer s.keepPeril(r)
 	}
 	switch alert := cmp.Or(r.info.Alert, r.info.AdhocAlert); {
+	case r.pressOnly:
+		return s.raiseOversize(ctx, r)
 	case r.contradicts() && (r.info.Alert == mcx.True || r.info.AdhocAlert == mcx.True):
 		r.badTarget = new(contradictory) // it may be a press, so a desk is told
 		return s.raise(ctx, r)

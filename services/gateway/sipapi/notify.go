@@ -1,6 +1,7 @@
 package sipapi
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -14,6 +15,9 @@ import (
 func (all *subscriptions) notify(sub *subscription) {
 	if !sub.client.bound() {
 		all.remove(sub)
+		return
+	}
+	if !sub.seeded || sub.ending == "" && all.byTag[sub.dialog.LocalTag] != sub {
 		return
 	}
 	which := sub.main()
@@ -30,10 +34,13 @@ func (all *subscriptions) notify(sub *subscription) {
 		all.mu.Lock()
 		defer all.mu.Unlock()
 		sub.busy = false
-		if r.OK() {
+		switch {
+		case r.OK():
 			all.notify(sub)
-		} else {
-			all.remove(sub) // RFC 6665 4.2.2
+		case r.Err == nil || errors.Is(r.Err, sipnet.ErrTimeout):
+			all.end(sub) // RFC 6665 4.2.2
+		default:
+			all.remove(sub) // the connection failed, not the subscriber: the next review takes it up again
 		}
 	})
 }

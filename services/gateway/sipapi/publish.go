@@ -27,6 +27,22 @@ const (
 // tagPrefixes start the entity tags of each list, so that a PUBLISH without a body shows which it ends.
 var tagPrefixes = [...]string{groups: "g", aliases: "a"}
 
+// plainTagPrefix starts the entity tag of any other presence document.
+const plainTagPrefix = "n"
+
+// silentOnLists reports whether a PUBLISH is of ordinary presence, such as "I am online", or refreshes or removes that.
+func (r *request) silentOnLists(removal bool) bool {
+	tag := r.Header("SIP-If-Match")
+	ofList := strings.HasPrefix(tag, tagPrefixes[groups]) || strings.HasPrefix(tag, tagPrefixes[aliases])
+	switch p := r.body.Presence; {
+	case removal && (r.body.Info != nil || ofList):
+		return false
+	case p != nil:
+		return p.Plain
+	}
+	return r.body.Info == nil && !ofList && (tag != "" || len(r.Body()) > 0)
+}
+
 func published(tagPrefix string, lifetime time.Duration) sipnet.Response {
 	return sipnet.Response{Status: 200, Headers: []string{"SIP-ETag: " + tagPrefix + rand.Text()[:12], "Expires: " + inSeconds(lifetime)}}
 }
@@ -52,11 +68,14 @@ func (s *Server) publishList(ctx context.Context, r *request) sipnet.Response {
 		return failure(err)
 	}
 	lifetime, given := seconds(r.Header("Expires"))
+	if r.silentOnLists(given && lifetime == 0) {
+		return published(plainTagPrefix, s.lifetime(r, r.Header("Expires")))
+	}
 	if !given || lifetime != 0 && lifetime != forever {
 		return sipnet.Response{Status: 423, Headers: []string{"Min-Expires: " + inSeconds(forever)}}
 	}
 	p, tag := r.body.Presence, r.Header("SIP-If-Match")
-	if p == nil {
+	if p == nil || p.Plain {
 		if lifetime != 0 && tag == "" {
 			return sipnet.Response{Status: 400, Warning: "there is no " + mcx.PresenceType + " part"}
 		}
@@ -116,7 +135,7 @@ func (s *Server) replace(ctx context.Context, r *request, which list, ids []stri
 // aboutSender reports whether an id in a body, if there is one, is the sender's own.
 func (r *request) aboutSender(id string) bool {
 	id = events.NormalizeID(id)
-	return id == "" || domain.UserID(id) == r.client.user || id == r.client.binding.Load().GetPublicId()
+	return id == "" || domain.UserID(id) == r.client.user || hasIdentity(identitiesOf(r.client.binding.Load()), id)
 }
 
 func aboutAnother(which list) sipnet.Response {

@@ -1,14 +1,14 @@
 package sipapi
 
 import (
-	"cmp"
+	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -17,6 +17,9 @@ import (
 // maxCoreExpiry is the length of an IMS registration (TS 24.229 5.1.1.2). The
 // core does not renew a third-party registration sooner for being asked to.
 const maxCoreExpiry = 600000 * time.Second
+
+// notSignedOn is the Warning of a 200 that gives no service.
+const notSignedOn = "not_signed_on: no alerts are sent or taken until a token comes"
 
 // lifetime returns how long a binding or subscription is granted.
 func (s *Server) lifetime(r *request, asked string) time.Duration {
@@ -30,88 +33,122 @@ func (s *Server) lifetime(r *request, asked string) time.Duration {
 	return s.config.MaxExpiry
 }
 
-// contact returns the URI and the parameters of the request's first Contact. A client is
-// reached on its flow, so a URI that could not be written into a request is only left out.
-func (r *request) contact() (uri string, params sipnet.Params) {
-	if all := sipnet.Addresses(r.Header("Contact")); len(all) > 0 {
-		uri, params = all[0].URI.Text, all[0].Params
-		if events.CheckID(uri) != nil {
-			uri = ""
-		}
-	}
-	return uri, params
-}
-
 // register answers a client's REGISTER, or a core's third-party one.
 func (s *Server) register(ctx context.Context, r *request) sipnet.Response {
-	contact, params := r.contact()
-	on := &signOn{publicID: r.To.Identity(), lifetime: s.lifetime(r, cmp.Or(params.Get("expires"), r.Header("Expires")))}
-	body := r.body
-	if !r.core || len(tokensIn(body)) > 0 {
+	on := &signOn{publicID: r.To.Identity(), services: tokensIn(r.body)}
+	on.contacts, on.lifetime = s.contactsIn(r, r)
+	asked, granted, body := on.contacts, on.lifetime, r.body
+	if !r.core || len(on.services) > 0 {
 		on.registration = registrationOf(byRegister, r.CallID)
 	}
 	if r.core {
-		// The client's own REGISTER is enclosed, perhaps beside the core's answer to it (TS 24.229 5.4.1.7A).
-		for _, enclosed := range r.body.Messages {
-			if inner, err := sipnet.ParseEnclosed(enclosed); err == nil && inner.Method != "" {
-				body, err = mcx.Decode(inner.Header("Content-Type"), inner.Body, body.Service)
-				if err != nil {
-					return unreadable(err)
-				}
-				// The core chooses the outer Call-ID, which says nothing of the client.
-				on.registration = registrationOf(byRegister, inner.Header("Call-ID"))
-			}
+		var err error
+		if body, err = s.readThirdParty(r, on); err != nil {
+			return unreadable(err)
 		}
-	} else {
-		on.contact = contact
 	}
-	on.services = tokensIn(body)
-	if on.lifetime > 0 && len(on.services) == 0 && !r.core {
+	switch tokenless := on.lifetime > 0 && len(on.services) == 0; {
+	case on.lifetime > 0 && r.Header("Contact") == "*":
+		return sipnet.Response{Status: 400, Warning: "Contact: * goes with Expires: 0"}
+	case tokenless && r.hidesToken():
 		return unauthorised
+	case tokenless && !r.core && r.body.Info == nil && len(bytes.TrimSpace(r.Body())) > 0:
+		return sipnet.Response{Status: 415, Headers: []string{accept}}
+	case tokenless && !r.core && r.Header("Contact") == "" && r.Header("Expires") == "":
+		return sipnet.Response{Status: 200, Headers: s.listContacts(r, on.publicID, nil, 0)} // a query (RFC 3261 10.2.3)
 	}
+
 	if err := s.signOn(ctx, r, on, body); err != nil {
 		return signOnFailure(err)
 	}
-	response := sipnet.Response{Status: 200, Warning: on.warning(), Headers: []string{"Expires: " + inSeconds(on.lifetime)}}
-	if contact != "" && on.lifetime > 0 {
-		response.Headers = append(response.Headers, "Contact: <"+contact+">;expires="+inSeconds(on.lifetime))
+	if on.expiredToken {
+		granted = min(granted, on.lifetime)
 	}
+	response := sipnet.Response{Status: 200, Warning: on.warning()}
+	if on.lifetime > 0 && !on.bound && !r.core {
+		// A client that signs on by REGISTER would take a 200 for service.
+		if s.registry.knows(on.publicID, on.registration) {
+			return unauthorised
+		}
+		response.Warning = notSignedOn
+	}
+	s.announcements.note(r, on)
+	response.Headers = append(s.listContacts(r, on.publicID, asked, granted), "Expires: "+inSeconds(granted))
 	return response
 }
 
-// publishSettings answers the PUBLISH by which a client that has registered with its core signs on, or off.
-func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Response {
-	ids := r.identities()
-	if len(ids) == 0 {
-		return unauthorised
-	}
-	on := &signOn{publicID: ids[0], lifetime: s.lifetime(r, r.Header("Expires")), services: tokensIn(r.body)}
-	if !r.core {
-		on.contact, _ = r.contact()
-	}
-	if r.Header("SIP-If-Match") == "" {
-		on.registration = registrationOf(byPublish, r.CallID)
-	}
-	if on.lifetime > 0 && len(on.services) == 0 {
-		refresh := len(r.Body()) == 0 && r.Header("SIP-If-Match") != ""
-		switch err := s.identify(ctx, r); {
-		case refresh && (!r.core || errors.Is(err, errUnbound)):
-			if err == nil {
-				r.client.askedToPublish.Store(true)
-			}
-			return sipnet.Response{Status: 412} // the client then publishes afresh, with its token (RFC 3903 6)
-		case err != nil:
-			return signOnFailure(err)
-		case !refresh:
-			return published("s", on.lifetime) // settings are for the call server
+// hidesToken reports whether a request in which no token was found seems to hold one all the
+// same. It must not get the 200 of a request without one, since its sender would rely on that.
+func (r *request) hidesToken() bool {
+	return bytes.Contains(bytes.ToLower(r.Body()), []byte("access-token")) || !r.core && hasBearer(r.Header("Authorization"))
+}
+
+// listContacts returns the Contact lines of a 200: those that were asked for, and the flow's others (RFC 3261 10.3, step 8).
+func (s *Server) listContacts(r *request, publicID string, asked []contact, limit time.Duration) (lines []string) {
+	list := func(uri string, lifetime time.Duration) {
+		if uri != "" && lifetime > 0 {
+			lines = append(lines, "Contact: <"+uri+">;expires="+inSeconds(lifetime))
 		}
 	}
-	if err := s.signOn(ctx, r, on, r.body); err != nil {
-		return signOnFailure(err)
+	for _, c := range asked {
+		list(c.uri.Text, min(c.lifetime, limit))
 	}
-	response := published("s", on.lifetime)
-	response.Warning = on.warning()
-	return response
+	if r.core {
+		return lines
+	}
+	listed := slices.Clone(asked)
+	for _, c := range s.boundAs(r, publicID) {
+		for _, other := range contactsOf(c.binding.Load()) {
+			if uri, _ := sipnet.ParseURI(other.GetUri()); !lists(listed, uri.Text) {
+				list(uri.Text, timeOf(other.GetExpiresAt()).Sub(s.edge.Conn.Now()).Round(time.Second))
+				listed = append(listed, contact{uri: uri})
+			}
+		}
+	}
+	return lines
+}
+
+// readThirdParty takes in what a core's REGISTER says of the device, and returns the body that has the device's
+// tokens. The device's own REGISTER may be enclosed, and so may the core's answer to it (TS 24.229 5.4.1.7A).
+func (s *Server) readThirdParty(r *request, on *signOn) (mcx.Body, error) {
+	body, granted := r.body, on.lifetime
+	on.associated = identitiesIn(r.Header("P-Associated-URI"))
+	for _, part := range r.body.Messages {
+		inner, err := sipnet.ParseEnclosed(part)
+		switch {
+		case err != nil:
+			if granted > 0 {
+				return body, errors.New("message/sip: " + err.Error())
+			}
+		case inner.Method == "":
+			// Identities count only in the core's own words: the device could have written any.
+			if ids := identitiesIn(inner.Header("P-Associated-URI")); len(ids) > 0 {
+				on.associated = ids
+			}
+			remaining, longest := s.contactsIn(r, inner)
+			on.othersRemain = len(remaining) > 0 && longest > 0
+		default:
+			own, err := mcx.Decode(inner.Header("Content-Type"), inner.Body, body.Service)
+			if err != nil && granted > 0 {
+				return body, err
+			}
+			if err == nil && (len(tokensIn(own)) > 0 || body.Info == nil) {
+				body, on.services = own, tokensIn(own)
+			}
+			// The core chooses the outer Call-ID and Contact, which say nothing of the device. It grants the lifetime.
+			on.registration, on.ofOneDevice = registrationOf(byRegister, inner.Header("Call-ID")), inner.Header("Contact") != "*"
+			on.contacts, on.lifetime = s.contactsIn(r, inner)
+			for i, c := range on.contacts {
+				if c.lifetime > 0 {
+					on.contacts[i].lifetime = granted
+				}
+			}
+			if on.lifetime > 0 {
+				on.lifetime = granted
+			}
+		}
+	}
+	return body, nil
 }
 
 func signOnFailure(err error) sipnet.Response {

@@ -1,12 +1,17 @@
 package sipapi
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"maps"
+	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
@@ -15,21 +20,49 @@ import (
 
 // An origin is a public identity, with the path on which requests from it are trusted.
 type origin struct {
-	// path is viaCore, a UDP source address, or the name of a connection.
-	path     string
+	// path is viaCore, a UDP source address, the name of a connection, or the result of hostPath.
+	path string
+	// publicID is folded.
 	publicID string
+	// dialog is a subscription's tag, which stands in for the identity within its dialog.
+	dialog string
 }
 
 const viaCore = "core"
 
+// maxRegistrations bounds those that are remembered beyond their bindings.
+const maxRegistrations = 1 << 16
+
+// hostPath stands for every UDP port of one IP address.
+func hostPath(addr netip.Addr) string { return "host " + addr.String() }
+
+func originAt(path, publicID string) origin {
+	return origin{path: path, publicID: sipnet.Fold(publicID)}
+}
+
 func originOf(b *events.Binding) origin {
-	switch {
-	case b.GetCore():
-		return origin{viaCore, b.GetPublicId()}
-	case b.GetConnection() != "":
-		return origin{b.GetConnection(), b.GetPublicId()}
+	if b.GetCore() {
+		return originAt(viaCore, b.GetPublicId())
 	}
-	return origin{b.GetSource(), b.GetPublicId()}
+	return originAt(cmp.Or(b.GetConnection(), b.GetSource()), b.GetPublicId())
+}
+
+// originsOf returns every origin under which a binding is found.
+func originsOf(b *events.Binding) []origin {
+	main := originOf(b)
+	all := []origin{main}
+	for _, id := range b.GetAssociatedIds() {
+		if o := originAt(main.path, id); !slices.Contains(all, o) {
+			all = append(all, o)
+		}
+	}
+	for _, d := range b.GetSubscriptions() {
+		all = append(all, origin{path: main.path, dialog: d.GetLocalTag()})
+	}
+	if source, err := netip.ParseAddrPort(b.GetSource()); err == nil && main.path == b.GetSource() {
+		all = append(all, origin{path: hostPath(source.Addr()), publicID: main.publicID})
+	}
+	return all
 }
 
 // A connection is one that a client has registered on. Its name is random, so
@@ -52,11 +85,17 @@ type registry struct {
 	flows   map[sipnet.Flow]*connection
 	// signingOn counts the registrations that await their answer, which must precede any MESSAGE.
 	signingOn map[domain.UserID]int
+	// registrations holds the direct ones that a REGISTER with a token began, on any flow, also once their bindings are lost.
+	registrations *lru.Cache[registration, struct{}]
 }
 
+type registration struct{ publicID, name string }
+
 func newRegistry(s *Server) *registry {
+	registrations, _ := lru.New[registration, struct{}](maxRegistrations) // it fails only for a size below 1
 	return &registry{
-		server: s, users: map[domain.UserID][]*client{}, origins: map[origin][]*client{},
+		registrations: registrations,
+		server:        s, users: map[domain.UserID][]*client{}, origins: map[origin][]*client{},
 		named: map[string]*connection{}, flows: map[sipnet.Flow]*connection{}, signingOn: map[domain.UserID]int{},
 	}
 }
@@ -68,8 +107,11 @@ func (g *registry) update(user domain.UserID, bindings []*events.Binding) {
 	before := g.users[user]
 	var after []*client
 	for _, b := range bindings {
+		if !b.GetCore() && strings.HasPrefix(b.GetRegistration(), byRegister) {
+			g.registrations.Add(registration{sipnet.Fold(b.GetPublicId()), b.GetRegistration()}, struct{}{})
+		}
 		if i := slices.IndexFunc(before, func(c *client) bool { return c.renewedBy(b) }); i >= 0 {
-			before[i].renew(b)
+			g.renew(before[i], b)
 			after = append(after, before[i])
 		} else if c := g.add(user, b); c != nil {
 			after = append(after, c)
@@ -79,6 +121,7 @@ func (g *registry) update(user domain.UserID, bindings []*events.Binding) {
 		switch {
 		case slices.Contains(after, c):
 		case c.displacedIn(bindings):
+			c.displaced.Store(true)
 			after = slices.Insert(after, 0, c) // until its connection closes
 		default:
 			g.remove(c)
@@ -100,18 +143,54 @@ func (g *registry) add(user domain.UserID, b *events.Binding) *client {
 	}
 	c := g.server.newClient(user, b, flow)
 	if c != nil {
-		g.origins[originOf(b)] = append(g.origins[originOf(b)], c)
+		g.index(c, nil, originsOf(b))
 	}
 	return c
 }
 
+func (g *registry) renew(c *client, b *events.Binding) {
+	g.index(c, originsOf(c.binding.Load()), originsOf(b))
+	c.displaced.Store(false)
+	c.renew(b)
+}
+
 func (g *registry) remove(c *client) {
-	o := originOf(c.binding.Load())
-	g.origins[o] = slices.DeleteFunc(g.origins[o], func(other *client) bool { return other == c })
-	if len(g.origins[o]) == 0 {
-		delete(g.origins, o)
-	}
+	g.index(c, originsOf(c.binding.Load()), nil)
 	c.end()
+}
+
+// index moves a client from some origins to others.
+func (g *registry) index(c *client, before, after []origin) {
+	for _, o := range before {
+		if !slices.Contains(after, o) {
+			g.origins[o] = slices.DeleteFunc(g.origins[o], func(other *client) bool { return other == c })
+			if len(g.origins[o]) == 0 {
+				delete(g.origins, o)
+			}
+		}
+	}
+	for _, o := range after {
+		if !slices.Contains(before, o) {
+			g.origins[o] = append(g.origins[o], c)
+		}
+	}
+}
+
+// signOff ends a client that has asked for that, also if the log has already bound it on another connection.
+func (g *registry) signOff(c *client) {
+	b := c.binding.Load()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.registrations.Remove(registration{sipnet.Fold(b.GetPublicId()), b.GetRegistration()})
+	if c.displaced.Load() {
+		c.end()
+		g.reconcile(c.user)
+	}
+}
+
+// knows reports whether a REGISTER with a token began a registration, which has not been signed off here.
+func (g *registry) knows(publicID, name string) bool {
+	return g.registrations.Contains(registration{sipnet.Fold(publicID), name})
 }
 
 // reconcile drops a user's clients that have expired or lost their connection,
@@ -128,6 +207,9 @@ func (g *registry) reconcile(user domain.UserID) {
 		}
 		return false
 	})
+	if g.signingOn[user] == 0 {
+		g.server.subscriptions.mark(user, slices.ContainsFunc(g.users[user], func(c *client) bool { return len(c.binding.Load().GetSubscriptions()) > 0 }))
+	}
 	if len(g.users[user]) == 0 {
 		delete(g.users, user)
 	}
@@ -193,16 +275,20 @@ func (g *registry) disconnect() {
 	}
 }
 
-// onFlow returns the clients that registered directly on a flow under a public identity. A client
-// over UDP may also answer on the connection that carried a large MESSAGE to its address.
-func (g *registry) onFlow(flow sipnet.Flow, publicID string) []*client {
-	path := flow.Remote.String()
+// pathOf returns the path of the clients that registered directly on a flow, or "" if there can be none.
+//
+// A client over UDP may also use the connection that carried a large MESSAGE to its address. A connection
+// from that address and port is another matter: a NAT may have given the TCP port to a neighbour.
+func (g *registry) pathOf(flow sipnet.Flow) string {
 	g.mu.RLock()
-	if conn := g.flows[flow]; conn != nil {
-		path = conn.name
+	defer g.mu.RUnlock()
+	switch conn := g.flows[flow]; {
+	case conn != nil:
+		return conn.name
+	case flow.Transport == sipnet.UDP || flow.Dialled():
+		return flow.Remote.String()
 	}
-	g.mu.RUnlock()
-	return g.from(origin{path, publicID})
+	return ""
 }
 
 // from returns the bound clients of an origin, the newest last.
@@ -232,6 +318,13 @@ func (g *registry) registeredAt(user domain.UserID, b *events.Binding) (latest t
 		}
 	}
 	return latest
+}
+
+// clients returns a user's bound clients.
+func (g *registry) clients(user domain.UserID) []*client {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return slices.DeleteFunc(slices.Clone(g.users[user]), func(c *client) bool { return !c.bound() })
 }
 
 // served returns the clients of a user's to which this gateway delivers.

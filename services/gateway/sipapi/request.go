@@ -54,6 +54,8 @@ type request struct {
 	// client and caller are set by identify.
 	client *client
 	caller edge.Caller
+	// pressOnly says that the sender has proved only enough to raise an alert.
+	pressOnly bool
 	// followUps run in order, once the response has been sent.
 	followUps []func()
 }

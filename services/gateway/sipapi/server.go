@@ -43,6 +43,7 @@ type Server struct {
 
 	assignment    *assignment
 	registry      *registry
+	announcements announcements
 	sender        sender
 	subscriptions *subscriptions
 	tracker       *tracker
@@ -70,6 +71,7 @@ func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *t
 	s.assignment = newAssignment(g.Edge, host+"/"+stack.Addr(sipnet.UDP))
 	s.registry, s.subscriptions = newRegistry(s), newSubscriptions()
 	s.tracker = newTracker(s)
+	s.announcements = newAnnouncements()
 	s.sender.wake = make(chan struct{}, 1)
 	stack.ShareAmong(s.agencyOf)
 	stack.Locate(config.Proxy)
@@ -100,6 +102,7 @@ func (s *Server) Run(ctx context.Context) error {
 	tasks.Go(func() error { return s.assignment.run(ctx) })
 	tasks.Go(func() error { s.sender.run(serving); return nil })
 	tasks.Go(func() error { s.tracker.run(ctx); return nil })
+	tasks.Go(func() error { s.keepSubscriptions(ctx); return nil })
 	s.maintain(ctx)
 	s.subscriptions.deactivate()
 	stop()

@@ -8,10 +8,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
@@ -24,16 +26,23 @@ var scopes = [...]string{mcx.MCPTT: auth.ScopePTT, mcx.MCVideo: auth.ScopeVideo,
 // A signOn is what REGISTER and a PUBLISH of poc-settings have in common (TS 24.379 7.3.2, 7.3.3).
 type signOn struct {
 	publicID string
-	// contact is the Request-URI of what is sent to the client.
-	contact string
-	// lifetime is what the client asked for, and afterwards what it was granted.
+	// contacts are a REGISTER's. Behind a core they are the device's, if the core tells them.
+	contacts []contact
+	// lifetime is the longest that the client asked for, and afterwards what it was granted.
 	lifetime time.Duration
 	// services holds the info part of each service that has a token.
 	services map[mcx.Service]*mcx.Info
 	// registration names the registration that the request begins or refreshes. It is empty for the one in force.
 	registration string
 
-	// omitted and expiredToken are results, for the Warning header.
+	// associated, ofOneDevice and othersRemain are what a core says: the user's identities, that the
+	// request is about one device and not all, and that some device is still registered.
+	associated                []string
+	ofOneDevice, othersRemain bool
+
+	// The rest are results. clients are those that are now bound.
+	bound        bool
+	clients      []string
 	omitted      []*events.Omission
 	expiredToken bool
 }
@@ -42,10 +51,20 @@ type signOn struct {
 const (
 	byRegister = "r"
 	byPublish  = "p"
+	// byBoth is a PUBLISH after a REGISTER without a token, which gives the Call-ID.
+	byBoth = "b"
 )
 
 // registrationOf names a registration by the Call-ID, which a client keeps until it restarts (RFC 3261 10.2.4).
 func registrationOf(prefix, callID string) string { return prefix + events.DeriveID(callID) }
+
+func madeByPublish(b *events.Binding) bool {
+	return strings.HasPrefix(b.GetRegistration(), byPublish) || strings.HasPrefix(b.GetRegistration(), byBoth)
+}
+
+func (on *signOn) noteBound(b *events.Binding) {
+	on.bound, on.clients = true, append(on.clients, b.GetClient())
+}
 
 func tokensIn(body mcx.Body) map[mcx.Service]*mcx.Info {
 	services := map[mcx.Service]*mcx.Info{body.Service: body.Info}
@@ -76,37 +95,6 @@ func (s *Server) signOn(ctx context.Context, r *request, on *signOn, body mcx.Bo
 	return nil
 }
 
-// prolong renews or ends the bindings that the sender has already, for which it needs no token.
-func (s *Server) prolong(ctx context.Context, r *request, on *signOn, body mcx.Body) error {
-	if err := s.edge.CatchUp(ctx); err != nil {
-		return err
-	}
-	for _, c := range s.boundAs(r, on.publicID) {
-		if !c.namedIn(body) {
-			continue
-		}
-		b := proto.CloneOf(c.binding.Load())
-		// Only a REGISTER's Call-ID can be compared with an earlier REGISTER's.
-		if strings.HasPrefix(b.GetRegistration(), byRegister) && strings.HasPrefix(on.registration, byRegister) {
-			b.Registration = on.registration
-		}
-		s.setExpiry(b, on)
-		if err := s.bind(ctx, r, c.caller(), b, on.lifetime == 0); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// namedIn reports whether a body is about this client. One without an info part is about all.
-func (c *client) namedIn(body mcx.Body) bool {
-	info := body.Others[c.service]
-	if body.Service == c.service {
-		info = body.Info
-	}
-	return body.Info == nil || info != nil && (info.ClientID == "" || info.ClientID == c.id())
-}
-
 // authorise checks one service's token, and binds the user whom that names.
 func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service mcx.Service) error {
 	info := on.services[service]
@@ -116,8 +104,8 @@ func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service 
 	}
 	b := &events.Binding{
 		Client: cmp.Or(info.ClientID, on.publicID), Service: service.String(),
-		PublicId: on.publicID, Contact: cmp.Or(on.contact, on.publicID), Registration: on.registration,
-		Transport: string(r.Flow.Transport), Source: r.Flow.Remote.String(), Core: r.core,
+		PublicId: on.publicID, AssociatedIds: on.associated, Registration: on.registration,
+		Core: r.core, TokenExpiresAt: timestamppb.New(identity.Expiry),
 	}
 	if err := checkBinding(b); err != nil {
 		return err
@@ -130,18 +118,22 @@ func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service 
 		}
 		b.TokenExpiredAt, caller.Expiry = timestamppb.New(identity.Expiry), identity.Expiry
 	}
-	s.setExpiry(b, on)
-	if !r.core {
-		b.Gateway = s.assignment.name
-		if r.Flow.Transport != sipnet.UDP {
-			b.Connection = s.registry.adopt(r.Flow, on.lifetime)
-		}
-	}
+	flow := s.flowToBind(r, on.publicID)
+	s.setFlow(b, flow, on.lifetime)
 
-	previous := s.registry.find(caller.ID(), b)
-	if previous != nil && strings.HasPrefix(b.GetRegistration(), byPublish) && previous.refreshedByPublish() {
-		b.Registration = ""
+	var announced *announcement
+	if r.Method == sip.PUBLISH {
+		announced = s.announcements.find(r.core, flow, on.publicID)
+		s.completePublished(r, b, caller.ID(), announced)
 	}
+	previous := s.registry.find(caller.ID(), b)
+	if previous != nil {
+		previous.bequeath(b, announced)
+	}
+	if r.Method == sip.PUBLISH && !r.core && len(b.GetContacts()) == 0 && r.contact() != "" {
+		b.Contacts = []*events.Contact{{Uri: r.contact()}}
+	}
+	s.setExpiry(r, b, on, change{contacts: on.contacts})
 	// A refresh does not sign on again, which would undo what the user has chosen since.
 	if previous == nil || b.GetRegistration() != "" && b.GetRegistration() != previous.binding.Load().GetRegistration() {
 		changed, err := s.edge.SignOn.Call(ctx, caller, edge.None{})
@@ -150,13 +142,74 @@ func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service 
 		}
 		on.omitted = append(on.omitted, changed.GetOmitted()...)
 	}
+	on.noteBound(b)
 	return s.bind(ctx, r, caller, b, false)
 }
 
+// setFlow records how a binding's client is reached, and keeps its connection open for a time.
+func (s *Server) setFlow(b *events.Binding, flow sipnet.Flow, lifetime time.Duration) {
+	if b.GetCore() || !flow.Dialled() || b.GetSource() == "" { // on a dialled one, a UDP client stays one
+		b.Transport, b.Source, b.Listener = string(flow.Transport), flow.Remote.String(), ""
+	}
+	if b.GetCore() {
+		return
+	}
+	b.Gateway = s.assignment.name
+	if b.GetTransport() != string(sipnet.UDP) {
+		b.Connection = s.registry.adopt(flow, lifetime)
+	} else if flow.Transport == sipnet.UDP && flow.Local.IsValid() {
+		b.Listener = flow.Local.String()
+	}
+}
+
+// completePublished adds to the binding that a PUBLISH makes what the REGISTER before it said. announced may be nil.
+func (s *Server) completePublished(r *request, b *events.Binding, user domain.UserID, announced *announcement) {
+	if !r.core {
+		if announced != nil && announced.contact != "" {
+			b.Contacts = []*events.Contact{{Uri: announced.contact}}
+		}
+		if announced != nil && b.GetRegistration() != "" {
+			b.Registration = cmp.Or(announced.registration, b.GetRegistration())
+		}
+		return
+	}
+	if announced != nil {
+		b.PublicId, b.AssociatedIds = announced.publicID, announced.associated
+	}
+	for _, c := range s.clientsOf(r) {
+		if known := c.binding.Load(); c.user == user && c.sameAs(b) {
+			b.PublicId, b.AssociatedIds = known.GetPublicId(), known.GetAssociatedIds()
+		}
+	}
+	if asserted := identitiesIn(r.Header("P-Asserted-Identity")); len(b.GetAssociatedIds()) == 0 && len(asserted) > 1 {
+		b.AssociatedIds = asserted
+	}
+}
+
+// bequeath hands on to the binding that a token makes what that keeps of the client's present one.
+func (c *client) bequeath(b *events.Binding, announced *announcement) {
+	old := c.binding.Load()
+	if madeByPublish(b) && c.refreshedByPublish(announced) {
+		b.Registration = ""
+	}
+	if len(b.GetAssociatedIds()) == 0 {
+		b.AssociatedIds = old.GetAssociatedIds()
+	}
+	// A core does not tell of the contacts that a restarted device has left behind. But devices that give no client id share a binding.
+	restarted := b.GetCore() && b.GetRegistration() != "" && b.GetRegistration() != old.GetRegistration() && b.GetClient() != b.GetPublicId()
+	if len(b.GetContacts()) == 0 && !restarted {
+		b.Contacts = contactsOf(proto.CloneOf(old))
+	}
+	if b.GetRegistration() == "" && strings.HasPrefix(old.GetRegistration(), byRegister) {
+		b.ExpiresAt = old.GetExpiresAt()
+	}
+}
+
 // refreshedByPublish reports whether an initial PUBLISH of poc-settings continues the client's registration.
-// It does if a REGISTER began that, or if this gateway asked for the PUBLISH with a 412.
-func (c *client) refreshedByPublish() bool {
-	return c.askedToPublish.Swap(false) || strings.HasPrefix(c.binding.Load().GetRegistration(), byRegister)
+// It does if this gateway asked for the PUBLISH with a 412, or if a REGISTER began that and no other has announced itself.
+func (c *client) refreshedByPublish(announced *announcement) bool {
+	registration := c.binding.Load().GetRegistration()
+	return c.askedToPublish.Swap(false) || strings.HasPrefix(registration, byRegister) || strings.HasPrefix(registration, byBoth) && announced == nil
 }
 
 func (s *Server) authenticate(ctx context.Context, token string, service mcx.Service) (auth.Identity, error) {
@@ -172,13 +225,36 @@ func (s *Server) authenticate(ctx context.Context, token string, service mcx.Ser
 	return identity, nil
 }
 
-// setExpiry gives a binding its lifetime. One that an expired token made ends with the grace period.
-func (s *Server) setExpiry(b *events.Binding, on *signOn) {
-	if expired := b.GetTokenExpiredAt(); expired != nil {
-		on.expiredToken = true
-		on.lifetime = min(on.lifetime, max(time.Until(s.edge.SessionEnd(expired.AsTime())), time.Second))
+// setExpiry gives a binding and its contacts their lifetimes. A REGISTER and a PUBLISH do not
+// shorten what the other was granted. A binding that an expired token made ends with the grace period.
+func (s *Server) setExpiry(r *request, b *events.Binding, on *signOn, ch change) {
+	now := s.edge.Conn.Now()
+	limit := forever
+	if expired := b.GetTokenExpiredAt(); expired != nil && on.lifetime > 0 {
+		limit = max(time.Until(s.edge.SessionEnd(expired.AsTime())), time.Second)
+		on.expiredToken, on.lifetime = true, min(on.lifetime, limit)
 	}
-	b.ExpiresAt = timestamppb.New(s.edge.Conn.Now().Add(on.lifetime))
+	lifetime := on.lifetime
+	if ch.bystander || b.GetExpiresAt() != nil && madeByPublish(b) != (r.Method == sip.PUBLISH) {
+		lifetime = max(lifetime, timeOf(b.GetExpiresAt()).Sub(now))
+	}
+	if len(ch.contacts) > 0 {
+		b.Contacts = mergeContacts(contactsOf(b), ch.contacts, now)
+		for _, c := range b.GetContacts() {
+			lifetime = max(lifetime, timeOf(c.GetExpiresAt()).Sub(now))
+		}
+	}
+	b.ExpiresAt = timestamppb.New(now.Add(min(lifetime, limit)))
+	if len(ch.contacts) == 0 {
+		b.Contacts = contactsOf(b)
+		for _, c := range b.GetContacts() {
+			c.ExpiresAt = b.GetExpiresAt()
+		}
+	}
+	b.Contact = routableIdentity(b)
+	if len(b.GetContacts()) > 0 && !b.GetCore() {
+		b.Contact = b.GetContacts()[0].GetUri()
+	}
 }
 
 // bind logs a binding or its removal. A client that has registered anew is then told of its user's
@@ -186,6 +262,10 @@ func (s *Server) setExpiry(b *events.Binding, on *signOn) {
 func (s *Server) bind(ctx context.Context, r *request, caller edge.Caller, b *events.Binding, remove bool) error {
 	user := caller.ID()
 	before := s.registry.registeredAt(user, b)
+	b.Subscriptions = nil
+	if !s.edge.Directory.Current().Has(directory.LevelDesks) {
+		b.TokenExpiresAt, b.Contacts, b.AssociatedIds, b.Listener = nil, nil, nil, ""
+	}
 	r.afterReply(s.registry.pause(user))
 	if _, err := s.edge.Bind.Call(ctx, caller, edge.Binding{Binding: b, Remove: remove}); err != nil {
 		return err

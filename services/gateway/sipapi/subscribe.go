@@ -22,57 +22,68 @@ func (s *Server) subscribe(ctx context.Context, r *request) sipnet.Response {
 	if r.event() != "presence" {
 		return sipnet.Response{Status: 489, Headers: []string{"Allow-Events: presence"}}
 	}
-	dialog := sipnet.Dialog{
-		CallID: r.CallID, LocalTag: r.To.Tag(), RemoteTag: r.From.Tag(),
-	}
 	lifetime := s.lifetime(r, r.Header("Expires"))
-	var sub *subscription
-	if dialog.LocalTag != "" {
-		// A core asserts no identity within a dialog. The dialog's random tag vouches for it.
-		sub = s.subscriptions.find(dialog)
-		if sub == nil || !sub.reachedBy(r) {
-			return sipnet.Response{Status: 481}
-		}
-	} else {
-		var refusal sipnet.Response
-		dialog.LocalTag = rand.Text()
-		sub, refusal = s.open(ctx, r, dialog)
-		if sub == nil {
-			return refusal
+	var refusal sipnet.Response
+	// A core asserts no identity within a dialog. The dialog's random tag vouches for it.
+	sub := s.subscriptions.find(sipnet.Dialog{CallID: r.CallID, LocalTag: r.To.Tag(), RemoteTag: r.From.Tag()})
+	switch {
+	case r.To.Tag() == "":
+		sub, refusal = s.open(ctx, r)
+	case sub == nil || !sub.client.bound() || originOf(sub.client.binding.Load()).path != s.pathOf(r):
+		sub, refusal = s.resume(ctx, r)
+	}
+	if sub == nil {
+		return refusal
+	}
+	if lifetime > 0 {
+		if err := s.logDialog(ctx, r, sub, lifetime); err != nil {
+			s.subscriptions.abortUnanswered(sub)
+			return failure(err)
 		}
 	}
 	r.afterReply(func() { s.subscriptions.renew(sub, lifetime) })
 	return sipnet.Response{
-		Status: 200, Tag: dialog.LocalTag,
+		Status: 200, Tag: sub.dialog.LocalTag,
 		Headers: []string{"Expires: " + inSeconds(lifetime), "Contact: <" + r.Flow.Contact() + ">"},
 	}
 }
 
-func (sub *subscription) reachedBy(r *request) bool {
-	if sub.client.binding.Load().GetCore() {
-		return r.core && sub.client.bound()
-	}
-	return r.Flow == sub.client.flow && sub.client.bound()
-}
-
-func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*subscription, sipnet.Response) {
+func (s *Server) open(ctx context.Context, r *request) (*subscription, sipnet.Response) {
 	if err := s.identify(ctx, r); err != nil {
 		return nil, failure(err)
 	}
 	if !r.aboutSender(r.info.RequestURI) {
 		return nil, aboutAnother(groups)
 	}
-	target, _ := r.contact()
-	sub := &subscription{
-		client: r.client, service: r.body.Service, dialog: dialog, aliasesOnly: r.info.RequestType == mcx.AliasStatusRequest,
+	return s.hold(ctx, newSubscription(r.client, &events.Subscription{
+		CallId: r.CallID, LocalTag: rand.Text(), RemoteTag: r.From.Tag(),
+		Target: cmp.Or(r.contact(), r.client.binding.Load().GetContact()), LocalUri: r.To.URI.Text, RemoteUri: r.From.URI.Text,
+		Route: r.Header("Record-Route"), Event: r.Header("Event"),
+		Service: r.body.Service.String(), AliasesOnly: r.info.RequestType == mcx.AliasStatusRequest,
+	}, r.Flow.Contact()))
+}
+
+// newSubscription returns the subscription of a dialog. contact is where its client reaches this gateway.
+func newSubscription(c *client, d *events.Subscription, contact string) *subscription {
+	service, _ := mcx.ServiceIn(d.GetService())
+	return &subscription{
+		client: c, service: service, aliasesOnly: d.GetAliasesOnly(), opened: d,
+		dialog: sipnet.Dialog{CallID: d.GetCallId(), LocalTag: d.GetLocalTag(), RemoteTag: d.GetRemoteTag()},
 		message: sipnet.Message{
-			Method: "NOTIFY", URI: cmp.Or(target, r.client.binding.Load().GetContact()),
-			From: r.To.URI.Text, To: r.From.URI.Text, Route: r.Header("Record-Route"),
-			Headers: "Event: " + r.Header("Event") + "\r\nContact: <" + r.Flow.Contact() + ">\r\n",
+			Method: "NOTIFY", URI: d.GetTarget(), From: d.GetLocalUri(), To: d.GetRemoteUri(), Route: d.GetRoute(),
+			Headers: "Event: " + d.GetEvent() + "\r\nContact: <" + contact + ">\r\n",
 		},
 	}
+}
+
+// hold makes a subscription this gateway's, and reads what it is to be told. If its dialog is held already, it returns that one.
+func (s *Server) hold(ctx context.Context, sub *subscription) (*subscription, sipnet.Response) {
 	// The subscription is added before the state is read, so that no change is missed.
-	if last := s.subscriptions.add(sub, events.PartitionOf(string(r.client.user), s.edge.Conn.Partitions())); last != nil {
+	held, last := s.subscriptions.add(sub, events.PartitionOf(string(sub.client.user), s.edge.Conn.Partitions()))
+	if held != sub {
+		return held, sipnet.Response{}
+	}
+	if last != nil {
 		waiting, cancel := context.WithTimeout(ctx, projectionWait)
 		defer cancel()
 		if err := s.edge.Projection.Reach(waiting, last); err != nil {
@@ -80,7 +91,7 @@ func (s *Server) open(ctx context.Context, r *request, dialog sipnet.Dialog) (*s
 			return nil, failure(err)
 		}
 	}
-	me, err := s.gateway.Me.Call(ctx, r.caller, edge.None{})
+	me, err := s.gateway.Me.Call(ctx, sub.client.caller(), edge.None{})
 	if err != nil || me.Degraded {
 		s.subscriptions.abort(sub)
 		if err != nil {

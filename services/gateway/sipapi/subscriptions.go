@@ -11,17 +11,16 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
 
-// maxSubscriptions bounds one user's. A new one displaces the oldest.
-const maxSubscriptions = 32
-
 // A subscription is a dialog in which one NOTIFY at a time tells the latest state.
-// It lives in this gateway's memory: after a restart its renewal gets 481, and the client subscribes afresh.
 type subscription struct {
 	client      *client
 	service     mcx.Service
 	aliasesOnly bool
 	dialog      sipnet.Dialog
 	message     sipnet.Message
+	// opened is the dialog as this gateway got it. logged says that another could take it over.
+	opened *events.Subscription
+	logged bool
 
 	lists [2]struct {
 		ids        []string
@@ -31,9 +30,9 @@ type subscription struct {
 	// omitted holds the groups that the user's latest request did not get.
 	omitted []*events.Omission
 	// expires is zero until the SUBSCRIBE has been answered.
-	expires time.Time
-	timer   *time.Timer
-	busy    bool
+	expires      time.Time
+	timer        *time.Timer
+	seeded, busy bool
 	// ending is the reason to give in the last NOTIFY.
 	ending string
 }
@@ -53,25 +52,38 @@ type subscriptions struct {
 	publishing map[domain.UserID]int
 	// latest is where the last change was in each partition.
 	latest map[int32]*events.Event
+
+	// ended holds the tags of those that have ended here, until the log has lost them too.
+	ended map[domain.UserID][]string
+	// marked holds the users whose subscriptions await a review, and marks says that there are some.
+	marked map[domain.UserID]struct{}
+	marks  chan struct{}
 }
 
 func newSubscriptions() *subscriptions {
 	return &subscriptions{
 		byUser: map[domain.UserID][]*subscription{}, byTag: map[string]*subscription{},
 		publishing: map[domain.UserID]int{}, latest: map[int32]*events.Event{},
+		ended: map[domain.UserID][]string{}, marked: map[domain.UserID]struct{}{}, marks: make(chan struct{}, 1),
 	}
 }
 
-// add returns the last change in a partition that the subscription has missed, or nil.
-func (all *subscriptions) add(sub *subscription, partition int32) *events.Event {
+// add returns the subscription that is held for a dialog: sub, unless its client has one already.
+// It also returns the last change in a partition that sub has missed, or nil.
+func (all *subscriptions) add(sub *subscription, partition int32) (held *subscription, last *events.Event) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
+	if old := all.byTag[sub.dialog.LocalTag]; old != nil && old.client == sub.client {
+		return old, nil
+	} else if old != nil {
+		all.remove(old) // its client has moved
+	}
 	user := sub.client.user
-	if others := all.byUser[user]; len(others) >= maxSubscriptions {
+	if others := slices.DeleteFunc(slices.Clone(all.byUser[user]), func(o *subscription) bool { return o.client != sub.client }); len(others) >= domain.MaxSubscriptions {
 		all.terminate(others[0], "rejected")
 	}
 	all.byUser[user], all.byTag[sub.dialog.LocalTag] = append(all.byUser[user], sub), sub
-	return all.latest[partition]
+	return sub, all.latest[partition]
 }
 
 // seed fills in the lists that no change has told since add.
@@ -83,6 +95,8 @@ func (all *subscriptions) seed(sub *subscription, lists [2][]string) {
 			l.ids, l.known = ids, true
 		}
 	}
+	sub.seeded = true
+	all.tellAll(sub)
 }
 
 func (all *subscriptions) find(d sipnet.Dialog) *subscription {
@@ -100,7 +114,20 @@ func (all *subscriptions) abort(sub *subscription) {
 	all.remove(sub)
 }
 
-func (all *subscriptions) remove(sub *subscription) {
+// abortUnanswered is abort, unless an earlier SUBSCRIBE's lifetime still runs here.
+func (all *subscriptions) abortUnanswered(sub *subscription) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if sub.expires.IsZero() {
+		all.remove(sub)
+	}
+}
+
+// remove takes a subscription out of memory, and reports whether it was there.
+func (all *subscriptions) remove(sub *subscription) bool {
+	if all.byTag[sub.dialog.LocalTag] != sub {
+		return false
+	}
 	user := sub.client.user
 	all.byUser[user] = slices.DeleteFunc(slices.Clone(all.byUser[user]), func(o *subscription) bool { return o == sub })
 	if len(all.byUser[user]) == 0 {
@@ -110,11 +137,12 @@ func (all *subscriptions) remove(sub *subscription) {
 	if sub.timer != nil {
 		sub.timer.Stop()
 	}
+	return true
 }
 
 func (all *subscriptions) terminate(sub *subscription, reason string) {
-	all.remove(sub)
-	if sub.ending == "" {
+	if all.byTag[sub.dialog.LocalTag] == sub {
+		all.end(sub)
 		sub.ending, sub.lists[sub.main()].due = reason, true
 		all.notify(sub)
 	}
@@ -124,8 +152,21 @@ func (all *subscriptions) terminate(sub *subscription, reason string) {
 func (all *subscriptions) renew(sub *subscription, lifetime time.Duration) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
+	all.setLifetime(sub, lifetime)
+}
+
+// begin is renew for one that has been taken over, unless a SUBSCRIBE has come first.
+func (all *subscriptions) begin(sub *subscription, lifetime time.Duration) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if sub.expires.IsZero() {
+		all.setLifetime(sub, lifetime)
+	}
+}
+
+func (all *subscriptions) setLifetime(sub *subscription, lifetime time.Duration) {
 	sub.expires = time.Now().Add(lifetime)
-	if lifetime == 0 {
+	if lifetime <= 0 {
 		all.terminate(sub, "timeout")
 		return
 	}
@@ -137,7 +178,11 @@ func (all *subscriptions) renew(sub *subscription, lifetime time.Duration) {
 		defer all.mu.Unlock()
 		all.terminate(sub, "timeout")
 	})
-	sub.lists[aliases].due = len(sub.lists[aliases].ids) > 0
+	all.tellAll(sub)
+}
+
+func (all *subscriptions) tellAll(sub *subscription) {
+	sub.lists[aliases].due = sub.ending == "" && len(sub.lists[aliases].ids) > 0
 	sub.lists[sub.main()].due = true
 	all.notify(sub)
 }
@@ -149,12 +194,14 @@ func (sub *subscription) main() list {
 	return groups
 }
 
-// deactivate tells every subscriber to subscribe again, at a gateway that is not stopping.
+// deactivate tells each subscriber whom no other gateway can take over to subscribe again, at one that is not stopping.
 func (all *subscriptions) deactivate() {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	for _, sub := range all.byTag {
-		all.terminate(sub, "deactivated")
+		if !sub.logged {
+			all.terminate(sub, "deactivated")
+		}
 	}
 }
 

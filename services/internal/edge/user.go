@@ -94,10 +94,13 @@ func (e *Edge) signOn(ctx context.Context, c Caller, _ None) (changed *events.Af
 type Binding struct {
 	*events.Binding
 	Remove bool
+	// Subscription, if set, is all that changes in the binding, or is removed from it.
+	Subscription *events.Subscription
 }
 
 func (e *Edge) bind(ctx context.Context, c Caller, b Binding) (*events.BindingsChanged, error) {
-	changed, _, err := askAffiliation[*events.BindingsChanged](ctx, e, c, &events.BindingRequested{Actor: c.Actor, Binding: b.Binding, Remove: b.Remove})
+	request := &events.BindingRequested{Actor: c.Actor, Binding: b.Binding, Remove: b.Remove, Subscription: b.Subscription}
+	changed, _, err := askAffiliation[*events.BindingsChanged](ctx, e, c, request)
 	return changed, err
 }
 
