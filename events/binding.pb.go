@@ -58,6 +58,8 @@ type Binding struct {
 	Listener string `protobuf:"bytes,17,opt,name=listener,proto3" json:"listener,omitempty"`
 	// A request that renews the binding leaves these as they are.
 	Subscriptions []*Subscription `protobuf:"bytes,18,rep,name=subscriptions,proto3" json:"subscriptions,omitempty"`
+	// The keys derived from the client's CSK (TS 33.180), encrypted so that only a gateway with the server's own keys can read them.
+	SealedKey     string `protobuf:"bytes,20,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -218,6 +220,13 @@ func (x *Binding) GetSubscriptions() []*Subscription {
 	return nil
 }
 
+func (x *Binding) GetSealedKey() string {
+	if x != nil {
+		return x.SealedKey
+	}
+	return ""
+}
+
 // Contact is one address under which a SIP device has registered (RFC 3261 10.2.1).
 type Contact struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -288,12 +297,10 @@ type Subscription struct {
 	Service     string `protobuf:"bytes,9,opt,name=service,proto3" json:"service,omitempty"`
 	AliasesOnly bool   `protobuf:"varint,10,opt,name=aliases_only,json=aliasesOnly,proto3" json:"aliases_only,omitempty"`
 	// The gateway that took the last SUBSCRIBE, when that was, and the CSeq of the last NOTIFY before it.
-	Gateway   string                 `protobuf:"bytes,11,opt,name=gateway,proto3" json:"gateway,omitempty"`
-	RenewedAt *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=renewed_at,json=renewedAt,proto3" json:"renewed_at,omitempty"`
-	Sequence  uint32                 `protobuf:"varint,13,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
-	// The keys derived from the client's CSK (TS 33.180), encrypted so that only a gateway with the server's own keys can read them.
-	SealedKey     string `protobuf:"bytes,20,opt,name=sealed_key,json=sealedKey,proto3" json:"sealed_key,omitempty"`
+	Gateway       string                 `protobuf:"bytes,11,opt,name=gateway,proto3" json:"gateway,omitempty"`
+	RenewedAt     *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=renewed_at,json=renewedAt,proto3" json:"renewed_at,omitempty"`
+	Sequence      uint32                 `protobuf:"varint,13,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -424,13 +431,6 @@ func (x *Subscription) GetExpiresAt() *timestamppb.Timestamp {
 		return x.ExpiresAt
 	}
 	return nil
-}
-
-func (x *Subscription) GetSealedKey() string {
-	if x != nil {
-		return x.SealedKey
-	}
-	return ""
 }
 
 // BindingRequested adds or renews the binding of one client and service, or removes it.
@@ -614,7 +614,7 @@ var File_tocsin_events_v1_binding_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\n" +
-	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\x80\x06\n" +
+	"\x1etocsin/events/v1/binding.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\x1a\x1etocsin/events/v1/request.proto\"\xa5\x06\n" +
 	"\aBinding\x12\x1c\n" +
 	"\x06client\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06client\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\tR\aservice\x12!\n" +
@@ -637,11 +637,13 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"\bcontacts\x18\x0f \x03(\v2\x19.tocsin.events.v1.ContactR\bcontacts\x12+\n" +
 	"\x0eassociated_ids\x18\x10 \x03(\tB\x04\x90\xe4\x19\x01R\rassociatedIds\x12\x1a\n" +
 	"\blistener\x18\x11 \x01(\tR\blistener\x12D\n" +
-	"\rsubscriptions\x18\x12 \x03(\v2\x1e.tocsin.events.v1.SubscriptionR\rsubscriptions\"\\\n" +
+	"\rsubscriptions\x18\x12 \x03(\v2\x1e.tocsin.events.v1.SubscriptionR\rsubscriptions\x12#\n" +
+	"\n" +
+	"sealed_key\x18\x14 \x01(\tB\x04\x90\xe4\x19\x01R\tsealedKey\"\\\n" +
 	"\aContact\x12\x16\n" +
 	"\x03uri\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x03uri\x129\n" +
 	"\n" +
-	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\x8f\x04\n" +
+	"expires_at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xea\x03\n" +
 	"\fSubscription\x12\x1d\n" +
 	"\acall_id\x18\x01 \x01(\tB\x04\x90\xe4\x19\x01R\x06callId\x12\x1b\n" +
 	"\tlocal_tag\x18\x02 \x01(\tR\blocalTag\x12\x1d\n" +
@@ -661,9 +663,7 @@ const file_tocsin_events_v1_binding_proto_rawDesc = "" +
 	"renewed_at\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\trenewedAt\x12\x1a\n" +
 	"\bsequence\x18\r \x01(\rR\bsequence\x129\n" +
 	"\n" +
-	"expires_at\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12#\n" +
-	"\n" +
-	"sealed_key\x18\x14 \x01(\tB\x04\x90\xe4\x19\x01R\tsealedKey\"\xa1\x02\n" +
+	"expires_at\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\"\xa1\x02\n" +
 	"\x10BindingRequested\x12-\n" +
 	"\x05actor\x18\x01 \x01(\v2\x17.tocsin.events.v1.ActorR\x05actor\x123\n" +
 	"\abinding\x18\x02 \x01(\v2\x19.tocsin.events.v1.BindingR\abinding\x12\x16\n" +
