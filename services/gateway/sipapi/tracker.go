@@ -74,7 +74,9 @@ func (t *tracker) enqueue(c *client) {
 func (t *tracker) observe(e *events.Event) {
 	switch d := e.Data.(type) {
 	case *events.LocationRequested:
-		t.note(domain.UserID(d.GetAlertUser()), e.ID)
+		if t.server.edge.StillAsked(d) {
+			t.note(domain.UserID(d.GetAlertUser()), e.ID)
+		}
 	case *events.AlertAreaCrossed:
 		t.note(domain.UserOf(d), "")
 	case interface{ GetAlert() *events.Alert }:

@@ -63,7 +63,7 @@ func (c *crossings) restore(of map[domain.UserID]Crossing) {
 	c.of = of
 }
 
-// Crossing returns a user's last crossing. Unlike the edge's other methods, an observer may call it.
+// Crossing returns a user's last crossing. An observer may call it.
 func (e *Edge) Crossing(user domain.UserID) Crossing {
 	e.crossings.mu.RLock()
 	defer e.crossings.mu.RUnlock()

@@ -45,6 +45,12 @@ func (e *Edge) requestLocation(ctx context.Context, c Caller, id domain.AlertID)
 	return LocationRequest{request.ID}, e.record(ctx, request)
 }
 
+// StillAsked reports whether a request's alert is active. One that reached the log after
+// the cancel must not locate someone who is no longer in an emergency. An observer may call it.
+func (e *Edge) StillAsked(r *events.LocationRequested) bool {
+	return e.Hub.Alert(domain.AlertID(r.GetAlertId())).GetState() == events.Active
+}
+
 // record writes a fact, and waits until the log has it.
 func (e *Edge) record(ctx context.Context, fact *events.Event) error {
 	release, err := e.acquire(ctx, events.TypeOf(fact.Data).Topics[0])

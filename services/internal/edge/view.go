@@ -40,7 +40,9 @@ func (v *view) Apply(e *events.Event) {
 			v.bindings[d.GetUser()] = d.GetBindings()
 		}
 	case *events.LocationRequested:
-		v.edge.prompts.send(domain.UserID(d.GetAlertUser()), e)
+		if v.edge.StillAsked(d) {
+			v.edge.prompts.send(domain.UserID(d.GetAlertUser()), e)
+		}
 	case *events.AlertAreaCrossed:
 		if v.edge.crossings.apply(d, e.Appended) {
 			v.edge.prompts.send(domain.UserOf(d), e)

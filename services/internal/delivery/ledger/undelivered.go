@@ -164,9 +164,10 @@ func mayShow(to delivery.Address, since time.Time, end *delivery.Notice) bool {
 	return to.Via == events.ViaSIP && !isSystem(to.User) && to.User != domain.UserOf(end.Alert) && since.Before(end.At)
 }
 
-// InLogOrder compares notices by when they were decided.
+// InLogOrder compares notices by when they were decided. Two share a decision when a peril
+// yields to an emergency, and the peril's end, which has the higher revision, comes second.
 func InLogOrder(a, b *delivery.Notice) int {
-	return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.Offset, b.Offset))
+	return cmp.Or(a.At.Compare(b.At), cmp.Compare(a.Offset, b.Offset), cmp.Compare(a.Revision, b.Revision))
 }
 
 // Forget notes that a client no longer shows an active item, so that it lacks it until it confirms it again.

@@ -18,3 +18,10 @@ func TestTheEndOfAGroupEmergencyIsToldWithItsTrueCause(t *testing.T) {
 		}
 	}
 }
+
+func TestAPerilThatBecameAnEmergencyIsNotShownAsOver(t *testing.T) {
+	got := Event(apiclient.Event{Name: "group_peril_cancelled", Alert: apiclient.Alert{Group: "sip:fire@x", Cause: "emergency"}})
+	if want := "imminent peril in sip:fire@x has become an emergency"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
