@@ -32,6 +32,8 @@ const (
 	desk, admin, calls = "sip:desk@test", "sip:admin@test", "sip:calls@test"
 )
 
+const testPartitions = 2
+
 func member(i int) string { return fmt.Sprintf("sip:%d@test", i) }
 
 // fixture is a running hub. Its Redis is empty, so every member of the group is a recipient.
@@ -39,6 +41,7 @@ type fixture struct {
 	*Hub
 	t      *testing.T
 	offset int64
+	broker *kfake.Cluster
 }
 
 func newFixture(t *testing.T, members int) *fixture {
@@ -52,9 +55,9 @@ func newFixture(t *testing.T, members int) *fixture {
 	must(err)
 	t.Cleanup(broker.Close)
 	options, log := []kgo.Opt{kgo.SeedBrokers(broker.ListenAddrs()...)}, slog.New(slog.DiscardHandler)
-	_, err = replica.CreateTopics(t.Context(), options, replica.Layout{Partitions: 1})
+	_, err = replica.CreateTopics(t.Context(), options, replica.Layout{Partitions: testPartitions})
 	must(err)
-	conn, err := replica.Open(t.Context(), events.GatewayService, options, 1, log)
+	conn, err := replica.Open(t.Context(), events.GatewayService, options, testPartitions, log)
 	must(err)
 	t.Cleanup(conn.Close)
 
@@ -78,7 +81,7 @@ func newFixture(t *testing.T, members int) *fixture {
 	running.Go(func() { h.Run(t.Context(), func() { close(started) }) })
 	must(feed.Await(t.Context(), version))
 	<-started
-	return &fixture{Hub: h, t: t}
+	return &fixture{Hub: h, t: t, broker: broker}
 }
 
 // apply folds a request by somebody, if any, and its decision.
