@@ -18,6 +18,8 @@ image:
 
 kafka:
   brokers: []
+  # The express lane is on the cluster above, unless these name another. That takes the same TLS settings and credentials.
+  expressBrokers: []
   # Fixed when the topics are created. A later change stops every service from starting.
   partitions: 12
   tls: false # implied by ca and cert

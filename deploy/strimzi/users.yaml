@@ -15,6 +15,7 @@ spec:
       - {resource: {type: topic, name: tocsin.emergency.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Write]}
+      - {resource: {type: topic, name: tocsin.express.v1}, operations: [Read, Write]}
       - {resource: {type: group, name: tocsin.alert., patternType: prefix}, operations: [Read]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -61,6 +62,7 @@ spec:
       - {resource: {type: topic, name: tocsin.location.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Write]}
+      - {resource: {type: topic, name: tocsin.express.v1}, operations: [Read, Write]}
       - {resource: {type: group, name: tocsin.adhoc., patternType: prefix}, operations: [Read]}
 ---
 apiVersion: kafka.strimzi.io/v1
@@ -79,6 +81,7 @@ spec:
       - {resource: {type: topic, name: tocsin.location.v1}, operations: [Write]}
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read, Write]}
+      - {resource: {type: topic, name: tocsin.express.v1}, operations: [Read, Write]}
 ---
 apiVersion: kafka.strimzi.io/v1
 kind: KafkaUser
@@ -96,6 +99,7 @@ spec:
       # Without Write, the directory routes change nothing, and all else works. With it, a gateway can grant any right.
       - {resource: {type: topic, name: tocsin.directory.v1}, operations: [Read, Write]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read, Write]}
+      - {resource: {type: topic, name: tocsin.express.v1}, operations: [Read, Write]}
       - {resource: {type: group, name: tocsin.gateway., patternType: prefix}, operations: [Read]}
       # This, and DescribeConfigs above, are for `tocsin doctor` in the gateway's pods.
       - {resource: {type: group, name: tocsin., patternType: prefix}, operations: [Describe]}
@@ -113,3 +117,5 @@ spec:
       # With these, `directory apply` names the active alerts that it touches, and sees whether every process understands agencies.
       - {resource: {type: topic, name: tocsin.emergency.v1}, operations: [Read]}
       - {resource: {type: topic, name: tocsin.heartbeat.v1}, operations: [Read]}
+      # To give the express lane a partition on a new broker.
+      - {resource: {type: topic, name: tocsin.express.v1}, operations: [Alter]}

@@ -6,6 +6,7 @@ less what is unset. Takes root and service.
 {{- $v := .root.Values -}}
 {{- $values := dict
   "kafka" (join "," $v.kafka.brokers | required "kafka.brokers is not set")
+  "express-kafka" (join "," $v.kafka.expressBrokers)
   "kafka-tls" $v.kafka.tls "kafka-sasl" $v.kafka.sasl "kafka-user" $v.kafka.user -}}
 {{- $files := dict "kafka-ca" $v.kafka.ca "kafka-cert" $v.kafka.cert "kafka-key" $v.kafka.key "kafka-password-file" $v.kafka.password -}}
 {{- with $v.kafka.oauth -}}
