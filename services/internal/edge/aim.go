@@ -12,7 +12,13 @@ import (
 
 // cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
 func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
-	a := meant(x, e.User(c), e.recentAlerts(x.AlertUser), answer.decided)
+	alerts := e.recentAlerts(x.AlertUser)
+	if answer.Repeated { // the log's times are in milliseconds, and a retry must not end a press that may have come after
+		alerts = slices.DeleteFunc(alerts, func(a *events.Alert) bool {
+			return a.GetState() == events.Active && a.GetPressedAt().AsTime().Equal(answer.decided)
+		})
+	}
+	a := meant(x, e.User(c), alerts, answer.decided)
 	if a == nil || !e.sees(c, a) {
 		return nil
 	}
