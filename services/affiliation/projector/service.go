@@ -6,13 +6,13 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/affiliation"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -26,13 +26,15 @@ const maxPause = 20 * time.Millisecond
 
 // Service is a replica, and the writer of the projection.
 type Service struct {
-	replica *replica.Replica[affiliation.Snapshot]
+	replica *replica.Replica[snapshot]
 	rules   *tracker
 	store   projection.Store
 	log     *slog.Logger
 	ready   chan struct{}
 	// behind is where each shard stood when it was first seen to lag, and when that was.
 	behind map[projection.Shard]lag
+	shards []projection.Shard
+	audit  audit
 }
 
 type lag struct {
@@ -44,8 +46,9 @@ type lag struct {
 func New(cfg replica.Config, store projection.Store) *Service {
 	m := newTracker(cfg.Conn.Partitions())
 	return &Service{
-		replica: replica.Decide[affiliation.Snapshot](cfg, m, events.Affiliations, events.Emergency, events.Locations),
-		rules:   m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{},
+		replica: replica.Decide[snapshot](cfg, m, events.Affiliations, events.Emergency, events.Locations),
+		rules:   m, store: store, log: cfg.Log, ready: make(chan struct{}), behind: map[projection.Shard]lag{}, audit: newAudit(cfg.Conn),
+		shards: slices.Concat(projection.Shards(events.Affiliations, cfg.Conn.Partitions()), projection.Shards(events.Locations, cfg.Conn.Partitions())),
 	}
 }
 
@@ -61,22 +64,28 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 func (s *Service) keepProjecting(ctx context.Context) {
-	select {
-	case <-s.replica.Ready():
-	case <-ctx.Done():
+	// The replica decides before it has joined its group, and by then Redis must hold nothing of a lost tail.
+	if !wake.On(ctx, s.replica.Replayed()) {
 		return
 	}
 	ticker := time.NewTicker(checkEvery)
 	defer ticker.Stop()
 	tried, failing := sync.OnceFunc(func() { close(s.ready) }), false
 	for ctx.Err() == nil {
-		began := time.Now()
+		began, joined := time.Now(), false
+		select {
+		case <-s.replica.Ready():
+			joined = true
+		default:
+		}
 		err := s.project(ctx)
 		if err != nil && !failing && ctx.Err() == nil {
 			s.log.Error("cannot write the projection; will keep trying", "cause", err)
 		}
 		failing = err != nil
-		tried()
+		if joined {
+			tried()
+		}
 		// Pausing in proportion to the work batches changes under load, which leaves the CPU to alerts.
 		wake.After(ctx, min(3*time.Since(began), maxPause))
 
@@ -96,23 +105,37 @@ func (s *Service) keepProjecting(ctx context.Context) {
 func (s *Service) project(ctx context.Context) error {
 	asking, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	offsets, err := s.store.Offsets(asking)
+	rows, err := s.store.Read(asking, s.shards, projection.LastEvent)
 	if err != nil {
 		return err
 	}
-	for shard, stored := range offsets {
-		change, due := s.next(shard, stored)
-		if !due {
-			continue
+	var doubts []doubt
+	for i, shard := range s.shards {
+		d := s.examine(shard, rows[i])
+		if d.standing == sound {
+			if change, due := s.next(shard, d.found.Offset); due {
+				err = s.write(ctx, change, d.found)
+			}
+		} else {
+			doubts = append(doubts, d)
 		}
-		writing, cancel := context.WithTimeout(ctx, 2*time.Second+time.Duration(len(change.Fields))*100*time.Microsecond)
-		err := s.store.Write(writing, change)
-		cancel()
-		if err != nil && !errors.Is(err, projection.ErrGap) {
+		if err != nil {
 			return err
 		}
 	}
-	return nil
+	return s.resolve(ctx, doubts)
+}
+
+func (s *Service) write(ctx context.Context, change projection.Change, found projection.Row) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second+time.Duration(len(change.Fields))*100*time.Microsecond)
+	defer cancel()
+	change.Found = found
+	err := s.store.Write(ctx, change)
+	if errors.Is(err, projection.ErrGap) {
+		wake.Signal(s.rules.changed) // to read the shard again
+		return nil
+	}
+	return err
 }
 
 // next returns what a shard lacks, once this replica has waited for those ahead of it to write that.

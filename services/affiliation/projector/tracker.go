@@ -8,6 +8,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/projection"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // tracker is the affiliation rules, with a record of what each event changes in the projection.
@@ -34,6 +35,7 @@ func newTracker(partitions int) *tracker {
 
 func (t *tracker) Apply(e *events.Event) {
 	if e.Topic == events.Locations {
+		t.positions[e.Partition].note(mark.OfEvent(e))
 		for _, user := range t.Locate(e) {
 			t.positions[e.Partition].add(field{projection.LocationOf, string(user)}, e.Offset+1)
 		}
@@ -49,6 +51,7 @@ func (t *tracker) Apply(e *events.Event) {
 
 func (t *tracker) noteDecision(e *events.Event) {
 	changed, next := &t.users[e.Partition], e.Offset+1
+	changed.note(mark.OfEvent(e))
 	switch d := e.Data.(type) {
 	case *events.AffiliationsChanged:
 		for i, group := range slices.Concat(d.GetJoined(), d.GetLeft()) {
@@ -76,10 +79,38 @@ func (t *tracker) setMember(partition int32, group domain.GroupID, user domain.U
 	}
 }
 
-func (t *tracker) Restore(s affiliation.Snapshot) {
-	t.Rules.Restore(s)
+// snapshot is the rules' state, and the mark at each shard's offset. The first release writes no marks.
+type snapshot struct {
+	affiliation.Snapshot
+	Marks []mark.Mark `json:"marks,omitempty"`
+}
+
+func (t *tracker) Snapshot() snapshot {
+	s := snapshot{Snapshot: t.Rules.Snapshot()}
+	for _, c := range slices.Concat(t.users, t.positions) {
+		if len(c.marks) > 0 {
+			s.Marks = append(s.Marks, c.last())
+		}
+	}
+	return s
+}
+
+// changesAt returns a shard's changes as of the snapshot, which has it at an offset.
+func (s snapshot) changesAt(shard projection.Shard, next int64) changes {
+	c := changes{base: next}
+	if i := slices.IndexFunc(s.Marks, func(m mark.Mark) bool { return m.Topic == shard.Topic && m.Partition == shard.Partition }); i >= 0 {
+		c.note(s.Marks[i])
+	} else if next > 0 {
+		c.note(markOf(shard, projection.Row{Offset: next}))
+	}
+	return c
+}
+
+func (t *tracker) Restore(s snapshot) {
+	t.Rules.Restore(s.Snapshot)
 	for p := range t.members {
-		t.users[p], t.positions[p] = changes{base: s.Users[p].Next}, changes{base: s.Positions[p].Next}
+		t.users[p] = s.changesAt(projection.Shard{Topic: events.Affiliations, Partition: int32(p)}, s.Users[p].Next)
+		t.positions[p] = s.changesAt(projection.Shard{Topic: events.Locations, Partition: int32(p)}, s.Positions[p].Next)
 		for id, u := range s.Users[p].ByID {
 			for _, group := range u.Groups() {
 				t.setMember(int32(p), group, id, true)
@@ -100,7 +131,7 @@ func (t *tracker) progress(s projection.Shard) (recent *changes, next int64) {
 // If the changes since then have been forgotten, that is the whole shard.
 func (t *tracker) change(s projection.Shard, stored int64) projection.Change {
 	recent, next := t.progress(s)
-	c := projection.Change{Shard: s, From: stored, To: next, Fields: map[string]string{}}
+	c := projection.Change{Shard: s, From: stored, To: next, Last: lastEvent(recent.last()), Fields: map[string]string{}}
 	add := func(f field) { c.Fields[f.String()] = t.value(s.Partition, f) }
 	if stored >= recent.base {
 		for f := range recent.fields {

@@ -23,6 +23,9 @@ type doctorCmd struct {
 	Redis      redisstore.Config `embed:""`
 	OIDC       auth.OIDC         `embed:""`
 	TLS        connect.ServerTLS `embed:""`
+	PCFCA      string            `name:"pcf-ca" placeholder:"FILE" group:"TLS" help:"As for serve."`
+	ProxyCA    string            `name:"sip-outbound-ca" placeholder:"FILE" group:"TLS" help:"As for serve."`
+	LMRCA      string            `name:"lmr-sip-ca" placeholder:"FILE" group:"TLS" help:"As for serve."`
 	Timeout    time.Duration     `default:"15s" help:"How long to wait for the servers."`
 	JSON       bool              `name:"json" help:"Print the findings as JSON."`
 
@@ -43,6 +46,7 @@ func (c *doctorCmd) Run(ctx context.Context, out *output) error {
 	defer cancel()
 	deployment := doctor.Deployment{Kafka: c.Kafka, Express: c.Express, Partitions: c.Partitions, OIDC: c.OIDC, TLS: c.TLS}
 	deployment.Token, deployment.ConsoleURL = connect.Password{Flag: "--token", Value: c.Token, File: c.TokenFile}, c.ConsoleURL
+	deployment.Authorities = map[string]string{"--redis-ca": c.Redis.CA, "--pcf-ca": c.PCFCA, "--sip-outbound-ca": c.ProxyCA, "--lmr-sip-ca": c.LMRCA}
 	if len(c.Redis.Addrs) > 0 {
 		deployment.Redis = c.Redis
 	}

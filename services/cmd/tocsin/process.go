@@ -89,6 +89,7 @@ func (p *process) connect(ctx context.Context, service string) (replica.Config, 
 		return replica.Config{}, err
 	}
 	p.OnExit(conn.Close)
+	p.ReadyIf(conn.Untrusted)
 	p.StartFunc(conn.KeepTime)
 	return replica.Config{Conn: conn, Directory: p.directory, Role: p.role, Snapshots: p.snapshots, Log: log, Express: express}, nil
 }

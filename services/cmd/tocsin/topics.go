@@ -35,7 +35,8 @@ func (c *topicsCreateCmd) Run(ctx context.Context, out *output) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, topicsWait)
 	defer cancel()
-	created, err := replica.CreateTopics(ctx, options, replica.Layout{Partitions: c.Partitions, Replication: c.Replication, MinInSync: c.MinInsync})
+	warn := func(text string) { _, _ = fmt.Fprintln(out.Stderr, "warning:", text) }
+	created, err := replica.CreateTopics(ctx, options, replica.Layout{Partitions: c.Partitions, Replication: c.Replication, MinInSync: c.MinInsync, Warn: warn})
 	for _, topic := range created {
 		_, _ = fmt.Fprintln(out.Stdout, "created", topic)
 	}

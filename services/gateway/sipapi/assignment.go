@@ -2,6 +2,7 @@ package sipapi
 
 import (
 	"context"
+	"maps"
 	"sync"
 	"time"
 
@@ -20,12 +21,14 @@ const lease = 4 * time.Second
 // A client over UDP stays with the gateway that it registered with, which alone
 // can pass its NAT. A client behind the core, or whose gateway has died, belongs
 // to the owner of its user's partition. Two gateways may overlap for a moment, and
-// the client then gets a MESSAGE twice.
+// the client then gets a MESSAGE twice. So they may while the consumer group is away: see reach.
 type assignment struct {
 	conn  *replica.Conn
 	name  string
 	alone bool
 	owner *replica.Ownership
+	// caughtUp reports whether this gateway knows which alerts are active.
+	caughtUp func() bool
 	// changed says that some client may now belong to another gateway.
 	changed chan struct{}
 
@@ -33,10 +36,36 @@ type assignment struct {
 	lastSeen map[string]time.Time
 	// listening is when this gateway began to read the reports. Until a lease later, it takes no other for dead.
 	listening time.Time
+	// departed is when each gateway that the group may not have replaced yet was found dead.
+	departed map[string]time.Time
+	reach    reach
+	// unclaimed counts the seconds for which some users may have had no gateway.
+	unclaimed int
 }
+
+// reach is whom a gateway serves, of the users that are shared out by partition.
+type reach int
+
+const (
+	// ownUsers are those of its last assignment.
+	ownUsers reach = iota
+	// noUsers is for a gateway that has lost both the group and the log. Another has its
+	// users, and it would go on sending them alerts that may have ended.
+	noUsers
+	// allUsers is for when the group cannot replace a gateway that has died, or tell one that has restarted which users were its own.
+	allUsers
+)
+
+const (
+	// unclaimedSeconds outlasts the moment after a stall of the log in which only some gateways' reports have come.
+	unclaimedSeconds = 3
+	// rebalanceTime is ample for a working group to replace a dead member.
+	rebalanceTime = 30 * time.Second
+)
 
 func newAssignment(e *edge.Edge, name string) *assignment {
 	a := &assignment{conn: e.Conn, name: name, alone: e.Group() == "", changed: make(chan struct{}, 1), lastSeen: map[string]time.Time{}}
+	a.caughtUp, a.departed = e.CaughtUp, map[string]time.Time{}
 	a.owner = e.Conn.NewOwnership(e.Group(), events.Affiliations, func() { wake.Signal(a.changed) })
 	return a
 }
@@ -54,7 +83,9 @@ func (a *assignment) serves(user domain.UserID, b *events.Binding) bool {
 			return false
 		}
 	}
-	return a.owner.Owns(string(user))
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.reach == allUsers || a.reach == ownUsers && a.owner.Owns(string(user))
 }
 
 func (a *assignment) observe(e *events.Event) {
@@ -70,6 +101,9 @@ func (a *assignment) observe(e *events.Event) {
 	delete(a.lastSeen, report.GetGateway())
 	if report.GetUp() {
 		a.lastSeen[report.GetGateway()] = time.Now()
+		delete(a.departed, report.GetGateway())
+	} else {
+		a.departed[report.GetGateway()] = time.Now()
 	}
 }
 
@@ -87,6 +121,7 @@ func (a *assignment) run(ctx context.Context) error {
 	for {
 		a.report(true)
 		a.expireGateways()
+		a.reviewReach()
 		select {
 		case err := <-owning:
 			a.report(false)
@@ -107,7 +142,40 @@ func (a *assignment) expireGateways() {
 	for name, at := range a.lastSeen {
 		if time.Since(at) > lease {
 			delete(a.lastSeen, name)
+			a.departed[name] = time.Now()
 			wake.Signal(a.changed)
 		}
+	}
+}
+
+// reviewReach is called once a second.
+func (a *assignment) reviewReach() {
+	adrift, caughtUp, assigned := a.owner.Adrift(), a.caughtUp(), false
+	select {
+	case <-a.owner.Joined():
+		assigned = true
+	default:
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !adrift {
+		maps.DeleteFunc(a.departed, func(_ string, at time.Time) bool { return time.Since(at) > rebalanceTime })
+	}
+	// While its own reports do not come either, another's silence says nothing.
+	_, hearsItself := a.lastSeen[a.name]
+	a.unclaimed++
+	if !adrift || assigned && (!hearsItself || len(a.departed) == 0) {
+		a.unclaimed = 0
+	}
+	now := ownUsers
+	switch {
+	case adrift && !caughtUp:
+		now = noUsers
+	case a.unclaimed >= unclaimedSeconds:
+		now = allUsers
+	}
+	if now != a.reach {
+		a.reach = now
+		wake.Signal(a.changed)
 	}
 }

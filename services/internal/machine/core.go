@@ -83,6 +83,11 @@ func (c *Core[S]) SkipTo(topic string, partition int32, offset int64) {
 	p.next = max(p.next, offset)
 }
 
+// Rewind has a partition read again from an offset, since the log has other records there now. The view keeps what it has applied.
+func (c *Core[S]) Rewind(topic string, partition int32, offset int64) {
+	c.inputs[topic][partition].next = offset
+}
+
 // Fold takes the next event of a partition, which has no Data if its type is unknown.
 // It reports whether the event counted. now is the local clock.
 func (c *Core[S]) Fold(e *events.Event, now time.Time) bool {

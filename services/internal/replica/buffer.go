@@ -3,6 +3,7 @@ package replica
 import (
 	"bytes"
 	"context"
+	"net"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -22,6 +23,8 @@ type fetchBuffer struct {
 	// own counts those that are for the service, or from it.
 	all, own atomic.Int64
 	arrived  chan struct{}
+	// reconnected is set whenever one of the client's connections opens or closes.
+	reconnected atomic.Bool
 }
 
 func newFetchBuffer(service string) *fetchBuffer {
@@ -36,6 +39,18 @@ func (buffer *fetchBuffer) OnFetchRecordBuffered(r *kgo.Record) {
 
 // OnFetchRecordUnbuffered implements [kgo.HookFetchRecordUnbuffered].
 func (buffer *fetchBuffer) OnFetchRecordUnbuffered(r *kgo.Record, _ bool) { buffer.count(r, -1) }
+
+// OnBrokerConnect implements [kgo.HookBrokerConnect].
+func (buffer *fetchBuffer) OnBrokerConnect(_ kgo.BrokerMetadata, _ time.Duration, _ net.Conn, err error) {
+	if err == nil {
+		buffer.reconnected.Store(true)
+	}
+}
+
+// OnBrokerDisconnect implements [kgo.HookBrokerDisconnect].
+func (buffer *fetchBuffer) OnBrokerDisconnect(kgo.BrokerMetadata, net.Conn) {
+	buffer.reconnected.Store(true)
+}
 
 // count does not decode the record. A wrong guess changes when a record is read, and nothing else.
 func (buffer *fetchBuffer) count(r *kgo.Record, n int64) {

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/connect"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
@@ -30,7 +31,8 @@ type Conn struct {
 	bulkRate     priority.RateMeter
 	preemption   priority.Preemption
 	admin        *kadm.Client
-	topicIDs     map[string]string
+	topicIDs     atomic.Pointer[map[string]string]
+	handshakes   handshakes
 	clock        atomic.Pointer[clockSample]
 	// directory gives the feature level that requests are marked with. The process's replica sets it.
 	directory atomic.Pointer[feed.Feed]
@@ -47,7 +49,7 @@ func Tune(options []kgo.Opt) []kgo.Opt {
 		// Default 250 ms, rising to 5 s: added to every recovery.
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 25 * time.Millisecond }),
 		// Default 10 s: how long a broker that drops packets holds up a request.
-		kgo.DialTimeout(2*time.Second),
+		kgo.DialTimeout(connect.DialTimeout),
 		// Default 10 s: how long a silent connection is trusted, beyond the request's own timeout.
 		kgo.RequestTimeoutOverhead(3*time.Second),
 		// The default is short, and alerts are rare: each would begin with a handshake.
@@ -79,7 +81,8 @@ func producer(options []kgo.Opt, codec kgo.CompressionCodec, linger time.Duratio
 // Open connects a service to the log. It waits for Kafka and for the required topics, and
 // fails if they do not have the given number of partitions.
 func Open(ctx context.Context, service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
-	c := &Conn{service: service, options: Tune(options), partitions: partitions, log: log}
+	c := &Conn{service: service, partitions: partitions, log: log, handshakes: handshakes{log: log}}
+	c.options = append(Tune(options), kgo.WithHooks(&c.handshakes))
 	var err error
 	c.urgent, err = producer(c.options, kgo.NoCompression(), 0)
 	if err != nil {
@@ -91,8 +94,9 @@ func Open(ctx context.Context, service string, options []kgo.Opt, partitions int
 		return nil, err
 	}
 	c.admin = kadm.NewClient(c.bulk)
-	err = c.retry(ctx, "waiting for Kafka and its topics", func(ctx context.Context) (err error) {
-		c.topicIDs, err = checkTopics(ctx, c.admin, requiredTopics(), partitions)
+	err = c.retry(ctx, "waiting for Kafka and its topics", func(ctx context.Context) error {
+		ids, err := checkTopics(ctx, c.admin, requiredTopics(), partitions)
+		c.topicIDs.Store(&ids)
 		return err
 	})
 	if err != nil {
@@ -140,7 +144,7 @@ func (c *Conn) Options() []kgo.Opt { return slices.Clone(c.options) }
 func (c *Conn) Partitions() int { return c.partitions }
 
 // TopicID is the broker's id for a topic. A topic that is made anew gets another.
-func (c *Conn) TopicID(topic string) string { return c.topicIDs[topic] }
+func (c *Conn) TopicID(topic string) string { return (*c.topicIDs.Load())[topic] }
 
 // Preemption pauses bulk work for each emergency event that this process writes or reads.
 func (c *Conn) Preemption() *priority.Preemption { return &c.preemption }

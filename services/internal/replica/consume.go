@@ -8,6 +8,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/priority"
@@ -33,9 +35,6 @@ func (r *Replica[S]) bounds(ctx context.Context, topics ...string) (map[string][
 		starts, startErr := r.conn.admin.ListStartOffsets(ctx, topics...)
 		ends, endErr := r.conn.admin.ListEndOffsets(ctx, topics...)
 		if err := errors.Join(startErr, endErr, starts.Error(), ends.Error()); err != nil {
-			if r.optional[topics[0]] {
-				r.conn.noteAccess(topics[0], err)
-			}
 			return err
 		}
 		for _, topic := range topics {
@@ -77,16 +76,15 @@ func (r *Replica[S]) consumer(topic string, bounds []offsetRange, buffer *fetchB
 		r.core.SkipTo(topic, int32(i), held.start)
 		offsets[int32(i)] = kgo.NewOffset().At(max(next, held.start))
 	}
-	reset, maxWait := kgo.NewOffset().AtStart(), 500*time.Millisecond
-	if needsEveryEvent(topic) {
-		reset = kgo.NoResetOffset()
-	}
+	r.announceProgress()
+	maxWait := 500 * time.Millisecond
 	if topic == events.Emergency && r.awaited(topic) {
 		maxWait = 100 * time.Millisecond
 	}
 	return kgo.NewClient(append(r.conn.Options(),
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{topic: offsets}),
-		kgo.ConsumeResetOffset(reset),
+		// By default the client would go on from somewhere else, and say nothing.
+		kgo.ConsumeResetOffset(kgo.NoResetOffset()),
 		kgo.WithHooks(buffer),
 		// Default 5 s. A record ends the wait at once, but a partition
 		// that moves to another broker waits for that broker's fetch.
@@ -98,15 +96,53 @@ func (r *Replica[S]) consumer(topic string, bounds []offsetRange, buffer *fetchB
 	)...)
 }
 
-func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, buffer *fetchBuffer, topic string) error {
+// follow reads a topic until ctx ends, or the place in it is lost.
+func (r *Replica[S]) follow(ctx context.Context, topic string, bounds []offsetRange) error {
+	buffer := newFetchBuffer(r.conn.service)
+	client, err := r.consumer(topic, bounds, buffer)
+	if err != nil {
+		return err
+	}
 	defer client.Close()
-	var rate priority.RateMeter
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return r.consume(ctx, client, buffer, topic) })
+	tasks.Go(func() error { return r.audit(ctx, topic) })
+	return tasks.Wait()
+}
+
+// followWhole is follow for a topic of which the state needs every event. A view cannot unlearn
+// what it has applied, so the process ends, and its next start rebuilds the state.
+func (r *Replica[S]) followWhole(ctx context.Context, topic string, bounds []offsetRange) error {
+	err := r.follow(ctx, topic, bounds)
+	if lostPlace(err) {
+		return fmt.Errorf("%w: %w. The next start rebuilds from what the log has", ErrLogCut, err)
+	}
+	return err
+}
+
+// lostPlace reports whether an error means that the log does not go on from where it was read to.
+func lostPlace(err error) bool {
+	_, truncated := errors.AsType[*kgo.ErrDataLoss](err)
+	return truncated || errors.Is(err, errTailLost) || errors.Is(err, kerr.OffsetOutOfRange) || errors.Is(err, kerr.UnknownTopicID)
+}
+
+// warnEvery is how often a reader repeats a warning whose cause lasts.
+const warnEvery = time.Minute
+
+func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, buffer *fetchBuffer, topic string) error {
+	var meter priority.RateMeter
+	unreadable, untimed := rate.Sometimes{Interval: warnEvery}, rate.Sometimes{Interval: warnEvery}
 	for {
 		var until context.Context // with none, the poll does not wait
 		if buffer.await(ctx, func(own bool) time.Duration { return r.maxHold(topic, own) }) {
 			until = ctx
 		}
 		fetches := client.PollRecords(until, foldBatch)
+		// These records may be from either side of a change of connection, so both their ends are in doubt.
+		reconnected := buffer.reconnected.Swap(false)
+		if reconnected {
+			r.doubt(topic)
+		}
 		live := r.lastAtEnd.Load() != nil
 		switch {
 		case ctx.Err() != nil:
@@ -115,22 +151,34 @@ func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, buffer *fe
 			continue
 		case live && topic == events.Emergency:
 			r.conn.preemption.Preempt()
-		case live && !rate.Low(fetches.NumRecords()):
+		case live && !meter.Low(fetches.NumRecords()):
 			r.conn.preemption.Wait(ctx)
 		}
-		r.fold(ctx, fetches.Records())
-		if r.optional[topic] {
-			r.conn.noteAccess(topic, fetches.Err())
-			if isAccessError(fetches.Err()) {
-				continue // noteAccess has logged it once
+		for _, f := range fetches.Errors() {
+			if lostPlace(f.Err) {
+				return fmt.Errorf("%s partition %d: %w", topic, f.Partition, f.Err)
+			}
+			if !r.optional[topic] || !isAccessError(f.Err) { // noteAccess logs those
+				unreadable.Do(func() { r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err) })
 			}
 		}
-		for _, f := range fetches.Errors() {
-			_, truncated := errors.AsType[*kgo.ErrDataLoss](f.Err)
-			if needsEveryEvent(topic) && (truncated || errors.Is(f.Err, kerr.OffsetOutOfRange) || errors.Is(f.Err, kerr.UnknownTopicID)) {
-				return fmt.Errorf("%w: %s partition %d: %w", ErrLogCut, topic, f.Partition, f.Err)
-			}
-			r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err)
+		if r.optional[topic] {
+			r.conn.noteAccess(topic, fetches.Err())
+		}
+		records := fetches.Records()
+		r.fold(ctx, records)
+		if reconnected {
+			r.doubt(topic)
+		}
+		// The embedded broker stamps nothing, but its one writer shares its clock.
+		if live && r.cfg.Role != Solo && len(records) > 0 && records[0].Attrs.TimestampType() != logAppendTime {
+			untimed.Do(func() {
+				r.log.Warn("the topic lacks append times, so timers and the order of requests follow the writers' clocks. "+
+					"Set its message.timestamp.type to LogAppendTime", "topic", topic)
+			})
 		}
 	}
 }
+
+// logAppendTime is the timestamp type of a record that the broker has stamped.
+const logAppendTime = 1

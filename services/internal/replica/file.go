@@ -14,6 +14,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // A snapshot's file is JSON as encoding/json writes it, compressed with Zstandard. That package
@@ -21,8 +22,15 @@ import (
 // state. Its successor streams, unless it must sort keys or validate ahead.
 var streaming = json.JoinOptions(jsonv1.DefaultOptionsV1(), json.Deterministic(false), jsonv1.ReportErrorsWithLegacySemantics(false))
 
+// snapshot is what the file holds.
+type snapshot[S any] struct {
+	machine.Snapshot[S]
+	// Marks are the records that the state rests on. The first release does not write them.
+	Marks []mark.Mark `json:"marks,omitempty"`
+}
+
 // writeSnapshot replaces the file whole, or not at all. It pauses as it goes, until ctx ends.
-func writeSnapshot[S any](ctx context.Context, path string, s *machine.Snapshot[S]) error {
+func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
@@ -41,7 +49,7 @@ func writeSnapshot[S any](ctx context.Context, path string, s *machine.Snapshot[
 	return os.Rename(f.Name(), path)
 }
 
-func readSnapshot[S any](path string) (*machine.Snapshot[S], error) {
+func readSnapshot[S any](path string) (*snapshot[S], error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -52,7 +60,7 @@ func readSnapshot[S any](path string) (*machine.Snapshot[S], error) {
 		return nil, err
 	}
 	defer z.Close()
-	s := new(machine.Snapshot[S])
+	s := new(snapshot[S])
 	return s, json.UnmarshalRead(z, s, streaming) // which reads on to the checksum, at the end
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // fold applies records, and writes the decisions that they make possible.
@@ -27,13 +28,13 @@ func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
 			} else {
 				r.foldEvent(ctx, e, began)
 			}
+			if i == len(records)-1 || records[i+1].Partition != records[i].Partition {
+				r.tails.note(mark.Of(records[i]))
+			}
 		}
 		r.level.Store(int32(r.core.Level()))
 		r.unsaved = r.unsaved || len(records) > 0
-		if r.progress != nil {
-			close(r.progress)
-			r.progress = nil
-		}
+		r.announceProgress()
 		if r.live && r.owner != nil {
 			proposals = r.core.Decisions(began, r.rankIn, r.cfg.Directory.Current())
 		}
@@ -41,6 +42,14 @@ func (r *Replica[S]) fold(ctx context.Context, records []*kgo.Record) {
 	r.propose(proposals, began)
 	r.publishLevel()
 	wake.Signal(r.folded)
+}
+
+// announceProgress wakes those who wait in Await. It is called under the replica's lock.
+func (r *Replica[S]) announceProgress() {
+	if r.progress != nil {
+		close(r.progress)
+		r.progress = nil
+	}
 }
 
 // foldEvent is called under the replica's lock.

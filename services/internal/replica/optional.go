@@ -1,12 +1,10 @@
 package replica
 
 import (
-	"context"
 	"errors"
 	"slices"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/tocsin-mcx/tocsin/events"
 )
@@ -50,13 +48,4 @@ func (r *Replica[S]) SetOptional(topic string) { r.optional[topic] = true }
 
 func (r *Replica[S]) requiredTopics() []string {
 	return slices.DeleteFunc(slices.Clone(r.topics), func(topic string) bool { return r.optional[topic] })
-}
-
-func (r *Replica[S]) consumeOptional(ctx context.Context, tasks *errgroup.Group, topic string) error {
-	bounds, err := r.bounds(ctx, topic)
-	if err != nil {
-		return nil // bounds gives up only when ctx ends
-	}
-	r.conn.noteAccess(topic, nil)
-	return r.startConsuming(ctx, tasks, topic, bounds[topic])
 }

@@ -13,6 +13,9 @@ import (
 
 // Ownership shares the partitions of a topic among the members of a consumer group.
 // It says who should act first, and fences nobody: a frozen owner can wake and act.
+//
+// A member that loses the group keeps its last assignment until the next. When the
+// coordinator is down every member loses it, and nobody could be given the partitions.
 type Ownership struct {
 	conn    *Conn
 	group   string
@@ -21,6 +24,7 @@ type Ownership struct {
 
 	mu     sync.RWMutex
 	owned  map[int32]bool
+	adrift bool
 	joined chan struct{}
 	once   sync.Once
 }
@@ -37,6 +41,19 @@ func (o *Ownership) Owns(key string) bool { return o.has(events.PartitionOf(key,
 // Joined is closed after the first assignment, which may be empty.
 func (o *Ownership) Joined() <-chan struct{} { return o.joined }
 
+// Adrift reports whether this member has lost its group, or has failed to join it. Others may then own what it does, or nobody what it does not.
+func (o *Ownership) Adrift() bool {
+	o.mu.RLock()
+	defer o.mu.RUnlock()
+	return o.adrift
+}
+
+func (o *Ownership) lose(context.Context, *kgo.Client, map[string][]int32) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.adrift = true
+}
+
 func (o *Ownership) has(partition int32) bool {
 	o.mu.RLock()
 	defer o.mu.RUnlock()
@@ -45,6 +62,10 @@ func (o *Ownership) has(partition int32) bool {
 
 func (o *Ownership) set(partitions []int32, owned bool) {
 	o.mu.Lock()
+	if owned && o.adrift { // the client joined with nothing, so this assignment is whole
+		o.adrift = false
+		clear(o.owned)
+	}
 	for _, p := range partitions {
 		o.owned[p] = owned
 	}
@@ -83,7 +104,7 @@ func (o *Ownership) Run(ctx context.Context) error {
 		kgo.HeartbeatInterval(500*time.Millisecond),
 		kgo.OnPartitionsAssigned(setTo(true)),
 		kgo.OnPartitionsRevoked(setTo(false)),
-		kgo.OnPartitionsLost(setTo(false)),
+		kgo.OnPartitionsLost(o.lose),
 	)...)
 	if err != nil {
 		return err

@@ -7,6 +7,7 @@ package replica
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica/feed"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // Role is the consumer group that a replica joins.
@@ -62,6 +64,7 @@ type Replica[S any] struct {
 	lane     lane
 	relaying sync.Mutex // taken before mu
 
+	replayed  chan struct{}
 	ready     chan struct{}
 	folded    chan struct{} // wakes the reactions
 	rounds    rounds
@@ -73,6 +76,7 @@ type Replica[S any] struct {
 	mu       sync.Mutex
 	core     *machine.Core[S]
 	census   machine.Census
+	tails    tails
 	live     bool          // caught up
 	unsaved  bool          // something was folded since the last snapshot
 	progress chan struct{} // if anyone waits: closed at the next fold
@@ -98,6 +102,7 @@ func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topi
 		lane:  lane{Express: cfg.Express, conn: cfg.Conn},
 		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
 	}
+	r.replayed, r.tails = make(chan struct{}), tails{map[topicPartition]mark.Mark{}, map[mark.Mark]bool{}}
 	r.level.Store(int32(r.core.Level()))
 	r.publishLevel()
 	cfg.Conn.directory.Store(cfg.Directory)
@@ -112,24 +117,24 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 		return nil
 	}
 	required := r.requiredTopics()
-	bounds, err := r.bounds(ctx, required...)
+	bounds, err := r.bounds(ctx, slices.DeleteFunc(slices.Clone(required), isSide)...)
 	if err != nil {
 		return err
 	}
 	r.load(ctx, bounds)
+	if ctx.Err() != nil {
+		return nil
+	}
 
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error {
 		for _, topic := range required {
-			if err := r.startConsuming(ctx, tasks, topic, bounds[topic]); err != nil {
-				return err
-			}
-			if r.Await(ctx, func() bool { return r.reached(topic, bounds[topic]) }) != nil {
+			if r.replay(ctx, tasks, topic, bounds[topic]) != nil {
 				return nil
 			}
 		}
 		for topic := range r.optional {
-			tasks.Go(func() error { return r.consumeOptional(ctx, tasks, topic) })
+			tasks.Go(func() error { _ = r.replay(ctx, tasks, topic, nil); return nil })
 		}
 		r.goLive(ctx, tasks)
 		return nil
@@ -141,13 +146,19 @@ func (r *Replica[S]) Run(ctx context.Context) error {
 	return err
 }
 
-func (r *Replica[S]) startConsuming(ctx context.Context, tasks *errgroup.Group, topic string, bounds []offsetRange) error {
-	buffer := newFetchBuffer(r.conn.service)
-	client, err := r.consumer(topic, bounds, buffer)
-	if err == nil {
-		tasks.Go(func() error { return r.consume(ctx, client, buffer, topic) })
+// replay starts to follow a topic, and returns once it has been read to its bounds, or with an error once ctx has ended.
+// A side topic finds its own bounds.
+func (r *Replica[S]) replay(ctx context.Context, tasks *errgroup.Group, topic string, bounds []offsetRange) error {
+	if !isSide(topic) {
+		tasks.Go(func() error { return r.followWhole(ctx, topic, bounds) })
+		return r.Await(ctx, func() bool { return r.reached(topic, bounds) })
 	}
-	return err
+	bounds, err := r.sideBounds(ctx, topic)
+	if err != nil {
+		return err
+	}
+	tasks.Go(func() error { return r.followSide(ctx, topic, bounds) })
+	return r.awaitSide(ctx, topic, slices.Clone(bounds))
 }
 
 // goLive starts what waits for the replica to catch up. It joins its group only
@@ -155,6 +166,8 @@ func (r *Replica[S]) startConsuming(ctx context.Context, tasks *errgroup.Group, 
 func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 	r.lastAtEnd.Store(new(time.Now()))
 	r.Read(func() { r.live = true })
+	close(r.replayed)
+	tasks.Go(func() error { r.conn.followTopics(ctx); return nil })
 	tasks.Go(func() error { r.keepSnapshots(ctx); return nil })
 	tasks.Go(func() error { r.keepSyncing(ctx); return nil })
 	r.startLevel(ctx, tasks)
@@ -168,6 +181,9 @@ func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 	}
 	close(r.ready)
 }
+
+// Replayed is closed once the replica has caught up. It decides from then on, as a backstop until it has joined its group.
+func (r *Replica[S]) Replayed() <-chan struct{} { return r.replayed }
 
 // Ready is closed once the replica has caught up and joined its group.
 func (r *Replica[S]) Ready() <-chan struct{} { return r.ready }

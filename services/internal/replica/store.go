@@ -8,10 +8,11 @@ import (
 	"maps"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"time"
 
-	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // snapshotEvery bounds what a restart must fold again. A large state is
@@ -32,35 +33,63 @@ func (r *Replica[S]) load(ctx context.Context, bounds map[string][]offsetRange) 
 		for topic := range r.optional {
 			s.AddInput(topic, r.conn.partitions)
 		}
-		err = errors.Join(r.core.Check(s), r.ofThisLog(s, bounds))
+		err = r.core.Check(&s.Snapshot)
 	}
 	if err == nil {
-		err = r.checkWriter(ctx, s, bounds)
+		err = r.ofThisLog(ctx, s)
+	}
+	if err == nil {
+		err = r.checkWriter(ctx, &s.Snapshot, bounds)
 	}
 	switch {
 	case err == nil:
 		r.Read(func() {
-			r.core.Restore(s, time.Now())
+			r.core.Restore(&s.Snapshot, time.Now())
+			for _, m := range s.Marks {
+				if slices.Contains(r.topics, m.Topic) && m.Offset+1 == r.core.Next(m.Topic, m.Partition) {
+					r.tails.note(m)
+				}
+				if slices.Contains(r.topics, m.Topic) && isSide(m.Topic) {
+					r.tails.doubts[m] = true
+				}
+			}
 			r.level.Store(int32(r.core.Level()))
 		})
 		r.publishLevel()
-	case !errors.Is(err, fs.ErrNotExist):
+	case !errors.Is(err, fs.ErrNotExist) && ctx.Err() == nil:
 		r.log.Warn("passing over the snapshot; rebuilding from the log", "file", r.snapshotPath(), "cause", err)
 	}
 }
 
-func (r *Replica[S]) ofThisLog(s *machine.Snapshot[S], bounds map[string][]offsetRange) error {
-	if !maps.Equal(s.TopicIDs, r.topicIDs()) {
-		return errors.New("it is of other topics with the same names")
+// ofThisLog says why the log does not go on from the snapshot, or returns nil. Side topics have no say: they are rewound.
+func (r *Replica[S]) ofThisLog(ctx context.Context, s *snapshot[S]) error {
+	for topic, id := range r.topicIDs() {
+		if !isSide(topic) && s.TopicIDs[topic] != id {
+			return errors.New("it is of other topics with the same names")
+		}
 	}
-	for topic, partitions := range s.Inputs {
-		for i, p := range partitions {
-			if i < len(bounds[topic]) && p.Next > bounds[topic][i].end {
-				return fmt.Errorf("it is ahead of %s partition %d", topic, i)
+	if s.Marks == nil {
+		// What took the place of a lost tail was appended after all that the writer had read.
+		for topic, partitions := range s.Inputs {
+			for i, p := range partitions {
+				if p.Next > 0 {
+					s.Marks = append(s.Marks, mark.Mark{Topic: topic, Partition: int32(i), Offset: p.Next - 1, Appended: max(0, p.LogTime.UnixMilli())})
+				}
 			}
 		}
 	}
-	return nil
+	marks := slices.DeleteFunc(slices.Clone(s.Marks), func(m mark.Mark) bool { return isSide(m.Topic) })
+	var verdicts map[mark.Mark]mark.Verdict
+	err := r.conn.retry(ctx, "waiting to check the snapshot against the log", func(ctx context.Context) (err error) {
+		verdicts, err = r.conn.Check(ctx, marks...)
+		return err
+	})
+	for m, verdict := range verdicts {
+		if verdict.Lost() {
+			return fmt.Errorf("it has events that the log has lost, in %s partition %d", m.Topic, m.Partition)
+		}
+	}
+	return err
 }
 
 func (r *Replica[S]) topicIDs() map[string]string {
@@ -86,10 +115,13 @@ func (r *Replica[S]) keepSnapshots(ctx context.Context) {
 // save writes a snapshot if anything was folded since the last. A failure costs only restart time.
 // It is throttled until ctx ends, and then runs at full speed.
 func (r *Replica[S]) save(ctx context.Context) {
-	var s *machine.Snapshot[S]
+	var s *snapshot[S]
 	r.Read(func() {
 		if r.unsaved && r.cfg.Snapshots != "" && r.core.CanSnapshot() {
-			s, r.unsaved = r.core.Snapshot(), false
+			s, r.unsaved = &snapshot[S]{*r.core.Snapshot(), slices.Collect(maps.Keys(r.tails.doubts))}, false
+			for _, topic := range r.topics {
+				s.Marks = append(s.Marks, r.marks(topic)...)
+			}
 		}
 	})
 	if s == nil {

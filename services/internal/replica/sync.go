@@ -108,6 +108,7 @@ func (r *Replica[S]) catchUp(ctx context.Context) error {
 		return errors.Join(errors.New("no partition answered"), err)
 	}
 	r.lastAtEnd.Store(new(time.Now()))
+	r.conn.handshakes.lastRead.Store(new(time.Now()))
 	if err != nil {
 		return ErrPartial
 	}

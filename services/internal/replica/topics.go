@@ -26,6 +26,8 @@ type Layout struct {
 	// Replication and MinInSync default, at zero, to 3 and 2, or as near as the brokers allow.
 	Replication int
 	MinInSync   int
+	// Warn, if set, is told when the default replication is more than the brokers allow.
+	Warn func(string)
 }
 
 // TopicSettings returns the configuration that a topic of the table is created with.
@@ -76,6 +78,10 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 	}
 	if layout.Replication == 0 {
 		layout.Replication = min(3, len(brokers))
+		if layout.Replication < 3 && layout.Warn != nil {
+			layout.Warn(fmt.Sprintf("the topics get a replication factor of %d, not 3, because no more brokers are up: the loss of one may stop alerts, or lose them. "+
+				"In production give --replication 3, which fails instead", layout.Replication))
+		}
 	}
 	if layout.MinInSync == 0 {
 		layout.MinInSync = max(1, min(2, layout.Replication-1))

@@ -11,24 +11,30 @@ import (
 // Backup is a copy of every broker's volume at one moment.
 type Backup struct{ dir string }
 
-func (s *Stack) volumes() (folders []string) {
-	for _, b := range s.Kafka.Brokers {
-		folders = append(folders, filepath.Join(s.Dir, b.Name))
+// brokers returns the processes that keep the log, and the folder of each.
+func (s *Stack) brokers() (processes []*Process, volumes []string) {
+	if s.Kafka == nil {
+		dev := s.Node(Dev)
+		return []*Process{dev.Process}, []string{filepath.Join(dev.Data, "kafka")}
 	}
-	return folders
+	for _, b := range s.Kafka.Brokers {
+		volumes = append(volumes, filepath.Join(s.Dir, b.Name))
+	}
+	return s.Kafka.Brokers, volumes
 }
 
-// BackUpKafka freezes the brokers for as long as it takes to copy their volumes. It is for the real back end.
+// BackUpKafka freezes the brokers for as long as it takes to copy their volumes.
 func (s *Stack) BackUpKafka(ctx context.Context) (Backup, error) {
 	dir, err := os.MkdirTemp(s.Dir, "backup-")
 	if err != nil {
 		return Backup{}, err
 	}
-	for _, b := range s.Kafka.Brokers {
+	brokers, volumes := s.brokers()
+	for _, b := range brokers {
 		b.Freeze()
 		defer b.Thaw()
 	}
-	_, err = execute(ctx, s.Dir, append([]string{"cp", "-a", "-t", dir}, s.volumes()...)...)
+	_, err = execute(ctx, s.Dir, append([]string{"cp", "-a", "-t", dir}, volumes...)...)
 	return Backup{dir}, err
 }
 
@@ -37,15 +43,16 @@ func (s *Stack) BackUpKafka(ctx context.Context) (Backup, error) {
 //
 // A node that had read a lost request or decision ends by itself: see RestartAsTheyEnd.
 func (s *Stack) LoseTail(ctx context.Context, b Backup) error {
-	for _, broker := range s.Kafka.Brokers {
+	brokers, volumes := s.brokers()
+	for _, broker := range brokers {
 		broker.Kill()
 	}
-	for _, volume := range s.volumes() {
+	for _, volume := range volumes {
 		if err := errors.Join(os.RemoveAll(volume), os.Rename(filepath.Join(b.dir, filepath.Base(volume)), volume)); err != nil {
 			return err
 		}
 	}
-	return together(ctx, s.Kafka.Brokers)
+	return together(ctx, brokers)
 }
 
 // RestartAsTheyEnd does a supervisor's work: it waits for each node to end by itself, and starts it again.

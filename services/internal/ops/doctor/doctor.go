@@ -53,12 +53,14 @@ type Deployment struct {
 	// Token is an access token to try, and ConsoleURL is where dispatchers open the console. Both are optional.
 	Token      connect.Password
 	ConsoleURL *url.URL
+	// Authorities has the other files of authorities, by flag. Those of Kafka, OIDC and the collector need no entry.
+	Authorities map[string]string
 }
 
 // Examine runs the checks side by side, so that one dead server does not use
 // up the others' time. The findings are always in the same order.
 func Examine(ctx context.Context, d Deployment) []Finding {
-	checks := []func(context.Context) []Finding{d.kafka, d.expressLane, d.redis, d.identityProvider, d.certificate, collector}
+	checks := []func(context.Context) []Finding{d.kafka, d.expressLane, d.redis, d.identityProvider, d.certificate, d.authorities, collector}
 	findings := make([][]Finding, len(checks))
 	var wg sync.WaitGroup
 	for i, check := range checks {

@@ -18,6 +18,10 @@ const (
 	LocationOf = "location "
 )
 
+// LastEvent is the one field that has no id. It names the event before the shard's offset, since a log that
+// loses its tail gives that offset to another. The first release moves the offset, and leaves this as it was.
+const LastEvent = "event"
+
 // List encodes ids, which hold no spaces.
 func List(ids []string) string { return strings.Join(ids, " ") }
 

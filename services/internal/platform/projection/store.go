@@ -15,7 +15,7 @@ import (
 // Missing is the offset of a shard that Redis does not have.
 const Missing int64 = -1
 
-// ErrGap means that a write would have skipped events, and was not made.
+// ErrGap means that a write was not made, because it would have skipped events, or another came first.
 var ErrGap = errors.New("the projection is not where the write begins")
 
 // Shard is the projection of one partition of the affiliation or location topic.
@@ -30,6 +30,11 @@ type Change struct {
 	Shard    Shard
 	From, To int64
 	Fields   map[string]string
+	// Found is the shard's offset and LastEvent as the writer read them, and Last is the LastEvent at To.
+	Found Row
+	Last  string
+	// Supersedes has a whole shard replace the one that was Found, however far that had got.
+	Supersedes bool
 }
 
 // Row is a field's value, and the offset at which it had that value.

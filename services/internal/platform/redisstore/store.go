@@ -3,7 +3,7 @@ package redisstore
 import (
 	"context"
 	"crypto/rand"
-	"fmt"
+	"slices"
 	"strconv"
 
 	"github.com/redis/go-redis/v9"
@@ -28,20 +28,18 @@ type Log interface {
 type Store struct {
 	client redis.UniversalClient
 	shards []projection.Shard
-	keys   map[projection.Shard]string
+	log    Log
 }
 
 // NewStore returns the projection of a log.
 func NewStore(client redis.UniversalClient, log Log) *Store {
-	s := &Store{client: client, keys: map[projection.Shard]string{}}
-	for _, topic := range []string{events.Affiliations, events.Locations} {
-		for _, shard := range projection.Shards(topic, log.Partitions()) {
-			s.shards = append(s.shards, shard)
-			// With the topic's id in the key, another log's offsets are never taken for ours.
-			s.keys[shard] = fmt.Sprintf("tocsin:v1:{%s:%s:%d}", topic, log.TopicID(topic), shard.Partition)
-		}
-	}
-	return s
+	shards := slices.Concat(projection.Shards(events.Affiliations, log.Partitions()), projection.Shards(events.Locations, log.Partitions()))
+	return &Store{client: client, shards: shards, log: log}
+}
+
+// key has the topic's id in it, so that another log's offsets are never taken for ours.
+func (s *Store) key(shard projection.Shard) string {
+	return "tocsin:v1:{" + shard.Topic + ":" + s.log.TopicID(shard.Topic) + ":" + strconv.Itoa(int(shard.Partition)) + "}"
 }
 
 // Offsets returns how far each shard has got: the offset after its last event, or projection.Missing.
@@ -62,7 +60,7 @@ func (s *Store) Read(ctx context.Context, shards []projection.Shard, field strin
 	pipe := s.client.Pipeline()
 	replies := make([]*redis.SliceCmd, len(shards))
 	for i, shard := range shards {
-		replies[i] = pipe.HMGet(ctx, s.keys[shard], offsetField, field)
+		replies[i] = pipe.HMGet(ctx, s.key(shard), offsetField, field)
 	}
 	if _, err := pipe.Exec(ctx); err != nil {
 		s.reloadSlots(ctx)
@@ -89,24 +87,28 @@ func (s *Store) reloadSlots(ctx context.Context) {
 	}
 }
 
-// advance applies a change to the shard KEYS[1]. ARGV is its From, its To, and then fields and values.
-// It returns 0 if the shard has not reached From.
+// advance applies a change to the shard KEYS[1]. ARGV is its From, its To, the last events at those, and then fields and values.
+// It returns 0 if the shard has not reached From, or has another last event: that could be another log's.
 var advance = redis.NewScript(`
 local at = tonumber(redis.call('HGET', KEYS[1], 'offset') or -1)
 if at < tonumber(ARGV[1]) then return 0 end
 if at >= tonumber(ARGV[2]) then return 1 end
-for i = 3, #ARGV, 2 do
+if (redis.call('HGET', KEYS[1], 'event') or '') ~= ARGV[3] then return 0 end
+for i = 5, #ARGV, 2 do
   if ARGV[i+1] == '' then redis.call('HDEL', KEYS[1], ARGV[i]) else redis.call('HSET', KEYS[1], ARGV[i], ARGV[i+1]) end
 end
-redis.call('HSET', KEYS[1], 'offset', ARGV[2])
+redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'event', ARGV[4])
 return 1`)
 
-// replace puts the draft KEYS[2] in place of the shard KEYS[1], unless the shard has reached the offset ARGV[1].
+// replace puts the draft KEYS[2] in place of the shard KEYS[1], unless the shard has reached the offset ARGV[1] and
+// is not at the superseded offset ARGV[4] and last event ARGV[5]. ARGV[3] is the draft's last event.
 // It returns 0 if the draft does not have ARGV[2] fields, because Redis was flushed while it was being filled.
 var replace = redis.NewScript(`
 if redis.call('HLEN', KEYS[2]) ~= tonumber(ARGV[2]) then redis.call('UNLINK', KEYS[2]) return 0 end
-if tonumber(redis.call('HGET', KEYS[1], 'offset') or -1) >= tonumber(ARGV[1]) then redis.call('UNLINK', KEYS[2]) return 1 end
-redis.call('HSET', KEYS[2], 'offset', ARGV[1])
+local at = tonumber(redis.call('HGET', KEYS[1], 'offset') or -1)
+local superseded = at == tonumber(ARGV[4]) and (redis.call('HGET', KEYS[1], 'event') or '') == ARGV[5]
+if at >= tonumber(ARGV[1]) and not superseded then redis.call('UNLINK', KEYS[2]) return 1 end
+redis.call('HSET', KEYS[2], 'offset', ARGV[1], 'event', ARGV[3])
 redis.call('UNLINK', KEYS[1])
 redis.call('RENAME', KEYS[2], KEYS[1])
 redis.call('PERSIST', KEYS[1])
@@ -114,9 +116,9 @@ return 1`)
 
 // Write applies a change whole, or not at all. One that Redis has already is harmless.
 func (s *Store) Write(ctx context.Context, c projection.Change) error {
-	key := s.keys[c.Shard]
+	key := s.key(c.Shard)
 	if c.From != projection.Missing {
-		args := append(make([]any, 0, 2+2*len(c.Fields)), c.From, c.To)
+		args := append(make([]any, 0, 4+2*len(c.Fields)), c.From, c.To, c.Found.Value, c.Last)
 		for field, value := range c.Fields {
 			args = append(args, field, value)
 		}
@@ -127,7 +129,11 @@ func (s *Store) Write(ctx context.Context, c projection.Change) error {
 	if err != nil {
 		return err
 	}
-	return applied(replace.Run(ctx, s.client, []string{key, draft}, c.To, count))
+	superseded := projection.Row{Offset: projection.Missing}
+	if c.Supersedes {
+		superseded = c.Found
+	}
+	return applied(replace.Run(ctx, s.client, []string{key, draft}, c.To, count, c.Last, superseded.Offset, superseded.Value))
 }
 
 // stage adds fields to a draft, which expires in case its writer dies.

@@ -84,7 +84,23 @@ func TestARebuildOfManyChunksReplacesAllThatWasThere(t *testing.T) {
 		fields[fmt.Sprint(projection.GroupsOf, i)] = "g"
 	}
 	f.expect(f.store.Write(t.Context(), projection.Change{Shard: projection.Shard{Topic: events.Affiliations}, From: projection.Missing, To: 9, Fields: fields}), 9)
-	if got, _ := f.redis.HKeys(f.redis.Keys()[0]); len(got) != len(fields)+1 {
-		t.Errorf("%d fields, want %d and the offset", len(got), len(fields))
+	if got, _ := f.redis.HKeys(f.redis.Keys()[0]); len(got) != len(fields)+2 {
+		t.Errorf("%d fields, want %d, the offset and the last event", len(got), len(fields))
 	}
+}
+
+func TestOnlyTheShardThatAWriterFoundIsBuiltOnOrSuperseded(t *testing.T) {
+	f := newFixture(t)
+	write := func(c projection.Change, member string) error {
+		c.Shard, c.Fields = projection.Shard{Topic: events.Affiliations}, map[string]string{projection.MembersOf + "g": member}
+		return f.store.Write(t.Context(), c)
+	}
+	lost, other := projection.Row{Offset: 9, Value: "lost"}, projection.Row{Offset: 9, Value: "other"}
+	f.expect(write(projection.Change{From: projection.Missing, To: 9, Last: lost.Value}, "a"), 9, "a")
+	if err := write(projection.Change{From: 9, To: 10, Found: other}, "b"); !errors.Is(err, projection.ErrGap) {
+		t.Errorf("a write on top of another log's event got %v", err)
+	}
+	f.expect(write(projection.Change{From: projection.Missing, To: 4, Found: other, Supersedes: true}, "b"), 9, "a")
+	f.expect(write(projection.Change{From: projection.Missing, To: 4, Found: lost, Supersedes: true, Last: "new"}, "b"), 4, "b")
+	f.expect(write(projection.Change{From: 4, To: 5, Found: projection.Row{Offset: 4, Value: "new"}}, "c"), 5, "c")
 }

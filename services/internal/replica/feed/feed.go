@@ -4,18 +4,22 @@ package feed
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 const retryPause = 500 * time.Millisecond
@@ -36,6 +40,8 @@ type Feed struct {
 	// next is the first offset that Run has not dealt with, and uploaded the version of the upload in force.
 	next, uploaded int64
 	progress       progress
+	// last is the record before next.
+	last mark.Mark
 }
 
 type installed struct {
@@ -108,18 +114,34 @@ func (f *Feed) follow(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if held.end != f.next {
+	lost, end, err := f.topic.compare(ctx, f.last, held)
+	if err != nil {
+		return err
+	}
+	if lost {
+		f.topic.log.Warn("the log has lost changes to the directory that were in force; reading it again", "version", f.Current().Version())
+		f.uploaded = 0
+	}
+	if lost || held.end != f.next {
 		if err := f.catchUp(ctx, held); err != nil {
 			return err
 		}
 	}
+	f.last = end
 	if held.start > 0 && f.Current().Version() == 0 {
 		f.topic.log.Error("the log no longer holds a whole directory: run tocsin directory apply, and check the topic's retention")
 	} else {
 		f.markReady()
 	}
 
-	return f.topic.read(ctx, span{f.next, math.MaxInt64}, func(records []*kgo.Record) error {
+	// After a failed fetch the client would go on at its offset, in what may be another log by then.
+	ctx, interrupt := context.WithCancelCause(ctx)
+	defer interrupt(nil)
+	watched := topic{append(slices.Clip(f.topic.opts), kgo.WithHooks(fetchFailed(interrupt))), f.topic.log}
+	err = watched.read(ctx, span{f.next, math.MaxInt64}, func(records []*kgo.Record) error {
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
 		for _, r := range records {
 			if body := f.topic.commitIn(r); body != nil {
 				d, err := f.topic.load(ctx, commit{body, r.Offset}, held.start)
@@ -132,10 +154,25 @@ func (f *Feed) follow(ctx context.Context) error {
 			} else if d := f.edit(f.Current(), r); d != nil {
 				f.install(d)
 			}
+			f.last = mark.Of(r)
 			f.advance(r.Offset + 1)
 		}
 		return nil
 	})
+	if errors.Is(err, context.Canceled) {
+		return context.Cause(ctx)
+	}
+	return err
+}
+
+// fetchFailed is a hook that is called with the error of each fetch that fails on its connection.
+type fetchFailed func(error)
+
+// OnBrokerE2E implements [kgo.HookBrokerE2E].
+func (failed fetchFailed) OnBrokerE2E(_ kgo.BrokerMetadata, key int16, request kgo.BrokerE2E) {
+	if err := request.Err(); err != nil && key == kmsg.Fetch.Int16() {
+		failed(err)
+	}
 }
 
 // catchUp installs the newest upload and the edits since as one change, so that the process never acts on a version long replaced.

@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica/mark"
 )
 
 // Load returns the version that is in force in the log, which is empty if none
@@ -75,6 +77,30 @@ func (t topic) span(ctx context.Context) (span, error) {
 	}
 	end, err := offset(admin.ListEndOffsets(ctx, events.Directory))
 	return span{start, end}, err
+}
+
+// compare reports whether the log has lost a record, if one is named, and returns the mark of the last in s.
+func (t topic) compare(ctx context.Context, read mark.Mark, s span) (lost bool, last mark.Mark, err error) {
+	client, err := t.client()
+	if err != nil {
+		return false, last, err
+	}
+	defer client.Close()
+	partitions, err := mark.Partitions(ctx, client, events.Directory)
+	p, led := partitions[0]
+	if !led {
+		return false, last, cmp.Or(err, fmt.Errorf("%s has no leader", events.Directory))
+	}
+	if s.start < s.end {
+		if last, err = p.At(ctx, s.end-1); err != nil {
+			return false, last, err
+		}
+	}
+	if read == (mark.Mark{}) || read == last {
+		return false, last, nil
+	}
+	verdict, err := p.Check(ctx, read)
+	return verdict.Lost(), last, err
 }
 
 // read calls visit with each fetch of the records in s. If s reaches past the
