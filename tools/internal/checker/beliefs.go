@@ -13,7 +13,7 @@ func (c *check) beliefs() {
 	for _, inboxes := range c.inboxes {
 		for _, in := range inboxes {
 			for id, k := range in.alerts {
-				if a := c.alerts[id]; k.last.Kind == Alerted && c.hadDesks(a.raise.Appended) {
+				if a := c.alerts[id]; k.inAlarm() && c.hadDesks(a.raise.Appended) {
 					c.leftInAlarm(a, in, k)
 				}
 			}

@@ -108,11 +108,23 @@ func (c *check) delivered(a *alert, recipient string, eligible []span) {
 	if !alerted {
 		c.cancelDelivered(a, recipient) // whoever was away all the while is still told that it happened
 	}
+	if c.movedInto(a, recipient) {
+		return
+	}
 	for _, press := range a.presses {
 		if trace := press.TraceID(); heard.After(c.Heard[trace]) {
 			c.Heard[trace] = heard
 		}
 	}
+}
+
+// movedInto reports whether a participant was chosen by a position that reached the log only after the press. No press could have found them sooner.
+func (c *check) movedInto(a *alert, user string) bool {
+	press := c.first[a.raise.TraceID()]
+	if a.GetKind() != events.KindAdhoc || press == nil || press.To != nil || a.desks[user] != nil {
+		return false
+	}
+	return slices.ContainsFunc(c.moves[user], span{press.Sent, a.raise.Appended}.holds)
 }
 
 // pressed returns when the press that raised an alert was first sent.

@@ -17,6 +17,7 @@ type logState struct {
 	byTrace   map[string][]*loggedRequest // only those that a client made
 	referrals map[string][]*loggedRequest // the reactions that send a refused press to the desks, by trace
 	located   map[string]bool             // by trace
+	moves     map[string][]time.Time      // when each user's positions were logged
 
 	alerts      map[string]*alert
 	alertsOf    map[string][]*alert // by sender
@@ -87,14 +88,14 @@ func decode(records []*kgo.Record, v *Verdict) []*events.Event {
 func fold(log []*events.Event, v *Verdict) *logState {
 	l := &logState{
 		verdict: v, requests: map[string]*loggedRequest{}, byTrace: map[string][]*loggedRequest{}, located: map[string]bool{},
-		referrals: map[string][]*loggedRequest{}, alertsOf: map[string][]*alert{},
+		referrals: map[string][]*loggedRequest{}, alertsOf: map[string][]*alert{}, moves: map[string][]time.Time{},
 		alerts: map[string]*alert{}, newest: map[subject]*alert{}, emergencies: map[string]bool{},
 		groupsOf: map[string][]string{}, aliasesOf: map[string][]string{}, members: map[string]audience{},
 	}
 	for _, e := range log {
 		switch request := l.requests[e.RequestID]; {
 		case e.Topic == events.Locations:
-			l.located[e.TraceID()] = true
+			l.located[e.TraceID()], l.moves[e.Key] = true, append(l.moves[e.Key], e.Appended)
 		case len(e.For) > 0:
 			l.ask(e)
 		case e.RequestID == "":

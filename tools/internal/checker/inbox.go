@@ -41,7 +41,12 @@ type knowledge struct {
 	lastOver *connection
 	// alertedAfter holds each value of Connection.Restarts under which the alert came.
 	alertedAfter []int
+	// unended holds each address under which the alert has come since the client last restarted, and no end since.
+	unended []string
 }
+
+// inAlarm reports whether the client's last news of the alert, under any address, was that it is active.
+func (k knowledge) inAlarm() bool { return len(k.unended) > 0 }
 
 // about returns what the client was told of an alert, which may be nothing.
 func (in *inbox) about(a *alert) knowledge { return in.alerts[a.GetId()].orNothing() }
@@ -85,13 +90,13 @@ func (c *check) collectInboxes() {
 			case a != nil:
 				c.receipt(a, r, conn, in.about(a))
 				c.alarmedOnce(a, r, over, in.about(a))
-				learn(in.alerts, r, over)
+				learn(in.alerts, r, over, a.provisional.mayRenumber(conn.Via))
 				if r.Kind == Alerted && a.provisional == nil {
 					over.reached[a.raise.Key] = max(over.reached[a.raise.Key], a.raise.Offset)
 				}
 			case p != nil:
 				c.unconfirmedReceipt(p, r, conn, in.unconfirmed[r.AlertID].orNothing())
-				learn(in.unconfirmed, r, over)
+				learn(in.unconfirmed, r, over, p.mayRenumber(conn.Via))
 			default:
 				c.fail(2, r.At, "an alert that was not accepted reached someone", "%s got %s %q from %s", conn.Recipient, r.Kind, r.AlertID, conn.Server)
 			}
@@ -109,18 +114,23 @@ func (c *check) inboxOf(conn *Connection) *inbox {
 	return in
 }
 
-func learn(known map[string]*knowledge, r Receipt, over *connection) {
+// learn notes a receipt. Unless the alert was renumbered, an end under another address is a violation of its own, and counts.
+func learn(known map[string]*knowledge, r Receipt, over *connection, renumbered bool) {
 	k := known[r.AlertID]
 	if k == nil {
 		k = &knowledge{first: r}
 		known[r.AlertID] = k
 	}
+	if k.lastOver != nil && k.lastOver.restarts != over.restarts {
+		k.unended = nil
+	}
 	k.last, k.lastOver = r, over
 	if r.Kind == AlertCancelled {
+		k.unended = slices.DeleteFunc(k.unended, func(address string) bool { return address == r.Address || !renumbered })
 		k.ended, k.lastEnd = cmp.Or(k.ended, r.At), r
 		return
 	}
-	k.alerted = cmp.Or(k.alerted, r.At)
+	k.alerted, k.unended = cmp.Or(k.alerted, r.At), including(k.unended, r.Address)
 	k.alertedAfter = append(k.alertedAfter, over.restarts)
 }
 
@@ -140,7 +150,7 @@ func (c *check) receipt(a *alert, r Receipt, conn *Connection, known knowledge) 
 	if r.Kind == AlertCancelled && r.At.Before(a.life().to) && !a.released(recipient, r.At) {
 		c.fail(5, r.At, "someone was told that an active alert had ended", "%s, of %s, by %s", recipient, a, conn.Server)
 	}
-	if !known.alerted.IsZero() && r.Address != known.first.Address && c.hadDesks(a.raise.Appended) {
+	if !known.alerted.IsZero() && r.Address != known.first.Address && c.hadDesks(a.raise.Appended) && !a.provisional.mayRenumber(conn.Via) {
 		c.fail(10, r.At, "an alert changed its names or numbers", "%s knew %s as %q, and got %s for %q", recipient, a, known.first.Address, r.Kind, r.Address)
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
@@ -17,6 +19,8 @@ type provisional struct {
 	at            time.Time
 	// requests holds the event id of each request that it was written for, and traces the trace of each press.
 	requests, traces []string
+	// renumbered says that the directory changed a radio's numbers between two of the decisions on it, the log's included.
+	renumbered bool
 
 	// decided is when the log first decided one of its presses, or never.
 	decided time.Time
@@ -44,12 +48,23 @@ func (c *check) readLane() {
 			c.provisionals[p.GetId()] = p
 		}
 		p.requests, p.traces = including(p.requests, d.GetCopy().GetRequestId()), including(p.traces, e.TraceID())
+		p.compareNumbers(d.GetAlert())
 		c.copied[e.TraceID()] = true
 		c.entitled(p, d.GetAlert(), e)
 	}
 	for _, p := range c.provisionals {
 		c.resolve(p)
 	}
+}
+
+func (p *provisional) compareNumbers(a *events.Alert) {
+	same := func(a, b *events.LmrAddress) bool { return proto.Equal(a, b) }
+	p.renumbered = p.renumbered || !slices.EqualFunc(p.GetLmrAddresses(), a.GetLmrAddresses(), same)
+}
+
+// mayRenumber reports whether a connection may get an alert under more than one address. It must then get the end under each.
+func (p *provisional) mayRenumber(via string) bool {
+	return p != nil && p.renumbered && via == events.ViaLMR
 }
 
 func including[T comparable](all []T, one T) []T {
@@ -89,6 +104,7 @@ func (c *check) resolve(p *provisional) {
 	}
 	if a := c.alerts[p.GetId()]; a != nil {
 		a.provisional = p
+		p.compareNumbers(a.Alert)
 		return
 	}
 	for _, a := range slices.Concat(p.successors, p.referrals) {
@@ -178,7 +194,7 @@ func (c *check) unconfirmedReceipt(p *provisional, r Receipt, conn *Connection, 
 	if r.Kind == AlertCancelled && (r.At.Before(p.decided) || p.standsFor(recipient, r.At)) {
 		c.fail(5, r.At, "someone was told that an active alert had ended", "%s, of %s, by %s", recipient, p, conn.Server)
 	}
-	if !known.alerted.IsZero() && r.Address != known.first.Address {
+	if !known.alerted.IsZero() && r.Address != known.first.Address && !p.mayRenumber(conn.Via) {
 		c.fail(10, r.At, "an alert changed its names or numbers", "%s knew %s as %q, and got %s for %q", recipient, p, known.first.Address, r.Kind, r.Address)
 	}
 }
@@ -196,7 +212,7 @@ func (p *provisional) standsFor(recipient string, at time.Time) bool {
 // Its successor takes its place, but on a handset or a radio only if that is in the same group.
 func (c *check) toldOutcome(p *provisional, in *inbox, k *knowledge) {
 	noCancelDue := p.GetKind() == events.KindIndividual && !slices.Contains(p.GetDesks(), in.recipient) // TS 23.280 10.10.1.2.2.3
-	if k.last.Kind != Alerted || noCancelDue || in.recipient == p.GetUser() {
+	if !k.inAlarm() || noCancelDue || in.recipient == p.GetUser() {
 		return
 	}
 	c.Demanded++

@@ -87,7 +87,22 @@ func TestAProvisionalAlertIsConfirmedSupersededOrWithdrawn(t *testing.T) {
 		s.land(r, &events.Refused{Result: events.Denied})
 		s.react(r.Trace, &events.UnroutedAlertDue{}, &events.AlertRaised{Alert: alertOfKind(events.KindUnrouted, "u1", desk)})
 	}
+	// renumbered gives alice another radio number between the lane and the log, and ends the alert under some numbers.
+	renumbered := func(s *script, ends ...string) {
+		link, first := s.connect("lmr:county", events.ViaLMR), alertOf("a1", 1, events.Active)
+		first.LmrAddresses = []*events.LmrAddress{{Radio: 1}}
+		r := s.stuck(Request{User: alice, Op: Press, Rightful: true})
+		s.express(r, &events.ProvisionalAlert{Alert: first}, s.bob, s.carol, link)
+		link.Receipts[0].Address = "old"
+		s.land(r, raisedBody("a1"))
+		s.cancel(alice, "a1", s.bob, s.carol)
+		for _, address := range ends {
+			link.Receipts = append(link.Receipts, Receipt{At: s.now, Kind: AlertCancelled, AlertID: "a1", Address: address})
+		}
+	}
 	checkScripts(t, []scriptCase{
+		{"a radio is renumbered meanwhile, and the end has both numbers", "", func(s *script) { renumbered(s, "new", "old") }},
+		{"it has only the new one", "10 a client was told of a start and not of its end", func(s *script) { renumbered(s, "new") }},
 		{"a lone press is confirmed in silence, and cancelled", "", func(s *script) {
 			s.stall()
 			s.land(s.early("a1", s.bob, s.carol), raisedBody("a1"))
