@@ -28,12 +28,26 @@ func run() error {
 	for _, b := range campaign.Bugs {
 		bugs = append(bugs, b.Name)
 	}
-	c := campaign.Config{Progress: os.Stderr}
+	c := campaign.Config{Progress: os.Stderr, SIP: campaign.SIPPaths, Redis: campaign.RedisSentinel}
 	flag.Uint64Var(&c.Seed, "seed", 1, "decides the order of the faults, and each client's choices")
 	flag.IntVar(&c.Requests, "requests", 100_000, "the least number of requests")
 	flag.IntVar(&c.Faults, "faults", 100, "the number of faults")
+	flag.IntVar(&c.Each, "each", 0, "cause this many faults of each kind, in place of -faults")
+	flag.BoolVar(&c.ExpressKafka, "express-kafka", false, "give the express lane a cluster of its own, and add the fault lose-cluster")
+	flag.Func("redis", "run Redis in this `mode`: single, sentinel (the default) or cluster", func(name string) error {
+		c.Redis = campaign.RedisMode(name)
+		return among(campaign.RedisModes, c.Redis)
+	})
+	flag.Func("sip", "give the handsets these `paths` in turn (default tcp,udp,core)", func(names string) error {
+		c.SIP = nil
+		for name := range strings.SplitSeq(names, ",") {
+			c.SIP = append(c.SIP, campaign.SIPPath(name))
+		}
+		return among(campaign.SIPPaths, c.SIP...)
+	})
 	flag.Float64Var(&c.Rate, "rate", 70, "requests a second while all is well")
-	flag.Func("only", "cause only these `kinds` of fault, with commas between: "+strings.Join(campaign.Kinds(), ", "), func(names string) error {
+	kinds := strings.Join(campaign.Kinds(), ", ") + "; or " + campaign.BrokerFaults + ", for the six ways to lose one broker"
+	flag.Func("only", "cause only these `kinds` of fault, with commas between: "+kinds, func(names string) error {
 		c.Only = strings.Split(names, ",")
 		return nil
 	})
@@ -46,7 +60,7 @@ func run() error {
 		return nil
 	})
 	flag.Parse()
-	if flag.NArg() > 0 || c.Requests < 0 || c.Faults < 0 || !(c.Rate > 0) {
+	if flag.NArg() > 0 || c.Requests < 0 || c.Faults < 0 || c.Each < 0 || !(c.Rate > 0) {
 		return errors.New("give only flags, with no negative count and a positive rate: see -help")
 	}
 	if c.Bug != nil {
@@ -72,6 +86,15 @@ func run() error {
 		return fmt.Errorf("the planted bug %s was not seen to break promise %d", c.Bug.Name, c.Bug.Promise)
 	case len(report.Violations) > 0:
 		return fmt.Errorf("%d violations", len(report.Violations))
+	}
+	return nil
+}
+
+func among[T comparable](choices []T, chosen ...T) error {
+	for _, one := range chosen {
+		if !slices.Contains(choices, one) {
+			return fmt.Errorf("the choices are %v", choices)
+		}
 	}
 	return nil
 }

@@ -140,15 +140,19 @@ func (a *app) listen(ctx context.Context, gateway *stack.Node) {
 		if err != nil {
 			return
 		}
-		r := checker.Receipt{At: e.At, Kind: e.Name}
-		switch {
-		case e.Name == "synced":
+		if e.Name == "synced" {
 			l.opened()
-		case e.IsAlert():
-			alert := e.Alert()
-			r.AlertID, r.Revision = alert.ID, alert.Revision
-			acknowledging.Go(func() { c.Ack(ctx, alert.ID, alert.Revision) })
 		}
-		l.receive(r)
+		if !e.IsAlert() {
+			l.receive(checker.Receipt{At: e.At, Kind: e.Name})
+			continue
+		}
+		alert := e.Alert()
+		receipt := l.receive(checker.Receipt{At: e.At, Kind: e.Name, AlertID: alert.ID, Revision: alert.Revision})
+		acknowledging.Go(func() {
+			if c.Ack(ctx, alert.ID, alert.Revision).OK() {
+				l.acknowledged(receipt)
+			}
+		})
 	}
 }

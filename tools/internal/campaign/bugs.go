@@ -10,7 +10,7 @@ type Bug struct {
 	edit
 }
 
-// Bugs has one for each promise that the checker judges.
+// Bugs has one for each promise that the checker judges, and one for the express lane.
 var Bugs = []Bug{
 	// A cancel is answered as accepted, whatever was decided.
 	{"answer-unheard", 1, []string{"freeze-decider"}, edit{
@@ -21,6 +21,9 @@ var Bugs = []Bug{
 	// A retry is decided as a new request.
 	{"forget-retry-keys", 3, []string{"freeze-gateway"}, edit{
 		"services/internal/machine/propose.go", "first != nil {", "first != nil && false {"}},
+	// The log gives an alert another id than the express lane did.
+	{"lane-changes-id", 3, []string{"freeze-broker"}, edit{
+		"services/internal/domain/alerting/press.go", "cmp.Or(r.AlertID, events.NewAlertID(r.Event))", "cmp.Or(events.NewAlertID(r.Event), r.AlertID)"}},
 	// A bad position refuses the press.
 	{"location-blocks", 4, []string{"kill-decider"}, edit{
 		"services/alert/raise.go", "case by == nil:", "case by == nil, slices.Contains(press.GetWarnings(), events.LocationInvalid):"}},

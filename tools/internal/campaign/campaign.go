@@ -1,5 +1,5 @@
 // Package campaign puts Tocsin under a seeded load on Apache Kafka and Redis, causes
-// one fault after another, and hands the clients' records and the log to the checker.
+// faults, and hands the clients' records and the log to the checker.
 package campaign
 
 import (
@@ -14,14 +14,19 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
 const (
 	// warmUp is the load before the first fault: first for the JVMs to compile, then to measure without one.
 	warmUp, baseline = 5 * time.Second, 5 * time.Second
+	// laneBaseline takes the place of baseline when the lane's delays are to be compared with it.
+	laneBaseline = 2 * brokerHold
 	// A campaign of longRun requests or more runs the brokers' JVMs as production does. They need
 	// minutes to compile, and then take far less of the processor. Every campaign warms up for warmShare of its requests.
 	longRun, warmShare = 50_000, 0.15
@@ -38,12 +43,20 @@ type Config struct {
 	// Seed decides the order of the faults and each client's choices. Timing still differs from run to run.
 	Seed             uint64
 	Requests, Faults int
+	// Each, if set, takes the place of Faults: there are that many of each kind.
+	Each int
 	// Rate is the requests a second while all is well.
 	Rate float64
 	// Enough, once closed, ends the load and the faults early. What happened until then is still checked.
 	Enough <-chan struct{}
 	// Only names the kinds of fault to cause. By default, all.
 	Only []string
+	// SIP holds the paths that the handsets take in turn. By default, only TCP.
+	SIP []SIPPath
+	// Redis is one server by default.
+	Redis RedisMode
+	// ExpressKafka gives the express lane a cluster of its own.
+	ExpressKafka bool
 	// Bug, if set, is planted in the product.
 	Bug *Bug
 	// Progress gets a line for each step.
@@ -54,8 +67,11 @@ type Config struct {
 type campaign struct {
 	Config
 	stack *stack.Stack
-	kafka *kgo.Client
-	load  *load
+	// lane is a client of the cluster that has the express lane. It is nil if none has.
+	kafka, lane *kgo.Client
+	redis       redisServers
+	load        *load
+	losses      []checker.Loss
 	// disconnect ends the connections of the load's clients.
 	disconnect context.CancelFunc
 	rand       *rand.Rand
@@ -71,14 +87,18 @@ type campaign struct {
 }
 
 func newCampaign(config Config) *campaign {
-	return &campaign{Config: config, rand: rand.New(rand.NewPCG(config.Seed, math.MaxUint64)), started: time.Now()}
+	l := &load{seed: config.Seed, squads: newSquads(false), paths: config.SIP}
+	if len(l.paths) == 0 {
+		l.paths = []SIPPath{OverTCP}
+	}
+	return &campaign{Config: config, load: l, rand: rand.New(rand.NewPCG(config.Seed, math.MaxUint64)), started: time.Now()}
 }
 
 // Run runs a campaign. An error means that it could not be finished: a broken promise is in the report.
 // After either, the processes' logs are kept.
 func Run(ctx context.Context, config Config) (*Report, error) {
 	c := newCampaign(config)
-	plan, err := schedule(c.rand, c.Faults, c.Only)
+	plan, err := c.schedule(c.rand)
 	if err != nil {
 		return nil, err
 	}
@@ -93,10 +113,25 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	kafka := stack.KafkaConfig{Brokers: 3, FullSpeed: c.Requests >= longRun}
-	return c.on(ctx, stack.Config{Binary: binary, Cuttable: true, Kafka: kafka}, func(ctx context.Context) error {
-		if skews {
-			if err := c.restart(ctx, giveOwnClock); err != nil {
+	c.load.squads = newSquads(slices.ContainsFunc(plan, kind.measuresLane))
+	servers := stack.Config{Binary: binary, Cuttable: true, ExpressKafka: c.ExpressKafka, Kafka: stack.KafkaConfig{
+		Brokers: 3, FullSpeed: c.Requests >= longRun,
+		Isolable: slices.ContainsFunc(plan, func(k kind) bool { return k.harms&kafkaPart != 0 }),
+	}}
+	if slices.Contains(c.SIP, ThroughCore) {
+		if c.load.core, err = startCore(); err != nil {
+			return nil, err
+		}
+		defer c.load.core.proxy.Close()
+		servers.Args = map[string][]string{events.GatewayService: c.load.core.flags()}
+	}
+	return c.on(ctx, servers, func(ctx context.Context) error {
+		if _, single := c.redis.(oneRedis); skews || !single {
+			err := c.restart(ctx, func(n *stack.Node) error {
+				c.redis.Use(n)
+				return giveOwnClock(n) // which only a build that skews reads
+			})
+			if err != nil {
 				return err
 			}
 		}
@@ -123,14 +158,25 @@ func (c *campaign) on(ctx context.Context, config stack.Config, play func(contex
 		return nil, err
 	}
 	defer s.Halt()
-	c.stack = s
+	c.stack, c.load.stack = s, s
+	c.redis, err = startRedis(starting, s, c.Redis)
+	if err != nil {
+		return nil, err
+	}
+	defer c.redis.Close()
 	c.kafka, err = kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...), kgo.MetadataMinAge(100*time.Millisecond))
 	if err != nil {
 		return nil, err
 	}
 	defer c.kafka.Close()
 
-	err = play(ctx)
+	err = c.findLane(starting)
+	if c.lane != nil {
+		defer c.lane.Close()
+	}
+	if err == nil {
+		err = play(ctx)
+	}
 	if err == nil {
 		err = c.conclude(ctx)
 	}
@@ -146,15 +192,38 @@ func (c *campaign) on(ctx context.Context, config stack.Config, play func(contex
 	return &c.report, s.Close()
 }
 
+// findLane connects to the express lane, if there is one, and has it keep its records for the checker however long the run.
+func (c *campaign) findLane(ctx context.Context) error {
+	seeds := c.stack.KafkaAddrs
+	if c.ExpressKafka {
+		seeds = c.stack.Express.Addrs(stack.Plaintext)
+	}
+	lane, err := kgo.NewClient(kgo.SeedBrokers(seeds...))
+	if err != nil {
+		return err
+	}
+	admin := kadm.NewClient(lane)
+	topics, err := admin.ListTopics(ctx)
+	if err != nil || !topics.Has(events.Express) {
+		lane.Close()
+		return err
+	}
+	c.lane = lane
+	altered, err := admin.AlterTopicConfigs(ctx, []kadm.AlterConfig{{Name: "retention.ms", Value: new("-1")}}, events.Express)
+	if err != nil {
+		return err
+	}
+	return altered[0].Err
+}
+
 func (c *campaign) say(format string, args ...any) {
 	fmt.Fprintf(c.Progress, "%6.1fs  %s\n", time.Since(c.started).Seconds(), fmt.Sprintf(format, args...))
 }
 
 // connect signs the load's clients on.
-func (c *campaign) connect(ctx context.Context) (err error) {
+func (c *campaign) connect(ctx context.Context) error {
 	ctx, c.disconnect = context.WithCancel(ctx)
-	c.load, err = connect(ctx, c.stack, c.Seed)
-	if err != nil {
+	if err := c.load.connect(ctx); err != nil {
 		return fmt.Errorf("sign on: %w", err)
 	}
 	c.began = time.Now()
@@ -195,7 +264,7 @@ func (c *campaign) restart(ctx context.Context, meanwhile func(*stack.Node) erro
 			return err
 		}
 	}
-	return errors.Join(c.stack.FlushRedis(ctx), c.stack.Restore(ctx))
+	return errors.Join(flush(ctx, c.redis), c.stack.Restore(ctx))
 }
 
 // disturb runs the load, and causes the faults.
@@ -207,15 +276,15 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 
 	c.measureBaseline(ctx)
 
-	s := &injector{stack: c.stack, load: c.load, kafka: c.kafka, rand: c.rand}
-	turns := map[string]int{}
+	s := &injector{
+		stack: c.stack, load: c.load, kafka: c.kafka, redis: c.redis, rand: c.rand,
+		turns: map[string]int{}, laneIsOnMainCluster: c.lane != nil && !c.ExpressKafka,
+	}
 	for i, k := range plan {
 		c.awaitShare(ctx, warmShare+(1-warmShare)*float64(i)/float64(len(plan)))
 		if c.enough() {
 			break
 		}
-		s.turn = turns[k.name]
-		turns[k.name]++
 		f, err := s.cause(ctx, k)
 		if err != nil {
 			return fmt.Errorf("%s of %s: %w", k.name, f.Victim, err)
@@ -224,6 +293,7 @@ func (c *campaign) disturb(ctx context.Context, plan []kind) error {
 		c.say("fault %d of %d: %s of %s, over in %.1fs; %d requests so far",
 			i+1, len(plan), k.name, f.Victim, f.Over.Sub(f.Began).Seconds(), c.load.tally().requests)
 	}
+	c.losses = s.losses
 	faultsDone.Store(true)
 	<-stopped
 	return ctx.Err()
@@ -235,7 +305,13 @@ func (c *campaign) measureBaseline(ctx context.Context) {
 	sleep(ctx, warmUp)
 	c.awaitShare(ctx, warmShare)
 	f := Fault{Kind: noFault, Began: time.Now()}
-	sleep(ctx, baseline)
+	length := baseline
+	if len(c.load.reserves) > 0 {
+		length = laneBaseline
+	}
+	standDown := c.load.drill(ctx, length)
+	sleep(ctx, length)
+	standDown()
 	f.Undone, f.Over, f.Load = time.Now(), time.Now(), loadAverage()
 	c.report.Faults = append(c.report.Faults, f)
 }
@@ -246,11 +322,4 @@ func (c *campaign) awaitShare(ctx context.Context, share float64) {
 	}
 }
 
-func (c *campaign) enough() bool {
-	select {
-	case <-c.Enough:
-		return true
-	default:
-		return false
-	}
-}
+func (c *campaign) enough() bool { return isClosed(c.Enough) }

@@ -1,9 +1,12 @@
 package campaign
 
 import (
+	"maps"
+	"math/bits"
 	"math/rand/v2"
 	"path"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -43,22 +46,24 @@ func TestEveryBugCanStillBePlantedAndCompiles(t *testing.T) {
 		if err != nil {
 			t.Errorf("%s: %v", b.Name, err)
 		}
-		if _, err := schedule(rand.New(rand.NewPCG(1, 1)), 1, b.Faults); err != nil {
+		if _, err := (Config{Only: b.Faults}).chosen(); err != nil {
 			t.Errorf("%s: %v", b.Name, err)
 		}
 	}
 }
 
+func scheduled(t *testing.T, c Config) []kind {
+	t.Helper()
+	plan, err := c.schedule(rand.New(rand.NewPCG(c.Seed, 0)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return plan
+}
+
 func TestASeedGivesOneScheduleThatBeginsWithEveryKind(t *testing.T) {
-	names := func(seed uint64) (names []string) {
-		plan, err := schedule(rand.New(rand.NewPCG(seed, 0)), 100, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, k := range plan {
-			names = append(names, k.name)
-		}
-		return names
+	names := func(seed uint64) []string {
+		return namesOf(scheduled(t, Config{Seed: seed, Faults: 100, ExpressKafka: true, Redis: RedisCluster}))
 	}
 	plan := names(1)
 	if len(plan) != 100 || !slices.Equal(plan, names(1)) || slices.Equal(plan, names(2)) {
@@ -67,8 +72,55 @@ func TestASeedGivesOneScheduleThatBeginsWithEveryKind(t *testing.T) {
 	if first := slices.Sorted(slices.Values(plan[:len(kinds)])); !slices.Equal(first, slices.Sorted(slices.Values(Kinds()))) {
 		t.Errorf("it begins with %v", first)
 	}
-	if _, err := schedule(nil, 1, []string{"flood"}); err == nil {
-		t.Error("an unknown kind was accepted")
+}
+
+func TestAFaultThatTheCampaignCannotCauseIsLeftOutOrRefused(t *testing.T) {
+	plan := namesOf(scheduled(t, Config{Faults: 100}))
+	for _, name := range []string{"flood", loseClusterFault, failOverFault} {
+		if _, err := (Config{Only: []string{name}}).chosen(); err == nil || slices.Contains(plan, name) {
+			t.Errorf("%s was accepted", name)
+		}
+	}
+}
+
+func TestEachGivesEveryChosenKindAsOften(t *testing.T) {
+	got := map[string]int{}
+	for _, k := range scheduled(t, Config{Faults: 100, Each: 5, Only: []string{"kill-decider", BrokerFaults}}) {
+		got[k.name]++
+	}
+	want := map[string]int{"kill-decider": 5, "kill-broker": 5, "freeze-broker": 5, "cut-broker": 5, "kill-controller": 5, "freeze-controller": 5, "cut-controller": 5}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestTwoFaultsAtOnceHarmTwoParts(t *testing.T) {
+	for _, k := range scheduled(t, Config{Faults: 100, Only: []string{pairFault}}) {
+		if bits.OnesCount8(uint8(k.harms)) != 2 || k.inject == nil {
+			t.Errorf("a pair harms the parts %b", k.harms)
+		}
+	}
+}
+
+func TestABrokerFaultIsJudgedByDeliveryAgainstTheQuietWorstCase(t *testing.T) {
+	at := func(milli int64) time.Time { return time.UnixMilli(milli) }
+	r := &Report{
+		Verdict: &checker.Verdict{Heard: map[string]time.Time{"quiet": at(1200), "quick": at(11_700), "returning": at(51_800)}},
+		Faults: []Fault{
+			{Kind: noFault, Began: at(0), Undone: at(10_000), Over: at(10_000)},
+			{Kind: "cut-broker", Began: at(10_000), Undone: at(20_000), Over: at(30_000)},
+			{Kind: "cut-broker", Began: at(40_000), Undone: at(50_000), Over: at(60_000)},
+			{Kind: "kill-controller", Began: at(70_000), Undone: at(80_000), Over: at(90_000)}, // which no press met
+		},
+	}
+	for trace, sent := range map[string]int64{"quiet": 1000, "quick": 11_000, "returning": 51_000} {
+		r.attribute(&checker.Request{Op: checker.Press, Trace: trace, Sent: at(sent), Ended: at(sent + 8000)})
+	}
+	var out strings.Builder
+	r.printLane(&out)
+	got := strings.Join(strings.Fields(out.String()), " ")
+	if want := "none 1 0.20 cut-broker 2 2 0.80 +0.60 within 500ms in 1 of 2 kill-controller 1 0 0.00 -0.20 within 500ms in 0 of 1"; !strings.HasSuffix(got, want) {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -62,6 +62,8 @@ type member struct {
 	vias []string
 	// roams says that they come and go. The others are affiliated throughout.
 	roams bool
+	// reserve says that they press only in drills.
+	reserve bool
 	// inAnnex says that they are a member of their squad's annex too.
 	inAnnex bool
 	// radio is their first number on the LMR system, whether or not they are a radio.
@@ -73,8 +75,8 @@ func (m *member) alias() string { return id("role-%d", m.radio) }
 func (m *member) isRadio() bool { return m.vias[0] == events.ViaLMR }
 
 // newSquads returns the cast. Each squad has two members on HTTP and two on SIP,
-// of whom one each also has a client of the other kind, and one member who roams.
-func newSquads() []*squad {
+// of whom one each also has a client of the other kind, and one member who roams. It may have four reserves.
+func newSquads(reserves bool) []*squad {
 	var all []*squad
 	for n := range squads {
 		s := &squad{number: n, group: id("squad-%d", n), desk: id("desk-%d", n/squadsPerDesk)}
@@ -96,6 +98,15 @@ func newSquads() []*squad {
 		if n%2 == 0 {
 			s.talkgroup = 100 + n
 			add("radio", events.ViaLMR).roams = true
+		}
+		if reserves {
+			last := events.ViaHTTP
+			if s.talkgroup != 0 {
+				last = events.ViaLMR
+			}
+			for i, via := range []string{events.ViaHTTP, events.ViaSIP, events.ViaHTTP, last} {
+				add("reserve-"+string(rune('a'+i)), via).reserve = true
+			}
 		}
 		all = append(all, s)
 	}

@@ -40,10 +40,14 @@ func (c *campaign) conclude(ctx context.Context) error {
 	c.say("checking")
 	h := c.load.history()
 	h.Began, h.DesksFrom, h.Quiet, h.Views = c.began, c.desksFrom, live[0].At, append(live, rebuilt...)
-	h.Log, err = readLog(ctx, c.stack.KafkaAddrs, checked...)
+	h.Log, err = readLog(ctx, c.kafka, checked...)
+	if err == nil && c.lane != nil {
+		h.Lane, err = readLog(ctx, c.lane, events.Express)
+	}
 	if err != nil {
 		return fmt.Errorf("read the log: %w", err)
 	}
+	h.Faults, h.Losses = c.report.faultsToAllowFor(), c.losses
 	c.report.Editions = c.load.editions
 	c.report.complete(c.Config, c.started, h)
 	return nil

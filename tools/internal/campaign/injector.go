@@ -9,27 +9,36 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// injector causes faults, one at a time.
+// injector causes faults.
 type injector struct {
 	stack *stack.Stack
 	load  *load
 	kafka *kgo.Client
+	redis redisServers
 	rand  *rand.Rand
-	// turn is how many faults of this kind there have been, so that the victims take turns.
-	turn int
+	// laneIsOnMainCluster says that a lost tail takes the express lane's with it. losses holds those so far.
+	laneIsOnMainCluster bool
+	losses              []checker.Loss
+	// turns counts the faults of each kind so far, and turn those of the kind in hand, so that the victims take turns.
+	turns map[string]int
+	turn  int
 }
 
-type undo = func(context.Context) error
+// An inject causes a fault, and says to what. Its undo may be nil.
+type (
+	inject = func(*injector, context.Context) (victim string, _ undo, _ error)
+	undo   = func(context.Context) error
+)
 
 // on makes a fault of a way to choose a victim and a thing to do to it.
-func on(choose func(*injector) *stack.Node, harm func(*injector, *stack.Node) undo) func(*injector, context.Context) (string, undo, error) {
+func on(choose func(*injector) *stack.Node, harm func(*injector, *stack.Node) undo) inject {
 	return func(s *injector, _ context.Context) (string, undo, error) {
 		n := choose(s)
 		return n.Name, harm(s, n), nil
@@ -56,8 +65,6 @@ func (s *injector) anyNode() *stack.Node {
 	return []*stack.Node{s.stack.Node(events.AffiliationService), s.gateway(), s.stack.Node(events.AlertService), pick(s.rand, s.stack.Nodes)}[s.turn%4]
 }
 
-func (s *injector) redis() *stack.Node { return &stack.Node{Process: s.stack.Redis.Process} }
-
 func (s *injector) kill(n *stack.Node) undo {
 	n.Kill()
 	return n.Start
@@ -82,44 +89,6 @@ func (s *injector) cut(n *stack.Node) undo {
 func (s *injector) wipe(n *stack.Node) undo {
 	n.Kill()
 	return func(ctx context.Context) error { return errors.Join(os.RemoveAll(n.Data), n.Start(ctx)) }
-}
-
-// killLeader kills the broker that leads one of the emergency topic's partitions.
-func (s *injector) killLeader(ctx context.Context) (string, undo, error) {
-	broker, err := s.stack.Kafka.Leader(ctx, events.Emergency, s.rand.Int32N(events.DefaultPartitions))
-	if err != nil {
-		return "", nil, err
-	}
-	broker.Kill()
-	return broker.Name, func(ctx context.Context) error {
-		if err := broker.Start(ctx); err != nil {
-			return err
-		}
-		return stack.Await(ctx, func(ctx context.Context) error { return inSync(ctx, s.kafka) })
-	}, nil
-}
-
-// moveLeaders hands every partition to its next replica, as a rolling restart of Kafka or its own rebalancing does.
-func (s *injector) moveLeaders(ctx context.Context) (string, undo, error) {
-	admin := kadm.NewClient(s.kafka)
-	topics, err := admin.ListTopics(ctx)
-	if err != nil {
-		return "", nil, err
-	}
-	var order kadm.AlterPartitionAssignmentsReq
-	topics.EachPartition(func(p kadm.PartitionDetail) {
-		next := slices.Index(p.Replicas, p.Leader) + 1
-		order.Assign(p.Topic, p.Partition, slices.Concat(p.Replicas[next:], p.Replicas[:next]))
-	})
-	assigned, err := admin.AlterPartitionAssignments(ctx, order)
-	if err = errors.Join(err, assigned.Error()); err == nil {
-		_, err = admin.ElectLeaders(ctx, kadm.ElectPreferredReplica, topics.TopicsSet())
-	}
-	return "every partition", nil, err
-}
-
-func (s *injector) flush(ctx context.Context) (string, undo, error) {
-	return "redis", nil, s.stack.FlushRedis(ctx)
 }
 
 func (s *injector) dropLink(context.Context) (string, undo, error) {
@@ -157,15 +126,26 @@ func (s *injector) skew(context.Context) (string, undo, error) {
 	return fmt.Sprint(n.Name, " by ", by), func(context.Context) error { return skewClock(n, 0) }, skewClock(n, by)
 }
 
+// begin causes a fault of a kind.
+func (s *injector) begin(ctx context.Context, k kind) (string, undo, error) {
+	s.turn = s.turns[k.name]
+	s.turns[k.name]++
+	return k.inject(s, ctx)
+}
+
 // cause takes one fault from its start until all is well again.
 func (s *injector) cause(ctx context.Context, k kind) (f Fault, err error) {
-	ctx, cancel := context.WithTimeout(ctx, stepLimit)
+	ctx, cancel := context.WithTimeout(ctx, k.hold+stepLimit)
 	defer cancel()
 	var repair undo
-	f.Kind, f.Began = k.name, time.Now()
-	f.Victim, repair, err = k.inject(s, ctx)
+	f.Kind, f.harmed, f.Began = k.name, k.harms, time.Now()
+	f.Victim, repair, err = s.begin(ctx, k)
 	if err != nil {
 		return f, err
+	}
+	standDown := func() {}
+	if k.measuresLane() {
+		standDown = s.load.drill(ctx, k.hold)
 	}
 	sleep(ctx, k.hold)
 	f.Undone = time.Now()
@@ -179,6 +159,7 @@ func (s *injector) cause(ctx context.Context, k kind) (f Fault, err error) {
 			return f, fmt.Errorf("%s has ended by itself:\n%s", n.Name, n.Tail(30))
 		}
 	}
+	standDown()
 	err = s.load.awaitRecovery(ctx)
 	sleep(ctx, rest)
 	f.Over, f.Load = time.Now(), loadAverage()

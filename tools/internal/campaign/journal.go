@@ -49,6 +49,12 @@ func (j *journal) dial(recipient, via, server string, restarts int) recorder {
 	return recorder{j, c}
 }
 
+func (l recorder) detach() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.record.Detached = true
+}
+
 func (l recorder) opened() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -56,11 +62,19 @@ func (l recorder) opened() {
 	l.connected++
 }
 
-func (l recorder) receive(r checker.Receipt) {
+// receive records a receipt, and returns its number.
+func (l recorder) receive(r checker.Receipt) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.record.Receipts = append(l.record.Receipts, r)
 	l.receipts++
+	return len(l.record.Receipts) - 1
+}
+
+func (l recorder) acknowledged(receipt int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.record.Receipts[receipt].Acknowledged = time.Now()
 }
 
 func (l recorder) closed() {

@@ -29,8 +29,15 @@ type load struct {
 
 	actors  []*actor
 	members []*memberActor
+	phones  []*phone
 	desks   map[string]*actor
 	county  *radioSystem
+	// paths are given to the handsets in turn. core is nil unless it is among them.
+	paths []SIPPath
+	core  *imsCore
+	// reserves take turns in the drills, and drilled counts the turns.
+	reserves []*memberActor
+	drilled  int
 	// signOn holds the requests that affiliate the steady members.
 	signOn []func(context.Context) *order
 	// editions counts the changes of the directory.
@@ -42,12 +49,12 @@ type load struct {
 
 // connect puts the directory in force, and returns once every client is connected and the
 // steady members are affiliated. The clients stay connected, as well as they can, until ctx ends.
-func connect(ctx context.Context, s *stack.Stack, seed uint64) (*load, error) {
-	l := &load{stack: s, seed: seed, squads: newSquads(), desks: map[string]*actor{}}
+func (l *load) connect(ctx context.Context) error {
+	l.desks = map[string]*actor{}
 	if err := l.applyEdition(ctx, 0); err != nil {
-		return nil, err
+		return err
 	}
-	l.county = &radioSystem{token: s.Provider.Token(events.SystemID(county), nil), journal: &l.journal}
+	l.county = &radioSystem{token: l.stack.Provider.Token(events.SystemID(county), nil), journal: &l.journal}
 	l.listen(ctx, events.IWFService, l.county.listen)
 	l.equip(ctx, supervisor, events.ViaHTTP, nil)
 	l.actor(callServer, l.app(callServer)).serveCalls(l.squads)
@@ -63,14 +70,14 @@ func connect(ctx context.Context, s *stack.Stack, seed uint64) (*load, error) {
 	}
 
 	if err := l.awaitRecovery(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	for _, affiliate := range l.signOn {
 		if o := affiliate(ctx); o.Outcome != checker.Accepted {
-			return nil, errors.New(o.String())
+			return errors.New(o.String())
 		}
 	}
-	return l, nil
+	return nil
 }
 
 func (l *load) addSquad(ctx context.Context, s *squad, b *board) {
@@ -94,6 +101,10 @@ func (l *load) addSquad(ctx context.Context, s *squad, b *board) {
 			}
 		}
 		a := &memberActor{actor: l.actor(m.id, devices...), member: m, board: b, hasDesks: &l.hasDesks, own: map[string][]knownAlert{}}
+		if m.reserve {
+			l.reserves = append(l.reserves, a)
+			continue
+		}
 		a.learnMoves()
 		l.members = append(l.members, a)
 		if !m.roams {
@@ -110,7 +121,12 @@ func (l *load) equip(ctx context.Context, user, via string, s *squad) device {
 		return app
 	}
 	service := []string{"mcptt", "mcptt", "mcvideo", "mcdata"}[s.number%4]
-	p := &phone{user: handset.User{ID: user, Token: l.stack.Provider.Token(user, nil), Service: service}, journal: &l.journal}
+	p := &phone{
+		user: handset.User{ID: user, Token: l.stack.Provider.Token(user, nil), Service: service},
+		path: l.paths[len(l.phones)%len(l.paths)], core: l.core,
+		gateways: l.stack.Replicas(events.GatewayService), journal: &l.journal, doubt: make(chan struct{}, 1),
+	}
+	l.phones = append(l.phones, p)
 	l.listen(ctx, events.GatewayService, p.listen)
 	return p
 }
@@ -151,9 +167,10 @@ func (l *load) affiliateCounty(group string, talkgroup int) {
 // start makes about rate requests a second, and changes the directory, for as long as more
 // says. The channel is closed once that is over, and every request has ended.
 func (l *load) start(ctx context.Context, rate float64, more func() bool) <-chan struct{} {
-	interval := time.Duration(float64(len(l.actors)) / rate * float64(time.Second))
+	actors := slices.DeleteFunc(slices.Clone(l.actors), func(a *actor) bool { return len(a.moves) == 0 })
+	interval := time.Duration(float64(len(actors)) / rate * float64(time.Second))
 	var running sync.WaitGroup
-	for _, a := range l.actors {
+	for _, a := range actors {
 		running.Go(func() { a.act(ctx, interval, more) })
 	}
 	running.Go(func() { l.changeDirectory(ctx, more) })

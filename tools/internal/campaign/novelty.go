@@ -39,7 +39,7 @@ func (u *upgrade) checkNothingNew(ctx context.Context, lastOldStopped time.Time)
 	if err != nil {
 		return err
 	}
-	records, err := readLog(ctx, u.stack.KafkaAddrs, topics.Names()...)
+	records, err := readLog(ctx, u.kafka, topics.Names()...)
 	if err != nil {
 		return err
 	}

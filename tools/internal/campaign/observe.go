@@ -5,8 +5,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -20,17 +22,6 @@ import (
 // checked are the topics that the checker reads.
 var checked = []string{events.Emergency, events.Affiliations, events.Locations}
 
-// inSync returns nil once every replica of every partition has caught up.
-func inSync(ctx context.Context, kafka *kgo.Client) error {
-	topics, err := kadm.NewClient(kafka).ListTopicsWithInternal(ctx)
-	topics.EachPartition(func(p kadm.PartitionDetail) {
-		if len(p.ISR) < len(p.Replicas) {
-			err = fmt.Errorf("partition %d of %s has %d replicas in sync", p.Partition, p.Topic, len(p.ISR))
-		}
-	})
-	return err
-}
-
 // logLength returns how many records some topics hold.
 func logLength(ctx context.Context, kafka *kgo.Client, topics ...string) (n int, err error) {
 	ends, err := kadm.NewClient(kafka).ListEndOffsets(ctx, topics...)
@@ -42,19 +33,29 @@ func logLength(ctx context.Context, kafka *kgo.Client, topics ...string) (n int,
 }
 
 // readLog returns at least every record that some topics hold now, each partition in its order.
-func readLog(ctx context.Context, brokers []string, topics ...string) ([]*kgo.Record, error) {
-	kafka, err := kgo.NewClient(kgo.SeedBrokers(brokers...), kgo.ConsumeTopics(topics...))
+func readLog(ctx context.Context, kafka *kgo.Client, topics ...string) ([]*kgo.Record, error) {
+	starts, err := kadm.NewClient(kafka).ListStartOffsets(ctx, topics...)
+	if err = errors.Join(err, starts.Error()); err != nil {
+		return nil, err
+	}
+	return readLogFrom(ctx, kafka, starts)
+}
+
+// readLogFrom is readLog from some offsets on.
+func readLogFrom(ctx context.Context, cluster *kgo.Client, from kadm.ListedOffsets) ([]*kgo.Record, error) {
+	seeds, _ := cluster.OptValue(kgo.SeedBrokers).([]string)
+	kafka, err := kgo.NewClient(kgo.SeedBrokers(seeds...), kgo.ConsumePartitions(from.KOffsets()))
 	if err != nil {
 		return nil, err
 	}
 	defer kafka.Close()
-	var log []*kgo.Record
-	ends, err := kadm.NewClient(kafka).ListEndOffsets(ctx, topics...)
+	ends, err := kadm.NewClient(kafka).ListEndOffsets(ctx, slices.Collect(maps.Keys(from))...)
 	if err = errors.Join(err, ends.Error()); err != nil {
 		return nil, err
 	}
 	unread := 0
-	ends.Each(func(end kadm.ListedOffset) { unread += int(end.Offset) })
+	ends.Each(func(end kadm.ListedOffset) { unread += int(end.Offset - from[end.Topic][end.Partition].Offset) })
+	var log []*kgo.Record
 	for unread > 0 {
 		fetches := kafka.PollFetches(ctx)
 		if err := fetches.Err(); err != nil {

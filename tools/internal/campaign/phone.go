@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/checker"
@@ -14,16 +13,31 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// keepAlive is how often a handset asks, with OPTIONS, whether its gateway still serves.
-const keepAlive = 3 * time.Second
+// SIPPath is how a handset reaches the gateways.
+type SIPPath string
 
-// phone is a SIP handset on TCP. It registers at the other gateway when its own fails to
-// answer an emergency request or an OPTIONS, and sends the same request again there.
+// The paths.
+const (
+	OverTCP     SIPPath = "tcp"
+	OverUDP     SIPPath = "udp"
+	ThroughCore SIPPath = "core"
+)
+
+// SIPPaths are all the paths.
+var SIPPaths = []SIPPath{OverTCP, OverUDP, ThroughCore}
+
+// phone is a SIP handset. It turns to the other gateway when its own fails an OPTIONS, and sends the same request again there.
 type phone struct {
 	user     handset.User
+	path     SIPPath
+	core     *imsCore
+	gateways []*stack.Node
 	journal  *journal
 	current  atomic.Pointer[handset.Handset]
 	restarts atomic.Int64
+	// doubt asks for an OPTIONS at once. A failed request alone does not make it leave: when the log
+	// is away no gateway can register it, and its own can still bring it provisional alerts.
+	doubt chan struct{}
 }
 
 func (*phone) via() string { return events.ViaSIP }
@@ -36,7 +50,7 @@ func (p *phone) restart(ctx context.Context, signOff bool) {
 		return
 	}
 	p.restarts.Add(1)
-	if signOff {
+	if signOff && p.path != ThroughCore { // a core would not pass on the next REGISTER while this one is in doubt
 		_, _ = exchange(ctx, old, old.Register(0)) // it goes off whatever the answer
 	}
 	old.Conn.Close()
@@ -50,36 +64,17 @@ func (p *phone) restart(ctx context.Context, signOff bool) {
 }
 
 func (p *phone) listen(ctx context.Context, gateway *stack.Node) {
-	l := p.journal.dial(p.user.ID, events.ViaSIP, gateway.Name, int(p.restarts.Load()))
-	defer l.closed()
-	conn, err := handset.Dial(ctx, "tcp", gateway.SIP, handset.Options{OnRequest: func(m handset.Message) {
-		id, revision := m.AlertID()
-		address := cmp.Or(m.Value("originated-by"), m.Caller()) + " in " + m.Group()
-		l.receive(checker.Receipt{At: m.At, Kind: string(m.Kind()), AlertID: id, Revision: revision, Address: address})
-	}})
-	if err != nil {
-		return
+	if p.path == OverTCP {
+		p.holdConnection(ctx, gateway)
+	} else {
+		p.holdBinding(ctx, gateway)
 	}
-	defer conn.Close()
-	h := conn.Handset(p.user)
-	if handset.OK(exchange(ctx, h, h.Register(time.Hour))) != nil {
-		return
-	}
-	l.opened()
-	p.current.Store(h)
-	defer p.current.Store(nil)
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-conn.Done():
-			return
-		case <-time.After(keepAlive):
-		}
-		if handset.OK(exchange(ctx, h, h.Request("OPTIONS"))) != nil {
-			return
-		}
-	}
+}
+
+func receiptOf(m handset.Message) checker.Receipt {
+	id, revision := m.AlertID()
+	address := cmp.Or(m.Value("originated-by"), m.Caller()) + " in " + m.Group()
+	return checker.Receipt{At: m.At, Kind: string(m.Kind()), AlertID: id, Revision: revision, Address: address, Acknowledged: m.At}
 }
 
 func exchange(ctx context.Context, h *handset.Handset, r handset.Request) (handset.Message, error) {
@@ -94,6 +89,9 @@ func (p *phone) try(ctx context.Context, o *order) checker.Answer {
 		return unknown("not registered")
 	}
 	request := o.overSIP(h).With("traceparent: " + o.traceParent())
+	if p.path == ThroughCore {
+		request = request.With("P-Asserted-Identity: <" + h.PublicID + ">")
+	}
 	// Each try is a retransmission, down to the p-id in a list's body.
 	for i, part := range request.Parts {
 		request.Parts[i].Content = strings.ReplaceAll(part.Content, request.ID, o.Trace)
@@ -103,9 +101,12 @@ func (p *phone) try(ctx context.Context, o *order) checker.Answer {
 	text := fmt.Sprint(m.Status(), " ", m.Warning())
 	unbound := m.Status() == 404 && strings.HasPrefix(m.Warning(), "141")
 	if err != nil || m.Status() >= 500 || unbound {
-		// A list waits for Redis, which is no better at the other gateway.
-		if request.Method == "MESSAGE" || unbound {
+		if unbound {
 			h.Conn.Close()
+		}
+		select {
+		case p.doubt <- struct{}{}:
+		default:
 		}
 		return unknown(fmt.Sprint(text, " ", err))
 	}

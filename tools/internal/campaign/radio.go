@@ -37,7 +37,7 @@ func (s *radioSystem) listen(ctx context.Context, iwf *stack.Node) {
 	defer cancel()
 	link, err := client.DialLink(dialling, "ws://"+iwf.LMR, county, s.token, func(link *client.Link, f client.Frame) {
 		l.receive(checker.Receipt{
-			At: time.Now(), Kind: cmp.Or(frameKinds[f.Text("type")], f.Text("type")), AlertID: f.Text("alert_id"),
+			At: time.Now(), Acknowledged: time.Now(), Kind: cmp.Or(frameKinds[f.Text("type")], f.Text("type")), AlertID: f.Text("alert_id"),
 			Address: fmt.Sprint(cmp.Or(f.Number("originated_by"), f.Number("radio")), " in ", f.Number("talkgroup")),
 		})
 		_ = link.Answer(ctx, f, events.Accepted, "") // a broken link brings the frame again

@@ -26,6 +26,11 @@ type Fault struct {
 	// Load is the machine's load average at the end, or 0 if that is not known.
 	Load float64
 	Delays
+	// Presses is how many presses met it and were heard. Press is the longest Delivery of any, whether or not the victim was coming back.
+	Presses int
+	Press   time.Duration
+
+	harmed part
 }
 
 // Delays are the longest waits of the requests that met a fault, from their first attempt.
@@ -88,22 +93,47 @@ func (r *Report) attribute(request *checker.Request) {
 	} else {
 		d.Other = took
 	}
-	if heard, ok := r.Heard[request.Trace]; ok {
+	heard, wasHeard := r.Heard[request.Trace]
+	if wasHeard {
 		d.Delivery = max(0, heard.Sub(request.Sent))
 	}
-	i := r.faultAt(request.Sent)
-	done := request.Sent.Add(max(d.Answer, d.Other, d.Delivery))
-	switch {
-	case i < 0 || i == len(r.Faults)-1 && request.Sent.After(r.Faults[i].Over):
-	case request.Sent.Before(r.Faults[i].Undone) && (i > 0 || r.faultAt(done) == 0):
-		r.Faults[i].widen(d)
-	case r.faultAt(done) > i:
-		r.Faults[i+1].widen(d)
-	case request.Sent.After(r.Faults[i].Over):
-		r.Faults[0].widen(d)
-	default:
-		r.Faults[i].widen(Delays{Return: max(d.Answer, d.Delivery)})
+	f, returning := r.faultMet(request.Sent, request.Sent.Add(max(d.Answer, d.Other, d.Delivery)))
+	if f == nil {
+		return
 	}
+	if wasHeard {
+		f.Presses, f.Press = f.Presses+1, max(f.Press, d.Delivery)
+	}
+	if returning {
+		d = Delays{Return: max(d.Answer, d.Delivery)}
+	}
+	f.widen(d)
+}
+
+// faultMet returns the fault that a request met, if any, and whether its victim was coming back by then.
+func (r *Report) faultMet(sent, done time.Time) (_ *Fault, returning bool) {
+	switch i := r.faultAt(sent); {
+	case i < 0 || i == len(r.Faults)-1 && sent.After(r.Faults[i].Over):
+		return nil, false
+	case sent.Before(r.Faults[i].Undone) && (i > 0 || r.faultAt(done) == 0):
+		return &r.Faults[i], false
+	case r.faultAt(done) > i:
+		return &r.Faults[i+1], false
+	case sent.After(r.Faults[i].Over):
+		return &r.Faults[0], false
+	default:
+		return &r.Faults[i], true
+	}
+}
+
+// faultsToAllowFor returns the faults of Kafka and of gateways, which change what the checker may demand.
+func (r *Report) faultsToAllowFor() (faults []checker.Fault) {
+	for _, f := range r.Faults {
+		if f.harmed&(kafkaPart|gatewayPart) != 0 {
+			faults = append(faults, checker.Fault{Began: f.Began, Over: f.Over, Kafka: f.harmed&kafkaPart != 0, Gateway: f.harmed&(gatewayPart|iwfPart) != 0})
+		}
+	}
+	return faults
 }
 
 // faultAt returns the index of the last fault to have begun by a time, or -1.
@@ -129,8 +159,11 @@ func (r *Report) Print(w io.Writer) {
 	fmt.Fprintf(w, "  by outcome:   %s\n  by transport: %s\n  by procedure: %s\n", counts(r.Outcomes), counts(r.Vias), counts(r.Ops))
 	fmt.Fprintf(w, "%d alerts, of which %d were unrouted and %d unheard. The directory changed %d times.\n", r.Alerts, r.Unrouted, r.Unheard, r.Editions)
 	fmt.Fprintf(w, "The clients got %d messages. The checker demanded %d deliveries, %d of them to a client that had restarted.\n", r.Receipts, r.Demanded, r.Retold)
-	fmt.Fprintf(w, "%d records: %d repeated requests, %d decisions that lost to another, %d of garbage.\n\n", r.Records, r.Repeats, r.Superseded, r.Garbage)
+	fmt.Fprintf(w, "%d alerts went by the express lane, of which %d were superseded and %d withdrawn.\n", r.Provisional, r.Replaced, r.Withdrawn)
+	fmt.Fprintf(w, "%d records: %d repeated requests, %d decisions that lost to another, %d of garbage. Kafka lost %d more.\n\n",
+		r.Records, r.Repeats, r.Superseded, r.Garbage, r.Lost)
 	r.printDelays(w)
+	r.printLane(w)
 	r.printViolations(w)
 }
 
@@ -161,7 +194,7 @@ func (r *Report) printDelays(w io.Writer) {
 			}
 		}
 		target := ""
-		if k.target > 0 {
+		if k.target > 0 && !k.measuresLane() {
 			target = fmt.Sprintf("under %v in %d of %d", k.target, n-missed, n)
 		}
 		if n > 0 {
@@ -169,6 +202,35 @@ func (r *Report) printDelays(w io.Writer) {
 				k.name, n, worst.Answer.Seconds(), worst.Delivery.Seconds(), worst.Other.Seconds(), worst.Return.Seconds(), target)
 		}
 	}
+	_ = table.Flush() // like the lines around it
+}
+
+// printLane compares the longest time from press to delivery in each kind of broker fault with the longest without a fault.
+func (r *Report) printLane(w io.Writer) {
+	quiet := r.Faults[0]
+	var rows strings.Builder
+	for _, k := range kinds {
+		var worst time.Duration
+		var n, presses, met int
+		for _, f := range r.Faults {
+			if f.Kind != k.name || !k.measuresLane() {
+				continue
+			}
+			n, presses, worst = n+1, presses+f.Presses, max(worst, f.Press)
+			if f.Presses > 0 && f.Press <= quiet.Press+k.target {
+				met++
+			}
+		}
+		if n > 0 {
+			fmt.Fprintf(&rows, "%s\t%d\t%d\t%.2f\t%+.2f\twithin %v in %d of %d\n", k.name, n, presses, worst.Seconds(), (worst - quiet.Press).Seconds(), k.target, met, n)
+		}
+	}
+	if rows.Len() == 0 {
+		return
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\nPress to delivery, in seconds\tFaults\tPresses\tLongest\tOver quiet\tTarget")
+	fmt.Fprintf(table, "%s\t\t%d\t%.2f\t\t\n%s", noFault, quiet.Presses, quiet.Press.Seconds(), &rows)
 	_ = table.Flush() // like the lines around it
 }
 

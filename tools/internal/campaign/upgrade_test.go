@@ -71,7 +71,7 @@ func TestTheHealthWatchNoticesAReplicaThatIsUnreadyOrHalted(t *testing.T) {
 }
 
 func TestEditionsTakeEveryAnnexThroughEveryState(t *testing.T) {
-	all := newSquads()
+	all := newSquads(true)
 	for _, s := range all {
 		if s.annex == nil {
 			continue
