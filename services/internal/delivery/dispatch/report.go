@@ -166,14 +166,16 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 	h.mu.Unlock()
 
 	var reports []*events.Event
-	skew := time.Until(h.Conn.Now())
+	// Go by the monotonic clock: the wall clock may have been stepped since a batch was begun.
+	now, logNow := time.Now(), h.Conn.Now()
+	inLogTime := func(t time.Time) *timestamppb.Timestamp { return timestamppb.New(logNow.Add(t.Sub(now))) }
 	for _, b := range batches {
 		if len(b.users) == 0 {
 			continue
 		}
 		report := &events.DeliveryReported{
 			NoticeId: string(b.notice.ID), Revision: b.notice.Revision, Group: string(b.notice.Group), Status: b.status, Via: b.via, Reason: b.reason,
-			Users: b.users, Degraded: degraded[b], ExpiredToken: b.expiredToken, FirstAt: timestamppb.New(b.first.Add(skew)), LastAt: timestamppb.New(b.last.Add(skew)),
+			Users: b.users, Degraded: degraded[b], ExpiredToken: b.expiredToken, FirstAt: inLogTime(b.first), LastAt: inLogTime(b.last),
 		}
 		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
 			report.Clients = b.clients
