@@ -20,7 +20,7 @@ type Config struct {
 	URIs      []string `name:"sip-uri" placeholder:"URI" group:"SIP" help:"The server's own SIP addresses. Without any, every Request-URI is served."`
 
 	Cores   []sipnet.Network `name:"sip-trusted-core" placeholder:"CIDR" group:"SIP" help:"The addresses of an IMS core, whose P-Asserted-Identity is believed. None by default."`
-	Proxy   sipnet.Peer      `name:"sip-outbound-proxy" placeholder:"URI" group:"SIP" help:"Where requests for the core's users are sent, such as sip:scscf.example;transport=tcp."`
+	Proxy   sipnet.Peer      `name:"sip-outbound-proxy" placeholder:"URI" group:"SIP" help:"Where requests for the core's users are sent, such as sip:scscf.example;transport=tcp. A name without a port is looked up by SRV."`
 	ProxyCA string           `name:"sip-outbound-ca" placeholder:"FILE" group:"SIP" help:"PEM authorities to trust for a sips: outbound proxy, in place of the system's."`
 
 	MaxExpiry      time.Duration `name:"sip-max-expiry" default:"1h" group:"SIP" help:"The longest direct registration or subscription."`

@@ -30,9 +30,16 @@ const (
 	resumeRetry = 2 * time.Second
 )
 
-// logDialog records a subscription for its new lifetime, if it can be.
+// logDialog records a subscription for its new lifetime, if it can be, or with 0 its end.
 func (s *Server) logDialog(ctx context.Context, r *request, sub *subscription, lifetime time.Duration) error {
 	d, now := s.subscriptions.retarget(sub, r.contact()), s.edge.Conn.Now()
+	if lifetime == 0 {
+		if sub.client.loggedDialog(d.GetLocalTag()) != nil {
+			s.subscriptions.setLogged(sub, false)       // or a review could drop it before its last NOTIFY
+			_ = s.writeDialog(ctx, sub.client, d, true) // a review tries again
+		}
+		return nil
+	}
 	d.Gateway, d.RenewedAt, d.ExpiresAt = s.assignment.name, timestamppb.New(now), timestamppb.New(now.Add(lifetime))
 	encoded, err := proto.Marshal(d) // which fails for a header that is not UTF-8
 	loggable := err == nil && len(encoded) <= maxLoggedDialog && s.edge.Directory.Current().Has(directory.LevelDesks)
@@ -128,7 +135,7 @@ func (s *Server) review(ctx context.Context, user domain.UserID) (done bool) {
 				done = s.writeDialog(ctx, c, d, true) == nil && done
 			case s.notifies(c, d) && !s.subscriptions.holds(c, tag):
 				fresh := s.resumed(c, d)
-				fresh.logged = true
+				fresh.logged, fresh.inherited = true, true
 				sub, refusal := s.hold(ctx, fresh)
 				if sub == fresh {
 					s.subscriptions.begin(sub, timeOf(d.GetExpiresAt()).Sub(s.edge.Conn.Now()))
@@ -174,7 +181,7 @@ func (all *subscriptions) retarget(sub *subscription, contact string) *events.Su
 func (all *subscriptions) setLogged(sub *subscription, logged bool) {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	sub.logged = logged
+	sub.logged, sub.inherited = logged, false
 }
 
 func (all *subscriptions) holds(c *client, tag string) bool {

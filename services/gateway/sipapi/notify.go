@@ -37,10 +37,10 @@ func (all *subscriptions) notify(sub *subscription) {
 		switch {
 		case r.OK():
 			all.notify(sub)
-		case r.Err == nil || errors.Is(r.Err, sipnet.ErrTimeout):
+		case r.Err == nil || errors.Is(r.Err, sipnet.ErrTimeout) && !sub.inherited:
 			all.end(sub) // RFC 6665 4.2.2
 		default:
-			all.remove(sub) // the connection failed, not the subscriber: the next review takes it up again
+			all.remove(sub) // the path failed, not the subscriber: a later review takes it up again
 		}
 	})
 }

@@ -65,7 +65,7 @@ func (s *Server) register(ctx context.Context, r *request) sipnet.Response {
 		granted = min(granted, on.lifetime)
 	}
 	response := sipnet.Response{Status: 200, Warning: on.warning()}
-	if on.lifetime > 0 && !on.bound && !r.core {
+	if on.lifetime > 0 && len(on.clients) == 0 && !r.core {
 		// A client that signs on by REGISTER would take a 200 for service.
 		if s.registry.knows(on.publicID, on.registration) {
 			return unauthorised

@@ -34,7 +34,7 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 	}
 
 	switch err := s.signOn(ctx, r, on, r.body); {
-	case refresh && (errors.Is(err, auth.ErrExpired) || err == nil && !on.bound):
+	case refresh && (errors.Is(err, auth.ErrExpired) || err == nil && len(on.clients) == 0):
 		for _, c := range s.clientsOf(r) {
 			c.askedToPublish.Store(true)
 		}

@@ -41,7 +41,6 @@ type signOn struct {
 	ofOneDevice, othersRemain bool
 
 	// The rest are results. clients are those that are now bound.
-	bound        bool
 	clients      []string
 	omitted      []*events.Omission
 	expiredToken bool
@@ -63,7 +62,7 @@ func madeByPublish(b *events.Binding) bool {
 }
 
 func (on *signOn) noteBound(b *events.Binding) {
-	on.bound, on.clients = true, append(on.clients, b.GetClient())
+	on.clients = append(on.clients, b.GetClient())
 }
 
 func tokensIn(body mcx.Body) map[mcx.Service]*mcx.Info {

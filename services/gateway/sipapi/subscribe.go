@@ -35,11 +35,9 @@ func (s *Server) subscribe(ctx context.Context, r *request) sipnet.Response {
 	if sub == nil {
 		return refusal
 	}
-	if lifetime > 0 {
-		if err := s.logDialog(ctx, r, sub, lifetime); err != nil {
-			s.subscriptions.abortUnanswered(sub)
-			return failure(err)
-		}
+	if err := s.logDialog(ctx, r, sub, lifetime); err != nil {
+		s.subscriptions.abortUnanswered(sub)
+		return failure(err)
 	}
 	r.afterReply(func() { s.subscriptions.renew(sub, lifetime) })
 	return sipnet.Response{

@@ -21,6 +21,8 @@ type subscription struct {
 	// opened is the dialog as this gateway got it. logged says that another could take it over.
 	opened *events.Subscription
 	logged bool
+	// inherited says that its client has sent no SUBSCRIBE here, so that a NAT may keep this gateway out.
+	inherited bool
 
 	lists [2]struct {
 		ids        []string
