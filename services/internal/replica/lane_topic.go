@@ -114,21 +114,11 @@ func createLane(ctx context.Context, client *kgo.Client, brokers []int32) error 
 	settings["min.insync.replicas"] = "1"
 	// A broker that comes back without its disk leads its partition again, empty. Nothing on the lane is a record.
 	settings["unclean.leader.election.enable"] = "true"
-	for name, value := range settings {
-		topic.Configs = append(topic.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: name, Value: &value})
-	}
-	request := kmsg.NewPtrCreateTopicsRequest()
-	request.Topics = append(request.Topics, topic)
-	response, err := request.RequestWith(ctx, client)
-	if err != nil {
+	// The lane's records are timed by their own fields, so it works without any of these.
+	if err := createTopic(ctx, client, topic, settings, nil); !errors.Is(err, kerr.TopicAlreadyExists) { // or another process was first
 		return err
 	}
-	for _, t := range response.Topics {
-		if t.ErrorCode != kerr.TopicAlreadyExists.Code { // another process was first
-			err = errors.Join(err, explained(t.ErrorCode, t.ErrorMessage))
-		}
-	}
-	return err
+	return nil
 }
 
 func extendLane(ctx context.Context, client *kgo.Client, partitions int, brokers []int32) error {
@@ -145,14 +135,6 @@ func extendLane(ctx context.Context, client *kgo.Client, partitions int, brokers
 	}
 	for _, t := range response.Topics {
 		err = errors.Join(err, explained(t.ErrorCode, t.ErrorMessage))
-	}
-	return err
-}
-
-func explained(code int16, message *string) error {
-	err := kerr.ErrorForCode(code)
-	if err != nil && message != nil {
-		return fmt.Errorf("%w %s", err, *message)
 	}
 	return err
 }

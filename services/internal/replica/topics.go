@@ -26,28 +26,8 @@ type Layout struct {
 	// Replication and MinInSync default, at zero, to 3 and 2, or as near as the brokers allow.
 	Replication int
 	MinInSync   int
-	// Warn, if set, is told when the default replication is more than the brokers allow.
+	// Warn, if set, is told when the default replication is more than the brokers allow, and of each setting that they refuse.
 	Warn func(string)
-}
-
-// TopicSettings returns the configuration that a topic of the table is created with.
-func TopicSettings(t events.Topic) map[string]string {
-	retention := int64(-1)
-	if t.Retention > 0 {
-		retention = t.Retention.Milliseconds()
-	}
-	settings := map[string]string{
-		"cleanup.policy":                 "delete",
-		"retention.ms":                   strconv.FormatInt(retention, 10),
-		"retention.bytes":                "-1",
-		"message.timestamp.type":         "LogAppendTime",
-		"unclean.leader.election.enable": "false",
-	}
-	if t.Retention > 0 {
-		// Only a closed segment is deleted, and the default closes one a week.
-		settings["segment.ms"] = strconv.FormatInt(retention/2, 10)
-	}
-	return settings
 }
 
 func partitionsOf(t events.Topic, partitions int) int {
@@ -90,16 +70,15 @@ func CreateTopics(ctx context.Context, options []kgo.Opt, layout Layout) (create
 		return nil, fmt.Errorf("%d replicas can never have %d in sync", layout.Replication, layout.MinInSync)
 	}
 	for _, t := range events.Topics() {
-		settings := map[string]*string{"min.insync.replicas": new(strconv.Itoa(layout.MinInSync))}
-		for name, value := range TopicSettings(t) {
-			settings[name] = &value
-		}
-		answer, err := admin.CreateTopic(ctx, int32(partitionsOf(t, layout.Partitions)), int16(layout.Replication), settings, t.Name)
+		settings, topic := TopicSettings(t), kmsg.NewCreateTopicsRequestTopic()
+		settings["min.insync.replicas"] = strconv.Itoa(layout.MinInSync)
+		topic.Topic, topic.NumPartitions, topic.ReplicationFactor = t.Name, int32(partitionsOf(t, layout.Partitions)), int16(layout.Replication)
+		err := createTopic(ctx, client, topic, settings, layout.Warn)
 		switch {
 		case err == nil:
 			created = append(created, t.Name)
 		case !errors.Is(err, kerr.TopicAlreadyExists):
-			return created, fmt.Errorf("create %s: %w %s", t.Name, err, answer.ErrMessage)
+			return created, fmt.Errorf("create %s: %w", t.Name, err)
 		}
 	}
 	// Each broker learns of a topic a moment after the controller, and the next command may ask any of them.
