@@ -84,6 +84,8 @@ sip:
   advertise: "" # the host in Via and Contact; by default the pod's address
   trustedCores: [] # CIDRs whose P-Asserted-Identity is believed
   outboundProxy: "" # such as sip:scscf.example;transport=tcp
+  keys: {secret: "", key: keys.xml} # a KMS's init and keyprov responses, for XML protection. A change needs no restart
+  requireProtection: false # of every client, whatever its agency
   location: # when clients are told to report their positions
     interval: "" # such as 60s. Without one, no client is configured
     alertInterval: "" # while the user has an active alert; by default 5s
@@ -95,6 +97,7 @@ lmrSIP:
   plain: true
   advertise: ""
   trust: [] # SYSTEM=CIDR. Without one, an IWF sends a token
+  spk: {secret: "", key: spk} # each system's key for XML protection
 
 # Bearer priority, over N5.
 pcf:

@@ -9,11 +9,13 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
 	"github.com/tocsin-mcx/tocsin/tools/internal/handset"
+	"github.com/tocsin-mcx/tocsin/tools/internal/protect"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
@@ -290,12 +292,17 @@ func sipRequests(h *handset.Handset, at *agency, whole bool) []handset.Request {
 			flagged(g, "<anyExt><emergency-ind-rcvd>true</emergency-ind-rcvd></anyExt>"),
 			flagged(g, "<anyExt><adhoc-alert-ind-rcvd>true</adhoc-alert-ind-rcvd></anyExt>"))
 	}
+	// A KMS of the stranger's own issues keys in the officer's name.
+	key := strangersKMS().User(officer).NewCSK(protect.Upload{})
 	return append(all,
+		key.SignOn(posing.Register(time.Hour)), key.Protect(h.Cancel(handset.Cancel{Target: patrol, Of: officer})),
 		h.Raise(handset.Alert{Target: officer}), h.Raise(handset.Alert{Criteria: "users=" + officer}), h.Activate(at.id("lead")),
 		posing.Affiliate(), posing.Activate(), posing.Subscribe(time.Minute), posing.Register(time.Hour), posing.PublishSettings(time.Hour))
 }
 
 var (
+	strangersKMS = sync.OnceValue(func() *protect.KMS { return protect.NewKMS("kms.stranger.example") })
+
 	sipFlags = regexp.MustCompile(`<([a-z-]*-ind[a-z-]*)[ >]`)
 	// sipTransaction matches the headers that differ from one request to the next.
 	sipTransaction = regexp.MustCompile(`(?mi)^(Via|From|To|Call-ID|CSeq|Contact|SIP-ETag|Date|traceparent|Content-Length): .*\n`)

@@ -188,6 +188,13 @@ groups:
         annotations:
           summary: Something wrote records to {{ $labels.topic }} that are not events.
 
+      - alert: TocsinKeysRunningOut
+        expr: min by (namespace) (tocsin_sip_keys_remaining_seconds{job="tocsin"}) < 2 * 86400
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A gateway has no key for the present key period, or for one that begins within two days.
+
       - alert: TocsinSnapshotsFailing
         expr: sum by (namespace, service) (increase(tocsin_snapshot_failures_total{job="tocsin"}[15m])) > 0
         for: 20m

@@ -41,7 +41,10 @@ less what is unset. Takes root and service.
   "sip-trusted-core" (join "," $v.sip.trustedCores) "sip-outbound-proxy" $v.sip.outboundProxy "trace-url" $v.tracing.viewerURL) -}}
 {{- $values = merge $values (dict "sip-location-interval" $v.sip.location.interval "sip-location-alert-interval" $v.sip.location.alertInterval
   "sip-location-distance" (int $v.sip.location.distance)) -}}
+{{- $values = merge $values (dict "sip-require-protection" $v.sip.requireProtection) -}}
+{{- $files = merge $files (dict "sip-keys" ($v.sip.keys | default dict)) -}}
 {{- else if and (eq .service "iwf") $v.lmrSIP.enabled -}}
+{{- $files = merge $files (dict "lmr-sip-spk" ($v.lmrSIP.spk | default dict)) -}}
 {{- $values = merge $values (dict "lmr-sip-advertise" ($v.lmrSIP.advertise | default "$(POD_IP)") "lmr-sip-trust" (join "," $v.lmrSIP.trust)) -}}
 {{- else if eq .service "groupstate" -}}
 {{- $values = merge $values (dict "pcf" (prepend ($v.pcf.urls | default list) $v.pcf.url | compact | join ",")) -}}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/embedded"
 	"github.com/tocsin-mcx/tocsin/services/internal/dev/instance"
+	"github.com/tocsin-mcx/tocsin/services/internal/dev/trialkms"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/ops/dirapply"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
@@ -48,6 +49,11 @@ func (c *devCmd) Run(ctx context.Context, out *output) error {
 	tokens, err := auth.OpenDev(c.Data)
 	if err != nil {
 		return err
+	}
+	if sip := &c.Flags.SIP; sip.Enabled() && sip.Protection.Keys == "" {
+		if sip.Protection.Keys, err = trialkms.WriteServerKeys(tokens, c.Data, sip.URIs); err != nil {
+			return err
+		}
 	}
 	stop, err := c.embed()
 	defer stop()

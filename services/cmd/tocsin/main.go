@@ -26,6 +26,7 @@ type cli struct {
 	Probe     probeCmd     `cmd:"" help:"Send a test alert through the whole path."`
 	Version   versionCmd   `cmd:"" help:"Print the version."`
 	Token     tokenCmd     `cmd:"" help:"Print a token that tocsin dev accepts."`
+	Keys      keysCmd      `cmd:"" help:"Print trial keys with which a SIP client can protect its XML towards tocsin dev."`
 	Directory directoryCmd `cmd:"" help:"Check, apply and import the directory of users and groups."`
 	Doctor    doctorCmd    `cmd:"" help:"Check Kafka, Redis, the identity provider and the collector, and say what to fix."`
 	Sim       simCmd       `cmd:"" help:"Run a simulator, for trials and tests."`

@@ -30,6 +30,8 @@ type client struct {
 	ended   atomic.Bool
 	// displaced says that the log has since bound the client on another connection.
 	displaced atomic.Bool
+	// unsealed caches the key in the binding.
+	unsealed atomic.Pointer[clientKey]
 	// askedToPublish says that its refresh got a 412, so that its next initial PUBLISH is no sign of a restart.
 	askedToPublish atomic.Bool
 
@@ -114,6 +116,7 @@ func (c *client) end() {
 
 // serve opens or closes the client's session. A new session is offered all that the client lacks.
 func (c *client) serve(here bool) {
+	here = here && !c.withheld()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if here && c.session == nil {
@@ -154,6 +157,7 @@ func (c *client) directFlow() sipnet.Flow {
 // send addresses a request to the client, unless it is part of a dialog, and starts it.
 func (c *client) send(m *sipnet.Message, done func(sipnet.Result)) *sipnet.Transaction {
 	s, b := c.server, c.binding.Load()
+	m = c.protect(m)
 	if m.Dialog == nil {
 		m.URI, m.To = requestURI(b, s.edge.Conn.Now), b.GetPublicId()
 	}

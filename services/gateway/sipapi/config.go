@@ -28,7 +28,8 @@ type Config struct {
 	MaxConnections int           `name:"sip-max-connections" default:"20000" group:"SIP" help:"The most TCP and TLS connections."`
 	Idle           time.Duration `name:"sip-idle" default:"2m" group:"SIP" help:"How long a connection without a registration may be silent."`
 
-	Location LocationConfig `embed:""`
+	Location   LocationConfig   `embed:""`
+	Protection ProtectionConfig `embed:""`
 }
 
 // Enabled reports whether there is anything to listen on.

@@ -20,7 +20,10 @@ func (s *Server) identify(ctx context.Context, r *request) error {
 			return err
 		}
 	}
-	return r.choose(candidates)
+	if err := r.choose(candidates); err != nil {
+		return err
+	}
+	return s.checkProtection(r)
 }
 
 // choose makes one of some clients the sender. The client id counts for more than the service. Among equals, the newest binding wins.

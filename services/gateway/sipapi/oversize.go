@@ -40,9 +40,11 @@ func (s *Server) identifyOversize(ctx context.Context, r *request) error {
 			return err
 		}
 	}
-	err := r.choose(named())
-	r.pressOnly = err == nil
-	return err
+	if err := r.choose(named()); err != nil {
+		return err
+	}
+	r.pressOnly = true
+	return s.checkProtection(r)
 }
 
 // raiseOversize takes such a request as a press, whatever else it asks for.

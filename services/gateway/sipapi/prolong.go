@@ -40,6 +40,13 @@ func (s *Server) prolong(ctx context.Context, r *request, on *signOn, body mcx.B
 	for _, ch := range changes {
 		c := ch.client
 		b := proto.CloneOf(c.binding.Load())
+		if on.lifetime > 0 {
+			// A core's request may be another device's, whose key this one must not be given.
+			if err := s.protection.renewKey(r, c, b, !r.core || len(changes) == 1 && !ch.bystander); err != nil {
+				lapsed = err
+				continue
+			}
+		}
 		if on.lifetime > 0 && !r.core {
 			// A core vouches for its users. A direct client has only its token.
 			if s.tokenLapsed(b) {

@@ -45,6 +45,9 @@ func refused(code string) sipnet.Response {
 
 // failure answers for an endpoint's error.
 func failure(err error) sipnet.Response {
+	if refusal, ok := errors.AsType[*protectionError](err); ok {
+		return refusal.Response
+	}
 	if refusal, ok := errors.AsType[*edge.Refusal](err); ok {
 		return refused(refusal.Code())
 	}
@@ -170,7 +173,12 @@ func omissionLines(omitted []*events.Omission) (lines []string) {
 
 // unreadable answers for a body that mcx refused.
 func unreadable(err error) sipnet.Response {
+	if refusal, ok := errors.AsType[*protectionError](err); ok {
+		return refusal.Response
+	}
 	switch {
+	case errors.Is(err, mcx.ErrSignature):
+		return errUnsigned.Response
 	case errors.Is(err, mcx.ErrEncrypted):
 		return sipnet.Response{Status: 403, Warning: mcx.WarnCannotDecrypt}
 	case errors.Is(err, mcx.ErrContradictory):

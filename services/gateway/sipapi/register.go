@@ -43,7 +43,7 @@ func (s *Server) register(ctx context.Context, r *request) sipnet.Response {
 	}
 	if r.core {
 		var err error
-		if body, err = s.readThirdParty(r, on); err != nil {
+		if body, err = s.readThirdParty(ctx, r, on); err != nil {
 			return unreadable(err)
 		}
 	}
@@ -110,7 +110,7 @@ func (s *Server) listContacts(r *request, publicID string, asked []contact, limi
 
 // readThirdParty takes in what a core's REGISTER says of the device, and returns the body that has the device's
 // tokens. The device's own REGISTER may be enclosed, and so may the core's answer to it (TS 24.229 5.4.1.7A).
-func (s *Server) readThirdParty(r *request, on *signOn) (mcx.Body, error) {
+func (s *Server) readThirdParty(ctx context.Context, r *request, on *signOn) (mcx.Body, error) {
 	body, granted := r.body, on.lifetime
 	on.associated = identitiesIn(r.Header("P-Associated-URI"))
 	for _, part := range r.body.Messages {
@@ -128,7 +128,7 @@ func (s *Server) readThirdParty(r *request, on *signOn) (mcx.Body, error) {
 			remaining, longest := s.contactsIn(r, inner)
 			on.othersRemain = len(remaining) > 0 && longest > 0
 		default:
-			own, err := mcx.Decode(inner.Header("Content-Type"), inner.Body, body.Service)
+			own, err := s.decode(ctx, r, inner.Header("Content-Type"), inner.Body, body.Service)
 			if err != nil && granted > 0 {
 				return body, err
 			}
@@ -148,6 +148,7 @@ func (s *Server) readThirdParty(r *request, on *signOn) (mcx.Body, error) {
 			}
 		}
 	}
+	r.keys.Protection = body.Protection
 	return body, nil
 }
 

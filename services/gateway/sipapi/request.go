@@ -31,7 +31,7 @@ var tracer = otel.Tracer(scope)
 const allow = "Allow: REGISTER, PUBLISH, SUBSCRIBE, MESSAGE, OPTIONS"
 
 var accept = func() string {
-	types := []string{"multipart/mixed", mcx.PresenceType}
+	types := []string{"multipart/mixed", mcx.PresenceType, mcx.UploadType, mcx.SignaturesType}
 	for _, service := range mcx.Services {
 		types = append(types, service.InfoType(), service.LocationType())
 	}
@@ -44,6 +44,7 @@ type request struct {
 	body mcx.Body
 	// info is the body's, or else empty.
 	info mcx.Info
+	keys requestKeys
 	// core says that it came from a trusted core.
 	core bool
 
@@ -72,7 +73,7 @@ func (s *Server) handle(ctx context.Context, in *sipnet.Request) {
 			f()
 		}
 	}()
-	method, run := s.procedureOf(r)
+	method, run := s.procedureOf(ctx, r)
 
 	attributes := []attribute.KeyValue{attribute.String("sip.method", method), attribute.String("network.transport", string(r.Flow.Transport))}
 	if r.emergency() {
@@ -89,7 +90,7 @@ func (s *Server) handle(ctx context.Context, in *sipnet.Request) {
 			response.Headers = append(response.Headers, "traceparent: "+carrier["traceparent"])
 		}
 	}
-	r.Reply(response)
+	r.Reply(s.protectResponse(r, response))
 	span.SetAttributes(attribute.Int("sip.status_code", response.Status))
 	if response.Status >= 500 {
 		span.SetStatus(codes.Error, "")
@@ -107,7 +108,7 @@ func answer(response sipnet.Response) procedure {
 
 // procedureOf inspects a request in the order of RFC 3261 8.2, and reads its body.
 // The method that it returns is one of a fixed few, for use as a metric label.
-func (s *Server) procedureOf(r *request) (method string, run procedure) {
+func (s *Server) procedureOf(ctx context.Context, r *request) (method string, run procedure) {
 	switch method = string(r.Method); r.Method {
 	case sip.REGISTER:
 		run = s.register
@@ -129,7 +130,7 @@ func (s *Server) procedureOf(r *request) (method string, run procedure) {
 	unsupported := slices.DeleteFunc(split(r.Header("Require"), ", \t"), func(tag string) bool { return strings.EqualFold(tag, "pref") })
 	switch encoding := r.Header("Content-Encoding"); {
 	case !s.addressed(r):
-		if err := r.read(); err == nil || isTargetError(err) {
+		if err := s.read(ctx, r); err == nil || isTargetError(err) {
 			return method, r.refuseTarget(notOurURI, run)
 		}
 		return method, answer(notOurURI)
@@ -138,8 +139,11 @@ func (s *Server) procedureOf(r *request) (method string, run procedure) {
 	case encoding != "" && !strings.EqualFold(encoding, "identity"):
 		return method, answer(sipnet.Response{Status: 415, Headers: []string{"Accept-Encoding: identity"}})
 	}
-	switch err := r.read(); {
+	switch err := s.read(ctx, r); {
 	case isTargetError(err):
+		return method, r.refuseTarget(unreadable(err), run)
+	case err != nil && s.mayHidePress(r):
+		r.info.Alert = mcx.True // when in doubt, a desk is told
 		return method, r.refuseTarget(unreadable(err), run)
 	case err != nil:
 		return method, answer(unreadable(err))
@@ -173,9 +177,9 @@ func (s *Server) addressedAsServer(r *request) bool {
 	return len(s.own) == 0 || r.Method == sip.REGISTER || r.To.Tag() != "" || slices.Contains(s.own, sipnet.Identity(r.Recipient))
 }
 
-func (r *request) read() (err error) {
+func (s *Server) read(ctx context.Context, r *request) (err error) {
 	named, _ := mcx.ServiceIn(r.Header("P-Asserted-Service") + r.Header("P-Preferred-Service") + r.Header("Accept-Contact"))
-	r.body, err = mcx.Decode(r.Header("Content-Type"), r.Body(), named)
+	r.body, err = s.decode(ctx, r, r.Header("Content-Type"), r.Body(), named)
 	if r.body.Info != nil && (err == nil || isTargetError(err)) {
 		r.info = *r.body.Info
 	}

@@ -47,15 +47,20 @@ type Server struct {
 	sender        sender
 	subscriptions *subscriptions
 	tracker       *tracker
+	protection    *protection
 }
 
 // Listen opens the listeners. secure is their certificate, or nil.
 func Listen(config Config, g *gateway.Gateway, verifier auth.Verifier, secure *tls.Config) (*Server, error) {
+	protection, err := newProtection(config.Protection, g.Edge)
+	if err != nil {
+		return nil, err
+	}
 	stack, err := config.listen(secure, g.Edge.Log)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, gateway: g, edge: g.Edge, verifier: verifier, stack: stack, metrics: newMetrics()}
+	s := &Server{config: config, gateway: g, edge: g.Edge, verifier: verifier, stack: stack, protection: protection, metrics: newMetrics()}
 	s.route = "<" + config.Proxy.String() + ";lr>"
 	for _, uri := range config.URIs {
 		s.own = append(s.own, sipnet.Addresses(uri)[0].Identity())
@@ -90,6 +95,7 @@ func (s *Server) Run(ctx context.Context) error {
 	var loaded sync.WaitGroup
 	loaded.Add(1)
 	for user, bindings := range s.edge.Observe(func(e *events.Event) { loaded.Wait(); s.observe(e) }) {
+		s.protection.keyring.update(domain.UserID(user), bindings)
 		s.registry.update(domain.UserID(user), bindings)
 	}
 	loaded.Done()
@@ -103,6 +109,7 @@ func (s *Server) Run(ctx context.Context) error {
 	tasks.Go(func() error { s.sender.run(serving); return nil })
 	tasks.Go(func() error { s.tracker.run(ctx); return nil })
 	tasks.Go(func() error { s.keepSubscriptions(ctx); return nil })
+	tasks.Go(func() error { s.protection.keys.Watch(ctx, s.edge.Log); return nil })
 	s.maintain(ctx)
 	s.subscriptions.deactivate()
 	stop()
@@ -111,6 +118,7 @@ func (s *Server) Run(ctx context.Context) error {
 
 func (s *Server) observe(e *events.Event) {
 	if d, ok := e.Data.(*events.BindingsChanged); ok {
+		s.protection.keyring.update(domain.UserOf(d), d.GetBindings())
 		s.registry.update(domain.UserOf(d), d.GetBindings())
 	}
 	s.assignment.observe(e)

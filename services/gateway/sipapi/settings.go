@@ -30,6 +30,9 @@ func (s *Server) publishSettings(ctx context.Context, r *request) sipnet.Respons
 		if err := s.identify(ctx, r); err != nil {
 			return signOnFailure(err)
 		}
+		if err := s.replaceKey(ctx, r); err != nil {
+			return signOnFailure(err)
+		}
 		return published(settingsTag(r.client.id()), on.lifetime) // settings are for the call server
 	}
 

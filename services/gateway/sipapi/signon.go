@@ -111,6 +111,9 @@ func (s *Server) authorise(ctx context.Context, r *request, on *signOn, service 
 	}
 	// No retry key: a repeat on a new connection must bind that connection.
 	caller := edge.Caller{Actor: &events.Actor{User: identity.ID, Client: b.GetClient(), Via: events.ViaSIP}}
+	if err := s.protection.bindKey(r, caller.ID(), b); err != nil {
+		return err
+	}
 	if edge.Expired(identity.Expiry) {
 		if !s.edge.Directory.Current().Has(directory.LevelDesks) {
 			return auth.ErrExpired // an older gateway would take the binding for one with every right

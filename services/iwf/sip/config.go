@@ -22,6 +22,7 @@ type Config struct {
 	Advertise string  `name:"lmr-sip-advertise" placeholder:"HOST[:PORT]" group:"LMR" help:"The address to give them in Via, if not the listener's."`
 	URI       string  `name:"lmr-sip-uri" default:"sip:mcptt@tocsin.invalid" placeholder:"URI" group:"LMR" help:"The identity to give them in From and P-Asserted-Identity (default: ${default})."`
 	Trust     []Trust `name:"lmr-sip-trust" placeholder:"SYSTEM=CIDR" group:"LMR" help:"Addresses that speak for an LMR system without a token. None by default."`
+	SPKs      string  `name:"lmr-sip-spk" placeholder:"FILE" group:"LMR" help:"The keys with which XML to and from outside IWFs is encrypted and signed, by system. It is reloaded when it changes."`
 	CA        string  `name:"lmr-sip-ca" placeholder:"FILE" group:"LMR" help:"PEM authorities to trust for an IWF with a sips: address, in place of the system's."`
 }
 

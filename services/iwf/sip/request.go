@@ -39,7 +39,8 @@ func (s *Server) handle(ctx context.Context, received *sipnet.Request) {
 		return
 	}
 	service, _ := mcx.ServiceIn(r.Header("Accept-Contact"))
-	body, unreadable := mcx.Decode(r.Header("Content-Type"), r.Body(), service)
+	keys := s.spks.Current()
+	body, unreadable := mcx.DecodeProtected(r.Header("Content-Type"), r.Body(), service, keys.incoming())
 	r.body, r.info = body, cmp.Or(body.Info, new(mcx.Info))
 	r.speaker = speakerOf(received, body, r.info)
 	from, untrusted := s.trust(ctx, received, r.info, r.speaker)
@@ -51,6 +52,7 @@ func (s *Server) handle(ctx context.Context, received *sipnet.Request) {
 			r.Flow.Hold(s.edge.SessionEnd(from.expiry))
 		}
 		s.connect(from.system, from)
+		unreadable = cmp.Or(r.checkProtection(keys), unreadable)
 	}
 
 	switch refusal, reason := r.defect(unreadable); {
@@ -62,6 +64,8 @@ func (s *Server) handle(ctx context.Context, received *sipnet.Request) {
 		r.Reply(sipnet.Overloaded(untrusted.Error()))
 	case untrusted != nil:
 		r.Reply(sipnet.Response{Status: 403, Warning: mcx.WarnAuthorisationFailed})
+	case errors.Is(unreadable, mcx.ErrSignature) && cmp.Or(r.info.Alert, r.info.AdhocAlert) != mcx.True:
+		r.Reply(refusal) // what is not proved may begin an alert at a desk, and may end none
 	case reason != "":
 		r.refuse(refusal, reason)
 	case r.isReceipt():
@@ -85,6 +89,8 @@ func (r *request) defect(unreadable error) (refusal sipnet.Response, reason stri
 	// A request may not both begin and end something (TS 24.379 6.3.3.1.17).
 	contradicts := alert != mcx.Absent && emergency != mcx.Absent && alert != emergency && !r.isReceipt()
 	switch {
+	case errors.Is(unreadable, mcx.ErrSignature):
+		return sipnet.Response{Status: 403, Warning: mcx.WarnBadSignature}, events.NoTarget
 	case errors.Is(unreadable, mcx.ErrEncrypted):
 		return sipnet.Response{Status: 403, Warning: mcx.WarnCannotDecrypt}, events.NoTarget
 	case errors.Is(unreadable, mcx.ErrContradictory), contradicts:

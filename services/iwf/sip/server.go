@@ -17,6 +17,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
+	"github.com/tocsin-mcx/tocsin/services/internal/platform/keyfile"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
@@ -34,6 +35,9 @@ type Server struct {
 	stack    *sipnet.Stack
 	receipts receipts
 
+	spks      *keyfile.Source[spks]
+	protector *mcx.Protector
+
 	// peers holds each system's *peer while this replica tries to reach it or is linked to it.
 	peers sync.Map
 	// unreachable holds why each system cannot be reached, so that it is logged once.
@@ -42,11 +46,15 @@ type Server struct {
 
 // Listen opens the listeners, if there are any. secure is their certificate, or nil.
 func Listen(service *iwf.Service, config Config, secure *tls.Config) (*Server, error) {
+	keys, err := keyfile.Open("--lmr-sip-spk", config.SPKs, config.readSPKs)
+	if err != nil {
+		return nil, err
+	}
 	stack, err := config.listen(secure, service.Edge.Log)
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{service: service, edge: service.Edge, config: config, stack: stack}
+	s := &Server{service: service, edge: service.Edge, config: config, stack: stack, spks: keys, protector: mcx.NewProtector()}
 	s.edge.Observe(s.noteJoins)
 	return s, nil
 }
@@ -69,6 +77,7 @@ func (s *Server) Close() { s.stack.Close() }
 func (s *Server) Run(ctx context.Context) error {
 	var connecting sync.WaitGroup
 	defer connecting.Wait()
+	connecting.Go(func() { s.spks.Watch(ctx, s.edge.Log) })
 	connecting.Go(func() {
 		for more := true; more; more = wake.After(ctx, connectEvery) {
 			for system := range s.edge.Directory.Current().Systems() {
@@ -83,8 +92,8 @@ func (s *Server) Run(ctx context.Context) error {
 
 // A route is how requests reach an IWF.
 type route struct {
-	uri  string
-	send func(*sipnet.Message, func(sipnet.Result)) *sipnet.Transaction
+	system, uri string
+	send        func(*sipnet.Message, func(sipnet.Result)) *sipnet.Transaction
 }
 
 // routeTo returns the route to a system's address or, if it has none, back to where its request came from.
@@ -93,7 +102,7 @@ func (s *Server) routeTo(system *directory.System, from *origin) (route, error) 
 	case !s.config.Enabled():
 		return route{}, errors.New("the iwf service needs --lmr-sip or --lmr-sip-tls")
 	case system.Address == "":
-		return route{string(wholeID(system)), from.flow.Send}, nil
+		return route{system.ID, string(wholeID(system)), from.flow.Send}, nil
 	}
 	to, err := sipnet.ParsePeer(system.Address)
 	err = errors.Join(err, events.CheckID(system.Address))
@@ -103,7 +112,7 @@ func (s *Server) routeTo(system *directory.System, from *origin) (route, error) 
 	case to.Transport == sipnet.UDP && s.config.Addr == "":
 		return route{}, errors.New("an address over UDP needs --lmr-sip")
 	}
-	return route{system.Address, func(m *sipnet.Message, done func(sipnet.Result)) *sipnet.Transaction {
+	return route{system.ID, system.Address, func(m *sipnet.Message, done func(sipnet.Result)) *sipnet.Transaction {
 		return s.stack.Send(to, m, done)
 	}}, nil
 }
@@ -177,7 +186,8 @@ func (s *Server) noteJoins(e *events.Event) {
 func (s *Server) request(method string, to route, body mcx.Body, headers string) *sipnet.Message {
 	m := &sipnet.Message{Method: method, URI: to.uri, From: s.config.URI, To: to.uri, Headers: "P-Asserted-Identity: <" + s.config.URI + ">\r\n" + headers}
 	if contentType, data := body.Encode(); data != nil {
-		m.ContentType, m.Body[0], m.Headers = contentType, string(data), body.Service.Headers()+m.Headers
+		m.ContentType, m.Body[0] = s.protect(to.system, contentType, string(data))
+		m.Headers = body.Service.Headers() + m.Headers
 	}
 	return m
 }

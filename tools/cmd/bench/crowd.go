@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/handset"
+	"github.com/tocsin-mcx/tocsin/tools/internal/protect"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
@@ -25,6 +26,8 @@ type crowd struct {
 
 	mu      sync.Mutex
 	awaited map[awaitedKey]*fanOut
+	// keys holds each member's key, if they protect their XML.
+	keys []*protect.Key
 	// sample is an alert as a member got it.
 	sample handset.Message
 }
@@ -47,6 +50,12 @@ func newCrowd(size int) *crowd {
 
 func newTocsinCrowd(ctx context.Context, s *stack.Stack, size int) (*crowd, error) {
 	c := newCrowd(size)
+	return c, c.signOn(ctx, s, func(ctx context.Context, _ int, h *handset.Handset) error { return h.SignOn(ctx) })
+}
+
+// signOn connects the handsets to Tocsin, and has each sign on. The members are numbered first.
+func (c *crowd) signOn(ctx context.Context, s *stack.Stack, how func(context.Context, int, *handset.Handset) error) error {
+	size := c.size
 	c.press = func(h *handset.Handset) handset.Request {
 		return h.Raise(handset.Alert{Target: groupID(size), Location: &handset.Location{Lat: 48.1, Lon: 2.3}})
 	}
@@ -54,11 +63,11 @@ func newTocsinCrowd(ctx context.Context, s *stack.Stack, size int) (*crowd, erro
 	for _, receive := range []func(handset.Message){c.receive, func(handset.Message) {}} {
 		conn, err := handset.Dial(ctx, "tcp", s.Gateway().SIP, handset.Options{OnRequest: receive})
 		if err != nil {
-			return nil, err
+			return err
 		}
 		c.conns = append(c.conns, conn)
 	}
-	return c, each(ctx, size+senders, 32, func(ctx context.Context, i int) error {
+	return each(ctx, size+senders, 32, func(ctx context.Context, i int) error {
 		conn, id := c.conns[0], memberID(size, i)
 		if i >= size {
 			conn, id = c.conns[1], senderID(size, i-size)
@@ -67,7 +76,7 @@ func newTocsinCrowd(ctx context.Context, s *stack.Stack, size int) (*crowd, erro
 		if i >= size {
 			c.idle <- h
 		}
-		return h.SignOn(ctx)
+		return how(ctx, i, h)
 	})
 }
 
@@ -79,16 +88,23 @@ func (c *crowd) close() {
 
 // receive counts each member once. It parses no more than it must, since it shares the cores with the server.
 func (c *crowd) receive(m handset.Message) {
-	_, rest, _ := strings.Cut(m.Raw, "<mcpttURI>sip:s")
-	sender, rest, _ := strings.Cut(rest, "<")
-	key := awaitedKey{"sip:s" + sender, strings.Contains(rest, "<mcpttBoolean>true")}
 	number, _, _ := strings.Cut(strings.TrimPrefix(m.To(), "sip:m"), ".")
 	member, err := strconv.Atoi(number)
+	if err != nil || member >= c.size {
+		return
+	}
+	text := m.Raw
+	if c.keys != nil {
+		text = decrypted(c.keys[member], text, "<mcptt-calling-user-id ") + decrypted(c.keys[member], text, "<alert-ind ")
+	}
+	_, rest, _ := strings.Cut(text, "<mcpttURI>sip:s")
+	sender, rest, _ := strings.Cut(rest, "<")
+	key := awaitedKey{"sip:s" + sender, strings.Contains(rest, "<mcpttBoolean>true")}
 
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	f := c.awaited[key]
-	if err != nil || f == nil || member >= c.size || f.has[member] {
+	if f == nil || f.has[member] {
 		return
 	}
 	f.has[member] = true

@@ -27,6 +27,8 @@ type bench struct {
 	provisionUsers int
 	// floodPresses is how many alerts the agencies measure times on each side.
 	floodPresses int
+	// protectedMembers is the size of the group in the protected measure.
+	protectedMembers int
 	// deployment is shared by the measures that can follow one another on one stack.
 	deployment *deployment
 }
@@ -46,6 +48,7 @@ var measures = []struct {
 	{"soak", (*bench).soak},
 	{"scale", (*bench).scale},
 	{"provision", (*bench).provision},
+	{"protected", (*bench).protected},
 	{"restart", (*bench).restart},
 }
 
@@ -56,13 +59,14 @@ func main() {
 		names = append(names, m.name)
 	}
 	b := new(bench)
-	only := flag.String("only", "fanout,relay,throughput", "the `measures` to take: all, or some of "+strings.Join(names, ","))
+	only := flag.String("only", "fanout,relay,throughput,protected", "the `measures` to take: all, or some of "+strings.Join(names, ","))
 	flag.BoolVar(&b.standbys, "standbys", false, "also run a standby of each deciding service")
 	flag.StringVar(&b.profiles, "profiles", "", "write CPU and heap profiles to this `folder`")
 	flag.IntVar(&b.busyRate, "busy-rate", 350, "users a second who affiliate and report a location in the busy measure")
 	flag.IntVar(&b.floodPresses, "flood-presses", 400, "alerts that the agencies measure times under the flood, and as many without it")
 	flag.DurationVar(&b.soakTime, "soak", 20*time.Minute, "how long the soak lasts")
 	flag.IntVar(&b.provisionUsers, "provision-users", million, "users in the larger directory of the provision measure")
+	flag.IntVar(&b.protectedMembers, "protected-members", medium, "members of the group in the protected measure")
 	flag.Parse()
 
 	wanted := strings.Split(*only, ",")

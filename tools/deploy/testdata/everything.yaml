@@ -9,8 +9,8 @@ serviceAccount: {annotations: {example.com/role: tocsin}}
 oidc: {jwksURL: "https://id.internal/keys", ca: {secret: id-ca}, expiredTokenGrace: 1h30m, scopes: ["3gpp:mc:ptt_service"], idClaims: [mcptt_id, sub], minimalTokens: true}
 desks: {unheardAfter: 2.5s, takeLapseAfter: 1m}
 sip: {plain: false, advertise: sip.mcx.example, trustedCores: [192.0.2.0/25, 192.0.2.128/25], outboundProxy: "sips:scscf.example",
-  location: {interval: 60s, alertInterval: 3s, distance: 250}}
-lmrSIP: {trust: [county=192.0.2.1/32]}
+  keys: {secret: kms}, requireProtection: true, location: {interval: 60s, alertInterval: 3s, distance: 250}}
+lmrSIP: {spk: {secret: spk}, trust: [county=192.0.2.1/32]}
 pcf: {url: "https://pcf.example", urls: ["https://pcf-2.example"], ca: {secret: pcf}, cert: {secret: pcf}, key: {secret: pcf}}
 probe: {server: ""}
 setup:

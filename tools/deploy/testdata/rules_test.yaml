@@ -177,6 +177,19 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "An alert went to every configured member, affiliated or not."}
 
+  - name: one gateway lacks the keys of the next period
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_sip_keys_remaining_seconds{job="tocsin", instance="a"}', values: 173400-60x30}
+      - {series: 'tocsin_sip_keys_remaining_seconds{job="tocsin", instance="b"}', values: 2765400-60x30}
+    alert_rule_test:
+      - {alertname: TocsinKeysRunningOut, eval_time: 10m}
+      - alertname: TocsinKeysRunningOut
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A gateway has no key for the present key period, or for one that begins within two days."}
+
   - name: one failed snapshot is let pass, and a full volume is not
     interval: 1m
     input_series:

@@ -2,7 +2,9 @@ package auth
 
 import (
 	"context"
+	"crypto/hkdf"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -72,6 +74,12 @@ func writeWhole(file string, data []byte, place func(from, to string) error) err
 		return err
 	}
 	return place(draft.Name(), file)
+}
+
+// Secret returns one that is the folder's own, for a purpose other than tokens.
+func (d *Dev) Secret(purpose string) []byte {
+	secret, _ := hkdf.Expand(sha256.New, d.key, purpose, devKeyLength) // it fails only for a far greater length
+	return secret
 }
 
 // Issue returns a token for a user id or lmr:SYSTEM, with all three service scopes.

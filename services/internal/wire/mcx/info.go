@@ -1,6 +1,7 @@
 package mcx
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -111,7 +112,9 @@ func set(field any, n *node) error {
 		return setOnce(field, n.value())
 	case *Flag:
 		f, err := parseFlag(n.value())
-		if err != nil {
+		if err != nil && n.decrypted {
+			return errors.New("it is neither true nor false")
+		} else if err != nil {
 			return err
 		}
 		return setOnce(field, f)

@@ -16,6 +16,11 @@ import (
 // Mode says which of the two protections a body has. Each can be configured alone (TS 24.484 8.4).
 type Mode struct{ Encrypted, Signed bool }
 
+// Or returns the protections that either mode has.
+func (m Mode) Or(other Mode) Mode {
+	return Mode{m.Encrypted || other.Encrypted, m.Signed || other.Signed}
+}
+
 // A Protector encrypts and signs the bodies that this package wrote. It works on their
 // markup, so that whatever an encoder wraps as type="Normal" is protected. It is safe for concurrent use.
 type Protector struct {

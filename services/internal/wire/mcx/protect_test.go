@@ -110,6 +110,14 @@ func TestAServicesPartsHaveOneKey(t *testing.T) {
 	}
 }
 
+func TestAnErrorQuotesNothingThatWasEncrypted(t *testing.T) {
+	contentType, body := protected(mcx.Body{Info: &mcx.Info{AccessToken: "secret"}}, aliceKey, mcx.Mode{Encrypted: true})
+	_, err := mcx.DecodeProtected(contentType, []byte(strings.ReplaceAll(body, "mcptt-access-token", "alert-ind")), mcx.MCPTT, bothKeys)
+	if err == nil || strings.Contains(err.Error(), "secret") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestWhatNoKeyOpensIsNotTakenAsItIs(t *testing.T) {
 	for _, b := range []mcx.Body{press(), {Presence: &mcx.Presence{User: "sip:alice@x"}}} {
 		contentType, body := protected(b, aliceKey, fully)

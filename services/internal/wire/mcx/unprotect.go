@@ -109,6 +109,7 @@ func (o *opener) decrypt(n *node, s Service) error {
 			}
 		} else if content := o.content(child, s); content != nil {
 			n.children, n.text = slices.Replace(n.children, i, i+1, content.children...), append(n.text, content.text...)
+			n.walk(func(n *node) { n.decrypted = true })
 			n.attrs = slices.DeleteFunc(n.attrs, func(a xml.Attr) bool { return strings.EqualFold(a.Value, "Encrypted") })
 		} else if n.name == "alert-ind" {
 			o.found.HiddenAlert = true

@@ -17,6 +17,8 @@ type node struct {
 	attrs    []xml.Attr
 	text     []byte
 	children []*node
+	// decrypted says that no error may quote the value.
+	decrypted bool
 }
 
 // parseXML reads one document into a tree. Only XML's five predefined entities
