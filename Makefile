@@ -27,7 +27,7 @@ tool-packages := ./tools/cmd/... ./tools/deploy/... ./tools/internal/...
 export PATH := $(CURDIR)/bin:$(PATH)
 
 .DEFAULT_GOAL := help
-.PHONY: help build run demo test test-real test-race test-upgrade fuzz faults bench dist generate baseline tools clean \
+.PHONY: help build run demo test test-real test-race test-upgrade test-keycloak fuzz faults bench dist generate baseline tools clean \
 	lint lint-go lint-proto lint-drift lint-console
 
 help: ## List the targets
@@ -57,6 +57,9 @@ test-race: $(call pinned,gotestsum) ## Run the unit tests and one system run und
 
 test-upgrade: ## Roll the last release to this code under load (needs what test-real does, and git's history)
 	go run ./tools/cmd/upgrade $(ARGS)
+
+test-keycloak: ## Run the console's sign-in against Keycloak (needs Java 17, Maven and Chromium)
+	TOCSIN_TEST_KEYCLOAK=1 TOCSIN_TEST_STRICT=1 go test -v -count=1 -timeout 30m -run '^TestKeycloak$$' $(ARGS) ./tools/system
 
 # go test fuzzes one target at a time. A failing input is written to the package's testdata/fuzz.
 fuzz: ## Run each fuzz target in the tree for FUZZTIME (default 1m)
