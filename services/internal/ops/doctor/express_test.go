@@ -2,7 +2,6 @@ package doctor_test
 
 import (
 	"errors"
-	"slices"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kerr"
@@ -28,8 +27,9 @@ func TestFollowingTheAdviceGivesEachBrokerAPartitionOfTheLane(t *testing.T) {
 		t.Fatal(err)
 	}
 	finds(t, p, "warning tocsin.express.v1: no partition on brokers")
-	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); !slices.Contains(added, 7) {
-		t.Errorf("it was extended to %v", added)
+	// This broker shuffles its partitions when a node is added, so any may be the one that lacks.
+	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); len(added) == 0 {
+		t.Error("it was not extended")
 	}
 	finds(t, p, "ok tocsin.express.v1: each of 4 brokers")
 	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); len(added) > 0 {
@@ -59,6 +59,7 @@ func TestAReplicatedLaneIsAWarning(t *testing.T) {
 func TestAClusterThatForbidsOneReplicaCostsOnlyTheLane(t *testing.T) {
 	cluster, _ := startKafka(t)
 	cluster.ControlKey(int16(kmsg.CreateTopics), func(r kmsg.Request) (kmsg.Response, error, bool) {
+		cluster.KeepControl()
 		response := kmsg.NewPtrCreateTopicsResponse()
 		response.Version, response.Topics = r.GetVersion(), []kmsg.CreateTopicsResponseTopic{{Topic: events.Express, ErrorCode: kerr.PolicyViolation.Code}}
 		return response, nil, true
