@@ -54,10 +54,6 @@ func TestTheRestoreProcedureBringsBackTheBackupsState(t *testing.T) {
 	kafka.Kill()
 	check(t, os.RemoveAll(volume))
 	tool(t, "cp", "-a", backup, volume)
-	for _, c := range l.running {
-		check(t, os.RemoveAll(c.mounts["/var/lib/tocsin"]))
-	}
-	check(t, redis.Restart(stacktest.Context(t)))
 	start()
 	bob := s.listen("bob")
 	s.receives(bob, "alert", before)

@@ -46,6 +46,8 @@ func Tune(options []kgo.Opt) []kgo.Opt {
 		kgo.ClientID("tocsin"),
 		// Default 5 s: the wait before looking for a partition's new leader.
 		kgo.MetadataMinAge(100*time.Millisecond),
+		// MetadataMaxAge stays at 5 minutes. A shorter one finds a frozen leader's successor no sooner, and often
+		// later: refreshes run one at a time, and each that asks the frozen broker waits out RequestTimeoutOverhead.
 		// Default 250 ms, rising to 5 s: added to every recovery.
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return time.Duration(min(tries, 10)) * 25 * time.Millisecond }),
 		// Default 10 s: how long a broker that drops packets holds up a request.
