@@ -2,6 +2,7 @@ package doctor_test
 
 import (
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kerr"
@@ -26,10 +27,14 @@ func TestFollowingTheAdviceGivesEachBrokerAPartitionOfTheLane(t *testing.T) {
 	if _, _, err := cluster.AddNode(7, 0); err != nil {
 		t.Fatal(err)
 	}
+	for _, partition := range cluster.PartitionInfos(events.Express) { // unlike Kafka, this cluster has just shuffled them
+		if err := cluster.MoveTopicPartition(events.Express, partition.Partition, partition.Partition%3); err != nil {
+			t.Fatal(err)
+		}
+	}
 	finds(t, p, "warning tocsin.express.v1: no partition on brokers")
-	// This broker shuffles its partitions when a node is added, so any may be the one that lacks.
-	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); len(added) == 0 {
-		t.Error("it was not extended")
+	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); !slices.Equal(added, []int32{7}) {
+		t.Errorf("it was extended to %v", added)
 	}
 	finds(t, p, "ok tocsin.express.v1: each of 4 brokers")
 	if added := must(replica.CreateLane(t.Context(), laneOn(cluster))); len(added) > 0 {
