@@ -21,6 +21,9 @@ import (
 const (
 	// CopyAfter is how long a press waits for its decision before it is copied to the lane.
 	CopyAfter = 100 * time.Millisecond
+	// rewriteAfter is how long a press whose write Kafka has acknowledged may take to be read back. After a long
+	// outage the readers are far behind, and each copy that is written again puts them further behind.
+	rewriteAfter = 30 * time.Second
 	// maxCopies bounds the copies that a core holds. A further one is passed over.
 	maxCopies = 1 << 16
 )
@@ -65,6 +68,8 @@ type copied struct {
 	// relayAt is when it may next be written to the log, by the local clock. Nothing is while writing is set.
 	relayAt time.Time
 	writing bool
+	// written says that Kafka acknowledged the last write, so that a request sent now lands behind it.
+	written bool
 }
 
 func newLane(view any) lane {
@@ -275,16 +280,25 @@ func (c *Core[S]) Relays(now time.Time) []*events.Event {
 
 // RelaysAhead is Relays for the presses with one key, due or not. A
 // request that is written behind them finds their alerts in the log.
-func (c *Core[S]) RelaysAhead(key string) []*events.Event { return c.beginRelays(c.lane.byKey[key]) }
+func (c *Core[S]) RelaysAhead(key string) []*events.Event {
+	return c.beginRelays(slices.DeleteFunc(slices.Clone(c.lane.byKey[key]), func(held *copied) bool { return held.written }))
+}
 
 func (c *Core[S]) beginRelays(copies []*copied) (out []*events.Event) {
 	for _, held := range copies {
 		if !held.writing && !c.lane.presses.logged(held.request.ID) && len(out) < maxProposals {
-			held.writing = true
+			held.writing, held.written = true, false
 			out = append(out, new(*held.request))
 		}
 	}
 	return out
+}
+
+// Written is Relayed for a write that Kafka has acknowledged.
+func (c *Core[S]) Written(pressID string, now time.Time) {
+	if held := c.lane.copies[pressID]; held != nil {
+		held.writing, held.written, held.relayAt = false, true, now.Add(rewriteAfter)
+	}
 }
 
 // Relayed says that the write of a press has ended, in whatever way. Only reading it back shows that it landed.

@@ -71,6 +71,7 @@ type laneCore interface {
 	Relays(now time.Time) []*events.Event
 	RelaysAhead(key string) []*events.Event
 	Relayed(pressID string, now time.Time)
+	Written(pressID string, now time.Time)
 	Settled(pressID string) bool
 	Copies() int
 	Offsets() *events.OffsetsReported
@@ -297,11 +298,25 @@ func (p *member) land(limit int, lost bool) {
 		if !lost {
 			p.w.append(e)
 		}
-		if press, _ := e.Data.(*events.AlertRequested); press.GetCopied() {
+		if press, _ := e.Data.(*events.AlertRequested); press.GetCopied() && lost {
 			p.Relayed(e.ID, p.w.now)
+		} else if press.GetCopied() {
+			p.Written(e.ID, p.w.now)
+			p.wantNotDue(e)
 		}
 	}
 	p.writes = p.writes[limit:]
+}
+
+// wantNotDue fails if a press that the log has just taken would be written again before it could be read back.
+func (p *member) wantNotDue(press *events.Event) {
+	due := slices.Concat(p.Relays(p.w.now.Add(2*time.Second)), p.RelaysAhead(press.Key))
+	for _, e := range due {
+		if e.ID == press.ID {
+			p.w.t.Errorf("%s would write %s again at once", p.service, e.ID)
+		}
+		p.Relayed(e.ID, p.w.now) // it was only asked
+	}
 }
 
 // request has an edge send a request, behind the copied presses with its key.

@@ -146,7 +146,11 @@ func (r *Replica[S]) relay(due func() []*events.Event) {
 		finish := startSend(context.Background(), e)
 		r.conn.produce(e, func(err error) {
 			finish(err)
-			go r.Read(func() { r.core.Relayed(e.ID, time.Now()) }) // the producer's callback must not wait for a fold
+			ended := r.core.Written
+			if err != nil {
+				ended = r.core.Relayed
+			}
+			go r.Read(func() { ended(e.ID, time.Now()) }) // the producer's callback must not wait for a fold
 		})
 	}
 }
