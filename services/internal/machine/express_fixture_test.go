@@ -282,7 +282,9 @@ func (p *member) act() {
 		p.announce()
 	} else if len(p.writes) == 0 {
 		primary := func(int32) machine.Rank { return machine.Primary }
-		p.writes = slices.Concat(p.Decisions(p.w.now, primary, p.w.dir), p.Reactions(p.w.now, p.w.now, primary, p.w.dir))
+		reactions := p.Reactions(p.w.now, p.w.now, primary, p.w.dir)
+		slices.SortFunc(reactions, func(a, b *events.Event) int { return strings.Compare(a.ID, b.ID) }) // so that a seed is one history
+		p.writes = append(p.Decisions(p.w.now, primary, p.w.dir), reactions...)
 	}
 }
 

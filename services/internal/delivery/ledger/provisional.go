@@ -27,8 +27,9 @@ type provisional struct {
 	pending map[string]string
 	// logged is the latest notice as the log has it, or nil while the log does not have the alert.
 	logged *delivery.Notice
-	// first is the alert as its first recipients were sent it.
+	// first is the alert as its first recipients were sent it, and later as each was whom a further press added.
 	first *events.Alert
+	later map[domain.UserID]*events.Alert
 	// confirmedAt is when this process read that the log has it.
 	confirmedAt time.Time
 	// told holds the recipients and participants whom the log does not name, and desks the desks.
@@ -94,7 +95,7 @@ func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now
 	if l.unsettled[n.Request] != nil || it != nil && (it.Latest.Alert == nil || it.Latest.Ended()) {
 		return nil // a repeat, or from a replica that has yet to read the cancel, and will then make another
 	}
-	s := Step{Item: it, Decision: e, news: it == nil}
+	s, named := Step{Item: it, Decision: e, news: it == nil}, domain.Users(slices.Concat(a.GetTo(), d.GetParticipants()))
 	if it == nil {
 		if l.live {
 			n.Requested = press.GetTime().AsTime()
@@ -103,7 +104,7 @@ func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now
 			n.Offset = last.Latest.Offset // behind all that has been folded, and before all that is to come
 		}
 		it = l.item(n)
-		it.lane = &provisional{pending: map[string]string{}, first: a}
+		it.lane = &provisional{pending: map[string]string{}, first: a, later: map[domain.UserID]*events.Alert{}}
 		it.Participants = slices.Sorted(slices.Values(domain.Users(d.GetParticipants())))
 		s.Item, s.Notice = it, n
 	} else {
@@ -113,9 +114,14 @@ func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now
 		s.Notice = it.revise(pressedAgain(it.Latest.Alert, a))
 		it.noteAddresses(s.Notice)
 		it.resendOnNewAddresses(s.Notice, now)
+		for _, user := range named {
+			if it.unconfirmed() && !alerting.Among(it.lane.told, user) {
+				it.lane.later[user] = s.Notice.Alert
+			}
+		}
 	}
 	it.lane.pending[n.Request], l.unsettled[n.Request] = press.GetRetryKey(), it
-	it.keepTold(domain.Users(slices.Concat(a.GetTo(), d.GetParticipants())), a.GetDesks())
+	it.keepTold(named, a.GetDesks())
 	it.notePress(n.By)
 	return l.put(s, dir, now)
 }
@@ -251,15 +257,7 @@ func (l *Ledger) reconcile(s *Step, now time.Time) {
 	if it.unconfirmed() {
 		l.outcomes.Confirmed++
 		lane.confirmedAt = now
-		// A later press has landed first. Its revision is the same, but its recipients have something new to hear.
-		if !n.Ended() && !sameNews(lane.first, n.Alert) {
-			s.news = true
-			for user, r := range it.Recipients {
-				for _, c := range r.Clients {
-					it.Forget(delivery.Address{User: user, Client: c.Name}, now)
-				}
-			}
-		}
+		s.news = it.resendIfAnother(n.Alert, now) || s.news
 	}
 	lane.logged = n.As(n.Type)
 	lane.logged.By, lane.logged.Origin = n.By, n.Origin
@@ -278,6 +276,22 @@ func (it *Item) overlay(n *delivery.Notice) {
 	for _, other := range it.lane.superseded {
 		n.Supersedes = append(n.Supersedes, other.Latest.ID)
 	}
+}
+
+// resendIfAnother has the log's first revision sent to whoever had an earlier press in its
+// place, because a later one has landed first. It reports whether there is anyone.
+func (it *Item) resendIfAnother(logged *events.Alert, now time.Time) (resent bool) {
+	for user, r := range it.Recipients {
+		// Whoever had a later press than the log's first will get that one as the next revision.
+		if had := it.lane.later[user]; sameNews(cmp.Or(had, it.lane.first), logged) || had.GetPressedAt().AsTime().After(logged.GetPressedAt().AsTime()) {
+			continue
+		}
+		for _, c := range r.Clients {
+			it.Forget(delivery.Address{User: user, Client: c.Name}, now)
+		}
+		resent = true
+	}
+	return resent
 }
 
 func sameNews(a, b *events.Alert) bool {
