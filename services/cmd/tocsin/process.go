@@ -84,7 +84,7 @@ func (p *process) connect(ctx context.Context, service string) (replica.Config, 
 	if err != nil {
 		return replica.Config{}, err
 	}
-	conn, err := replica.Open(ctx, service, p.kafka, p.Partitions, log)
+	conn, err := replica.Resume(ctx, service, p.kafka, p.Partitions, p.snapshots, log)
 	if err != nil {
 		return replica.Config{}, err
 	}

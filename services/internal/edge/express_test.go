@@ -97,7 +97,7 @@ func (h *host) start() {
 	ctx, cancel := context.WithCancel(s.t.Context())
 	kafka := append(slices.Clone(s.kafka), kgo.Dialer(h.dial))
 	cfg := replica.Config{Directory: feed.New(replica.Tune(kafka), log), Role: replica.Solo, Snapshots: h.snapshots, Log: log, Express: s.lane}
-	cfg.Conn = must(replica.Open(ctx, h.service, kafka, 1, log))
+	cfg.Conn = must(replica.Resume(ctx, h.service, kafka, 1, h.snapshots, log))
 	redis := must(redisstore.Config{Addrs: []string{s.redis}}.Client())
 	var part interface {
 		Run(context.Context) error
@@ -216,6 +216,67 @@ func TestAProvisionalAlertThatTheLogRefusesIsWithdrawnAndStaysWithTheDesks(t *te
 	active := gateway.ActiveAlerts(as("alice").ID())
 	if len(active) != 1 || active[0].GetKind() != events.KindUnrouted || !slices.Contains(active[0].GetDesks(), "sip:desk@x.example") {
 		t.Errorf("her active alerts are %v, want an unrouted one with her desk", active)
+	}
+}
+
+func TestProcessesThatStartWhileTheLogIsAwayServeFromTheirSnapshotsUnlessTheyAreBehind(t *testing.T) {
+	s := newSite(t)
+	gateway, behind, decider := s.host(events.GatewayService), s.host(events.GatewayService), s.host(events.AlertService)
+	s.await("the lane is on", func() bool { return gateway.replica.Abreast() && behind.replica.Abreast() })
+	behind.stop()
+	earlier := gateway.press("bob", gateway)
+	s.await("it is in the log", func() bool { return gateway.confirmed(earlier) })
+
+	// The gateway stops last, so that nothing is written which it has not read.
+	decider.stop()
+	s.await("the gateway has caught up", func() bool { return gateway.CatchUp(t.Context()) == nil })
+	s.awaitReport(gateway)
+	gateway.stop()
+	var starting sync.WaitGroup
+	for _, h := range []*host{gateway, behind, decider} {
+		h.cut(true)
+		starting.Go(h.start)
+	}
+	starting.Wait()
+	s.await("the gateway serves", func() bool { return isClosed(gateway.ready) && gateway.CaughtUp() })
+	a := gateway.press("alice", gateway)
+	if !a.GetProvisional() || !gateway.confirmed(earlier) {
+		t.Errorf("it has %v and %v, want a provisional alert and its snapshot's", a, gateway.Hub.Alert(domain.IDOf(earlier)))
+	}
+	s.await("the other has read the lane", func() bool { return len(behind.ActiveAlerts(as("alice").ID())) > 0 })
+	if behind.CaughtUp() || isClosed(behind.ready) {
+		t.Error("a gateway whose snapshot lacks an alert serves")
+	}
+
+	for _, h := range []*host{gateway, behind, decider} {
+		h.cut(false)
+	}
+	for _, h := range []*host{gateway, behind} {
+		s.await("the log has it", func() bool { return h.ReadsLog() && h.confirmed(a) && h.confirmed(earlier) })
+	}
+}
+
+// awaitReport waits until the lane has a gateway's report from after the call.
+func (s *site) awaitReport(h *host) {
+	since := h.Conn.Now()
+	reader := must(kgo.NewClient(append(slices.Clone(s.lane.Options), kgo.ConsumeTopics(events.Express))...))
+	defer reader.Close()
+	s.await("the gateway has reported", func() bool {
+		ctx, cancel := context.WithTimeout(s.t.Context(), time.Second)
+		defer cancel()
+		return slices.ContainsFunc(reader.PollFetches(ctx).Records(), func(r *kgo.Record) bool {
+			e := must(events.Decode(r))
+			return e.Source == h.service && e.Time.After(since)
+		})
+	})
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
 	}
 }
 

@@ -18,7 +18,7 @@ const (
 	PeerSilence = 5 * time.Second
 )
 
-// peer is a process's last report, and when it was read by the local clock.
+// peer is a process's last report, and when it was made by the local clock.
 type peer struct {
 	service string
 	offsets []int64
@@ -35,7 +35,9 @@ func (c *Core[S]) Offsets() *events.OffsetsReported {
 }
 
 func (c *Core[S]) notePeer(e *events.Event, report *events.OffsetsReported, now, logNow time.Time) {
-	if logNow.Sub(e.Time) > PeerSilence || len(report.GetOffsets()) != len(c.inputs[c.home]) {
+	// An old report still shows how far the log went, to a process that starts from its snapshot.
+	age := max(0, logNow.Sub(e.Time))
+	if age > Window || len(report.GetOffsets()) != len(c.inputs[c.home]) {
 		return
 	}
 	known, ok := c.lane.peers[e.Key]
@@ -46,17 +48,19 @@ func (c *Core[S]) notePeer(e *events.Event, report *events.OffsetsReported, now,
 	for i, offset := range report.GetOffsets() {
 		known.offsets[i] = max(known.offsets[i], offset) // reports come by several partitions, in any order
 	}
-	known.heard = now
+	if heard := now.Add(-age); heard.After(known.heard) {
+		known.heard = heard
+	}
 	c.lane.peers[e.Key] = known
 }
 
 // Abreast reports whether the lane brings this core every press that the log does not: it
-// hears from the alert service there, and no process that it has heard has read further in the log.
+// hears from the alert service there, and no process that it has lately heard has read further in the log.
 func (c *Core[S]) Abreast(now time.Time) bool {
 	provided := false
 	for _, p := range c.lane.peers {
 		for i, offset := range p.offsets {
-			if offset > c.inputs[c.home][i].next {
+			if offset > c.inputs[c.home][i].next && now.Sub(p.heard) < Window { // the log may have lost its tail since
 				return false
 			}
 		}

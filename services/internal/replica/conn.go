@@ -32,6 +32,7 @@ type Conn struct {
 	preemption   priority.Preemption
 	admin        *kadm.Client
 	topicIDs     atomic.Pointer[map[string]string]
+	topicsFound  atomic.Bool // until then, topicIDs are those that were kept beside a snapshot
 	handshakes   handshakes
 	clock        atomic.Pointer[clockSample]
 	// directory gives the feature level that requests are marked with. The process's replica sets it.
@@ -83,6 +84,18 @@ func producer(options []kgo.Opt, codec kgo.CompressionCodec, linger time.Duratio
 // Open connects a service to the log. It waits for Kafka and for the required topics, and
 // fails if they do not have the given number of partitions.
 func Open(ctx context.Context, service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
+	c, err := dial(service, options, partitions, log)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.awaitTopics(ctx); err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func dial(service string, options []kgo.Opt, partitions int, log *slog.Logger) (*Conn, error) {
 	c := &Conn{service: service, partitions: partitions, log: log, handshakes: handshakes{log: log}}
 	c.options = append(Tune(options), kgo.WithHooks(&c.handshakes))
 	var err error
@@ -96,16 +109,22 @@ func Open(ctx context.Context, service string, options []kgo.Opt, partitions int
 		return nil, err
 	}
 	c.admin = kadm.NewClient(c.bulk)
-	err = c.retry(ctx, "waiting for Kafka and its topics", func(ctx context.Context) error {
-		ids, err := checkTopics(ctx, c.admin, requiredTopics(), partitions)
-		c.topicIDs.Store(&ids)
+	return c, nil
+}
+
+// awaitTopics returns once the required topics have been found, now or earlier.
+func (c *Conn) awaitTopics(ctx context.Context) error {
+	if c.topicsFound.Load() {
+		return nil
+	}
+	return c.retry(ctx, "waiting for Kafka and its topics", func(ctx context.Context) error {
+		ids, err := checkTopics(ctx, c.admin, requiredTopics(), c.partitions)
+		if err == nil {
+			c.topicIDs.Store(&ids)
+			c.topicsFound.Store(true)
+		}
 		return err
 	})
-	if err != nil {
-		c.Close()
-		return nil, err
-	}
-	return c, nil
 }
 
 // retry tries until it succeeds, ctx ends, or the error is one that waiting cannot mend.

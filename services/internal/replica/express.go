@@ -32,11 +32,14 @@ const (
 	copyLimited = "limited"
 )
 
-// startLane joins the express lane, once the replica has caught up. It returns when the lane's topic has been looked for.
+// startLane joins the express lane, once the replica has read what it can of the log. It returns when the lane's topic has been looked for.
 func (r *Replica[S]) startLane(ctx context.Context, tasks *errgroup.Group) {
-	if r.cfg.Express.Options == nil || !r.core.OnLane() {
-		return
+	if r.cfg.Express.Options != nil && r.core.OnLane() {
+		r.laneStarted.Do(func() { r.joinLane(ctx, tasks) })
 	}
+}
+
+func (r *Replica[S]) joinLane(ctx context.Context, tasks *errgroup.Group) {
 	surveyed := make(chan struct{})
 	tasks.Go(func() error {
 		defer r.observeLane()()
@@ -122,7 +125,7 @@ func (r *Replica[S]) keepReportingOffsets(ctx context.Context) {
 func (r *Replica[S]) keepRelaying(ctx context.Context) {
 	for wake.After(ctx, relayEvery) {
 		r.provide(time.Now()) // a cancel in the log may have called for one
-		if time.Since(*r.lastAtEnd.Load()) < maxReactionLag {
+		if r.readToEndWithin(maxReactionLag) {
 			r.relay(func() []*events.Event { return r.core.Relays(time.Now()) })
 		}
 	}
@@ -197,12 +200,17 @@ func (r *Replica[S]) copyPress(ctx context.Context, copied *events.Event) {
 }
 
 // Abreast reports whether the replica is ready, and the express lane brings it every press that the log does not.
-func (r *Replica[S]) Abreast() (abreast bool) {
+func (r *Replica[S]) Abreast() bool {
 	select {
 	case <-r.ready:
-		r.Read(func() { abreast = r.core.Abreast(time.Now()) })
+		return r.abreast()
 	default:
+		return false
 	}
+}
+
+func (r *Replica[S]) abreast() (abreast bool) {
+	r.Read(func() { abreast = r.core.Abreast(time.Now()) })
 	return abreast && r.laneOn() && r.conn.Usable(events.Express)
 }
 

@@ -29,8 +29,18 @@ type snapshot[S any] struct {
 	Marks []mark.Mark `json:"marks,omitempty"`
 }
 
-// writeSnapshot replaces the file whole, or not at all. It pauses as it goes, until ctx ends.
 func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) error {
+	return writeCompressed(ctx, path, func(w io.Writer) error { return json.MarshalWrite(w, s, streaming) })
+}
+
+func readSnapshot[S any](path string) (*snapshot[S], error) {
+	s := new(snapshot[S])
+	// The decoder reads on to the checksum, at the end.
+	return s, readCompressed(path, func(r io.Reader) error { return json.UnmarshalRead(r, s, streaming) })
+}
+
+// writeCompressed replaces the file whole, or not at all. It pauses as it goes, until ctx ends.
+func writeCompressed(ctx context.Context, path string, write func(io.Writer) error) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
 	}
@@ -41,7 +51,7 @@ func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) erro
 	// The default window is 8 MiB, and the encoder allocates twice that. Entries repeat their neighbours.
 	z, err := zstd.NewWriter(f, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(128<<10))
 	if err == nil {
-		err = errors.Join(json.MarshalWrite(&throttledWriter{z, ctx, time.Now()}, s, streaming), z.Close(), f.Sync())
+		err = errors.Join(write(&throttledWriter{z, ctx, time.Now()}), z.Close(), f.Sync())
 	}
 	if err := errors.Join(err, f.Close()); err != nil {
 		return err
@@ -49,19 +59,18 @@ func writeSnapshot[S any](ctx context.Context, path string, s *snapshot[S]) erro
 	return os.Rename(f.Name(), path)
 }
 
-func readSnapshot[S any](path string) (*snapshot[S], error) {
+func readCompressed(path string, read func(io.Reader) error) error {
 	f, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() { _ = f.Close() }()
 	z, err := zstd.NewReader(f, zstd.WithDecoderConcurrency(1))
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer z.Close()
-	s := new(snapshot[S])
-	return s, json.UnmarshalRead(z, s, streaming) // which reads on to the checksum, at the end
+	return read(z)
 }
 
 // After each workSlice, a snapshot sleeps for restRatio times as long, so that an alert never waits long for its core.

@@ -61,11 +61,15 @@ type Replica[S any] struct {
 	optional map[string]bool // those of topics that readiness does not wait for
 	owner    *Ownership
 	metrics  *metrics
-	lane     lane
-	relaying sync.Mutex // taken before mu
+
+	lane        lane
+	laneStarted sync.Once
+	relaying    sync.Mutex // taken before mu
+	keptVersion int64      // that of the directory beside the snapshot
 
 	replayed  chan struct{}
 	ready     chan struct{}
+	markReady func()
 	folded    chan struct{} // wakes the reactions
 	rounds    rounds
 	lastAtEnd atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
@@ -103,6 +107,7 @@ func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topi
 		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
 	}
 	r.replayed, r.tails = make(chan struct{}), tails{map[topicPartition]mark.Mark{}, map[mark.Mark]bool{}}
+	r.markReady = sync.OnceFunc(func() { close(r.ready) })
 	r.level.Store(int32(r.core.Level()))
 	r.publishLevel()
 	cfg.Conn.directory.Store(cfg.Directory)
@@ -112,39 +117,56 @@ func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topi
 // Run works until ctx ends, or the log cannot give a true state.
 func (r *Replica[S]) Run(ctx context.Context) error {
 	defer r.observe()()
+	tasks, running := errgroup.WithContext(ctx)
+	trusted := r.restoreWithoutLog(ctx)
+	if trusted != nil {
+		r.runWithoutLog(running, tasks)
+	}
+	tasks.Go(func() error { return r.joinLog(running, tasks, trusted) })
+	err := tasks.Wait()
+	if err == nil {
+		r.save(running)
+	}
+	return err
+}
+
+// joinLog catches up with the log, and goes live. trusted is the snapshot that has been restored without the log, if any.
+func (r *Replica[S]) joinLog(ctx context.Context, tasks *errgroup.Group, trusted *snapshot[S]) error {
 	// A view may consult the directory as it restores and replays, so that is loaded first.
 	if !wake.On(ctx, r.cfg.Directory.Ready()) {
 		return nil
 	}
-	required := r.requiredTopics()
-	bounds, err := r.bounds(ctx, slices.DeleteFunc(slices.Clone(required), isSide)...)
-	if err != nil {
-		return err
+	var bounds map[string][]offsetRange
+	err := r.conn.awaitTopics(ctx)
+	if err == nil {
+		bounds, err = r.bounds(ctx, r.wholeTopics()...)
 	}
-	r.load(ctx, bounds)
+	switch {
+	case err != nil:
+	case trusted != nil:
+		err = r.checkTrusted(ctx, trusted)
+	default:
+		r.load(ctx, bounds)
+	}
 	if ctx.Err() != nil {
 		return nil
+	} else if err != nil {
+		return err
 	}
-
-	tasks, ctx := errgroup.WithContext(ctx)
-	tasks.Go(func() error {
-		for _, topic := range required {
-			if r.replay(ctx, tasks, topic, bounds[topic]) != nil {
-				return nil
-			}
+	for _, topic := range r.requiredTopics() {
+		if r.replay(ctx, tasks, topic, bounds[topic]) != nil {
+			return nil
 		}
-		for topic := range r.optional {
-			tasks.Go(func() error { _ = r.replay(ctx, tasks, topic, nil); return nil })
-		}
-		r.goLive(ctx, tasks)
-		return nil
-	})
-	err = tasks.Wait()
-	if err == nil {
-		r.save(ctx)
 	}
-	return err
+	for topic := range r.optional {
+		tasks.Go(func() error { _ = r.replay(ctx, tasks, topic, nil); return nil })
+	}
+	r.goLive(ctx, tasks)
+	return nil
 }
+
+// wholeTopics returns the topics of which the state needs every event.
+func (r *Replica[S]) wholeTopics() []string { return slices.DeleteFunc(r.requiredTopics(), isSide) }
 
 // replay starts to follow a topic, and returns once it has been read to its bounds, or with an error once ctx has ended.
 // A side topic finds its own bounds.
@@ -179,13 +201,13 @@ func (r *Replica[S]) goLive(ctx context.Context, tasks *errgroup.Group) {
 			return
 		}
 	}
-	close(r.ready)
+	r.markReady()
 }
 
 // Replayed is closed once the replica has caught up. It decides from then on, as a backstop until it has joined its group.
 func (r *Replica[S]) Replayed() <-chan struct{} { return r.replayed }
 
-// Ready is closed once the replica has caught up and joined its group.
+// Ready is closed once the replica has caught up and joined its group, or, if it starts while the log is away, once it is Abreast.
 func (r *Replica[S]) Ready() <-chan struct{} { return r.ready }
 
 // Read calls f while nothing is applied to the view. f must be quick.

@@ -28,13 +28,7 @@ func (r *Replica[S]) load(ctx context.Context, bounds map[string][]offsetRange) 
 	if r.cfg.Snapshots == "" {
 		return
 	}
-	s, err := readSnapshot[S](r.snapshotPath())
-	if err == nil {
-		for topic := range r.optional {
-			s.AddInput(topic, r.conn.partitions)
-		}
-		err = r.core.Check(&s.Snapshot)
-	}
+	s, err := r.readSnapshot()
 	if err == nil {
 		err = r.ofThisLog(ctx, s)
 	}
@@ -43,22 +37,38 @@ func (r *Replica[S]) load(ctx context.Context, bounds map[string][]offsetRange) 
 	}
 	switch {
 	case err == nil:
-		r.Read(func() {
-			r.core.Restore(&s.Snapshot, time.Now())
-			for _, m := range s.Marks {
-				if slices.Contains(r.topics, m.Topic) && m.Offset+1 == r.core.Next(m.Topic, m.Partition) {
-					r.tails.note(m)
-				}
-				if slices.Contains(r.topics, m.Topic) && isSide(m.Topic) {
-					r.tails.doubts[m] = true
-				}
-			}
-			r.level.Store(int32(r.core.Level()))
-		})
-		r.publishLevel()
+		r.restore(s)
 	case !errors.Is(err, fs.ErrNotExist) && ctx.Err() == nil:
 		r.log.Warn("passing over the snapshot; rebuilding from the log", "file", r.snapshotPath(), "cause", err)
 	}
+}
+
+// readSnapshot returns the last snapshot, if it is whole and fits this replica.
+func (r *Replica[S]) readSnapshot() (*snapshot[S], error) {
+	s, err := readSnapshot[S](r.snapshotPath())
+	if err == nil {
+		for topic := range r.optional {
+			s.AddInput(topic, r.conn.partitions)
+		}
+		err = r.core.Check(&s.Snapshot)
+	}
+	return s, err
+}
+
+func (r *Replica[S]) restore(s *snapshot[S]) {
+	r.Read(func() {
+		r.core.Restore(&s.Snapshot, time.Now())
+		for _, m := range s.Marks {
+			if slices.Contains(r.topics, m.Topic) && m.Offset+1 == r.core.Next(m.Topic, m.Partition) {
+				r.tails.note(m)
+			}
+			if slices.Contains(r.topics, m.Topic) && isSide(m.Topic) {
+				r.tails.doubts[m] = true
+			}
+		}
+		r.level.Store(int32(r.core.Level()))
+	})
+	r.publishLevel()
 }
 
 // ofThisLog says why the log does not go on from the snapshot, or returns nil. Side topics have no say: they are rewound.
@@ -115,6 +125,7 @@ func (r *Replica[S]) keepSnapshots(ctx context.Context) {
 // save writes a snapshot if anything was folded since the last. A failure costs only restart time.
 // It is throttled until ctx ends, and then runs at full speed.
 func (r *Replica[S]) save(ctx context.Context) {
+	r.keepDirectory(ctx)
 	var s *snapshot[S]
 	r.Read(func() {
 		if r.unsaved && r.cfg.Snapshots != "" && r.core.CanSnapshot() {

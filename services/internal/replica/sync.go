@@ -60,10 +60,15 @@ func (r *Replica[S]) Sync(ctx context.Context) error {
 func (r *Replica[S]) CaughtUp() bool {
 	select {
 	case <-r.ready:
-		return time.Since(*r.lastAtEnd.Load()) < staleAfter
+		return r.readToEndWithin(staleAfter)
 	default:
 		return false
 	}
+}
+
+func (r *Replica[S]) readToEndWithin(d time.Duration) bool {
+	last := r.lastAtEnd.Load()
+	return last != nil && time.Since(*last) < d
 }
 
 // keepSyncing serves Sync, and syncs once a second besides: without asking, a quiet log cannot be told from an unreachable one.

@@ -233,6 +233,15 @@ func (f *Feed) installUpload(d *directory.Directory, uploaded int64) {
 	f.install(d)
 }
 
+// Seed puts in force a version that was kept on disk, unless one has been read from the log. The log's replaces it, once it can be read.
+func (f *Feed) Seed(d *directory.Directory) {
+	f.changing.Lock()
+	defer f.changing.Unlock()
+	if f.Current().Version() == 0 {
+		f.replace(d, true)
+	}
+}
+
 func (f *Feed) install(d *directory.Directory) {
 	f.changing.Lock()
 	defer f.changing.Unlock()
