@@ -105,13 +105,16 @@ func TestHandsetsAndRadiosPressAndHearWhileTheWholeLogIsAway(t *testing.T) {
 	bob, carol := w.phone("bob", "fire"), w.phone("carol", "fire")
 	dispatch := w.Listen(w.Client("dispatch"), client.Listen{})
 	var frames client.Inbox[client.Frame]
-	county, err := s.Link(stacktest.Context(t), w.System("county"), func(l *client.Link, f client.Frame) {
-		frames.Add(f)
-		_ = l.Answer(t.Context(), f, events.Accepted, "") // a lost answer brings the frame again
-	})
-	w.must(err)
-	t.Cleanup(county.Close)
-	_, err = county.Send(stacktest.Context(t), client.Frame{"type": "affiliate", "talkgroup": 101})
+	link := func() *client.Link {
+		l, err := s.Link(stacktest.Context(t), w.System("county"), func(l *client.Link, f client.Frame) {
+			frames.Add(f)
+			_ = l.Answer(t.Context(), f, events.Accepted, "") // a lost answer brings the frame again
+		})
+		w.must(err)
+		t.Cleanup(l.Close)
+		return l
+	}
+	_, err := link().Send(stacktest.Context(t), client.Frame{"type": "affiliate", "talkgroup": 101})
 	w.must(err)
 	radiosHear := func(frameType, id string) client.Frame {
 		t.Helper()
@@ -128,7 +131,7 @@ func TestHandsetsAndRadiosPressAndHearWhileTheWholeLogIsAway(t *testing.T) {
 		return nil
 	})
 	w.must(stack.Serving(s.Gateway().URL() + "/readyz")(stacktest.Context(t)))
-	ctx := stacktest.Context(t)
+	ctx, county := stacktest.Context(t), link() // a link, too, can be opened meanwhile
 	radioAnswer := inBackground(func() client.Frame {
 		f, _ := county.Send(ctx, client.Frame{"type": "alert", "radio": 1234, "talkgroup": 101}) // without one, the check below fails
 		return f
