@@ -101,6 +101,9 @@ func TestSIPThroughATrustedCore(t *testing.T) {
 			p.want("200", asserted(p, p.Affiliate(c.ID("fire"))))
 			crew = append(crew, c.towards(p))
 		}
+		subscriber := c.phoneOn(c.out, names[0], "mcptt")
+		watch := subscriber.watch(asserted(subscriber, subscriber.Subscribe(time.Hour)), crew[0])
+		watch.until("active")
 		urls := s.GatewayURLs()
 		alice := c.Client("alice").WithURL(urls[len(urls)-1])
 		if s.Gateway().Kill(); !stacktest.Real() {
@@ -110,6 +113,7 @@ func TestSIPThroughATrustedCore(t *testing.T) {
 		for _, p := range crew {
 			p.hearsOf(handset.Alerted, id)
 		}
+		watch.until(c.ID("fire"))
 	})
 }
 
