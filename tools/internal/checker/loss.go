@@ -47,7 +47,7 @@ func newLoss(h *History, of Loss) *loss {
 			l.alerts[body.GetAlert().GetId()] = true
 		}
 		// A timer may continue a press's trace long after. Only a client's own request, or a decision on it, puts its answer in doubt.
-		if actorOf(e) != nil || e.RequestID != "" {
+		if actorOf(e) != nil || e.RequestID != "" || e.Topic == events.Locations {
 			l.traces[e.TraceID()] = true
 		}
 		l.requests[e.ID] = true
@@ -89,7 +89,7 @@ func forgive(h *History, of Loss, v *Verdict) *History {
 		return l.alerts[r.AlertID] && kept.alerts[r.AlertID] == nil && r.Outcome == Refused && kept.byTrace[r.Trace] == nil
 	})
 
-	after.Connections = withReceipts(h.Connections, func(r Receipt) bool {
+	after.Connections = withReceipts(h.Connections, func(recipient string, r Receipt) bool {
 		if !l.alerts[r.AlertID] || !(span{l.since, l.Over}).holds(r.At) {
 			return true
 		}
@@ -97,7 +97,12 @@ func forgive(h *History, of Loss, v *Verdict) *History {
 		if r.Kind == AlertCancelled {
 			return a != nil && !a.life().to.After(r.At)
 		}
-		return kept.provisionals[r.AlertID] != nil || a != nil && !a.raise.Appended.After(r.At)
+		if a == nil {
+			return kept.provisionals[r.AlertID] != nil
+		}
+		// Only a lost decision, such as an escalation, may have made them a recipient.
+		addressed := a.named[recipient] != nil || a.desks[recipient] != nil || kept.members[a.GetGroup()][recipient] != nil
+		return addressed && (a.provisional != nil || !a.raise.Appended.After(r.At))
 	})
 	return &after
 }
@@ -116,7 +121,7 @@ func (l *loss) judgeUntilThen(h *History, v *Verdict) {
 	before := *h
 	before.Log = append(slices.DeleteFunc(slices.Clone(h.Log), later), l.log...)
 	before.Lane = append(slices.DeleteFunc(slices.Clone(h.Lane), later), l.lane...)
-	before.Connections = withReceipts(h.Connections, func(r Receipt) bool { return r.At.Before(l.At) })
+	before.Connections = withReceipts(h.Connections, func(_ string, r Receipt) bool { return r.At.Before(l.At) })
 	before.Requests = slices.DeleteFunc(slices.Clone(h.Requests), func(r *Request) bool { return r.Sent.After(l.At) })
 
 	c := newCheck(&before, new(Verdict))
@@ -134,10 +139,10 @@ func (l *loss) judgeUntilThen(h *History, v *Verdict) {
 func (l Loss) span() span { return span{l.At, l.Over} }
 
 // withReceipts returns copies of some connections, with only the receipts to keep.
-func withReceipts(connections []*Connection, keep func(Receipt) bool) (copies []*Connection) {
+func withReceipts(connections []*Connection, keep func(recipient string, r Receipt) bool) (copies []*Connection) {
 	for _, conn := range connections {
 		conn := *conn
-		conn.Receipts = slices.DeleteFunc(slices.Clone(conn.Receipts), func(r Receipt) bool { return !keep(r) })
+		conn.Receipts = slices.DeleteFunc(slices.Clone(conn.Receipts), func(r Receipt) bool { return !keep(conn.Recipient, r) })
 		copies = append(copies, &conn)
 	}
 	return copies

@@ -42,6 +42,23 @@ func TestALostTailExcusesOnlyWhatWasLost(t *testing.T) {
 			again.Ended = s.now
 			s.Requests = append(s.Requests, &again)
 		}},
+		{"a position is lost", "", func(s *script) {
+			s.lose(func() {
+				r := s.stuck(Request{User: alice, Op: Locate})
+				r.Outcome = Accepted
+				s.write(&events.Event{Source: events.GatewayService, Data: &events.LocationReported{User: alice}}, r.Trace)
+			})
+		}},
+		{"an escalation is lost, and its target gets no end", "", func(s *script) {
+			target, escalated := s.connect(desk, events.ViaHTTP), alertOf("a1", 1, events.Active)
+			escalated.EscalatedTo = []string{desk}
+			r := s.press("a1", s.bob, s.carol)
+			s.lose(func() {
+				s.react(r.Trace, &events.EscalationDue{}, &events.AlertEscalated{Alert: escalated})
+				s.tell(Alerted, "a1", 1, target)
+			})
+			s.cancel(alice, "a1", s.bob, s.carol)
+		}},
 		{"a cancel of a lost alert is refused", "", func(s *script) {
 			loseAPress(s)
 			s.stuck(Request{User: alice, Op: Cancel, AlertID: "a1"}).Outcome = Refused
