@@ -341,3 +341,44 @@ func TestOnApacheKafkaAPressIsDeliveredBeforeTheLogRecoversFromALostBroker(t *te
 	}
 	wantProvisionalAnswer(t, answer(), e.Alert().ID)
 }
+
+func TestOnApacheKafkaProcessesStartAndCarryAPressWhileTheWholeLogIsDown(t *testing.T) {
+	stacktest.NeedReal(t)
+	s := stacktest.New(t, stack.Config{
+		ExpressKafka: true, Partitions: 2, Env: []string{"TOCSIN_UNHEARD_AFTER=1h"},
+		Services: []string{events.AlertService, events.AffiliationService, events.IWFService, events.GatewayService},
+	})
+	w := stacktest.NewWorld(t, s)
+	bob := w.Listen(w.Client("bob"), client.Listen{})
+	restarted := []*stack.Node{s.Node(events.AlertService), s.Node(events.IWFService), s.Gateway()}
+	for _, n := range restarted { // each has then read all that there is
+		stacktest.Await(t, func(ctx context.Context) error {
+			level, _ := n.Metric(ctx, "tocsin_feature_level")
+			version, _ := n.Metric(ctx, "tocsin_directory_version")
+			if want, err := s.Gateway().Metric(ctx, "tocsin_directory_version"); level < 2 || version != want {
+				return fmt.Errorf("%s is at level %v and version %v: %w", n.Name, level, version, err)
+			}
+			return nil
+		})
+		if err := n.Stop(stacktest.Context(t)); err != nil {
+			t.Fatal(err)
+		}
+	}
+
+	s.Kafka.Brokers[0].Kill()
+	for _, n := range restarted {
+		if err := n.Launch(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, n := range restarted {
+		stacktest.Await(t, n.Ready)
+	}
+	county := linkCounty(t, w, s.Node(events.IWFService), "")
+	county.send(`{"id": "1", "type": "alert", "radio": 1234, "talkgroup": 101}`)
+	id := hearProvisional(t, bob, events.KindGroup, w.ID("1234")).ID
+
+	restoreStack(t, s)
+	awaitConfirmed(t, w, id)
+	wantOnly(t, bob, id)
+}
