@@ -88,7 +88,7 @@ func TestAFilterThatCanMatchNothingIsAnError(t *testing.T) {
 			t.Errorf("%+v: got %v, want an error that names %s", f, err, flag)
 		}
 	}
-	f := Filter{Type: []string{"Location"}}
+	f := Filter{Type: []string{"Location.Reported"}}
 	if topics, err := f.Prepare(); err != nil || !slices.Equal(topics, []string{events.Locations}) {
 		t.Errorf("locations are read from %v: %v", topics, err)
 	}
