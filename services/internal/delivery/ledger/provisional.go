@@ -91,7 +91,7 @@ func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now
 		Type: delivery.Alert, ID: domain.IDOf(a), Revision: a.GetRevision(), Group: domain.GroupOf(a), Alert: a,
 		Request: press.GetRequestId(), By: press.GetPress().GetActor(), Origin: a.GetLmrSystem(), At: now, TraceParent: e.TraceParent,
 	}
-	it := cmp.Or(l.Standing(n.ID), l.activeOn(n, nil))
+	it := cmp.Or(l.Standing(n.ID), l.activeOn(n, nil), l.retried(n, press.GetRetryKey()))
 	if l.unsettled[n.Request] != nil || it != nil && (it.Latest.Alert == nil || it.Latest.Ended()) {
 		return nil // a repeat, or from a replica that has yet to read the cancel, and will then make another
 	}
@@ -133,6 +133,36 @@ func (l *Ledger) activeOn(n *delivery.Notice, except *Item) *Item {
 		if it != except && it.subject == subject {
 			return it
 		}
+	}
+	return nil
+}
+
+// retried returns the ad hoc alert that carries an earlier attempt of a press, or nil. A gateway
+// that had not seen that attempt proposes another id, and with it another group and so another subject.
+func (l *Ledger) retried(n *delivery.Notice, retryKey string) *Item {
+	if retryKey == "" || !isAdhoc(n) {
+		return nil
+	}
+	for press, it := range l.unsettled {
+		if it.lane.pending[press] == retryKey && isAdhoc(it.Latest) && it.lane.winner == nil && !it.Latest.Ended() {
+			return it
+		}
+	}
+	return nil
+}
+
+// answeredWith returns the active alert of the same kind that a decision puts an item's press into, or nil.
+func (l *Ledger) answeredWith(decision *events.Event, it *Item) *Item {
+	body := decision.Data
+	if repeat, ok := body.(*events.Repeated); ok {
+		body, _ = events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision())) // one that cannot be read names no alert
+	}
+	d, ok := body.(interface{ GetAlert() *events.Alert })
+	if !ok || d.GetAlert().GetKind() != it.Latest.Alert.GetKind() {
+		return nil
+	}
+	if winner := l.Standing(domain.IDOf(d.GetAlert())); winner != nil && winner != it && !winner.Latest.Ended() {
+		return winner
 	}
 	return nil
 }
@@ -321,7 +351,7 @@ func (l *Ledger) finishSettling(decision *events.Event, dir *directory.Directory
 			continue
 		}
 		if it.unconfirmed() {
-			winner := l.activeOn(it.Latest, it)
+			winner := cmp.Or(l.answeredWith(decision, it), l.activeOn(it.Latest, it))
 			if winner == nil {
 				steps = append(steps, l.withdrawProvisional(it, decision, dir, now)...)
 				continue
