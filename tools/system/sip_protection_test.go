@@ -286,7 +286,7 @@ func TestXMLProtection(t *testing.T) {
 		bob.gets(handset.Alerted, alice.press("fire"), "*-calling-user-id=alice")
 		bob.sends("200", bob.Report(santiago))
 		byTCP := protectedPhone{w.phoneOn(w.dial("tcp", handset.Options{}), "bob", "mcptt"), bob.key}
-		byTCP.press("fire") // as a stack sends what is too large for UDP
+		byTCP.press("fire")    // as a stack sends what is too large for UDP
 		if !stacktest.Real() { // where the log is every test's, and long
 			wantNotStored(w, slices.Concat(alice.key.Secrets[:], bob.key.Secrets[:]))
 		}

@@ -140,6 +140,13 @@ groups:
         annotations:
           summary: The topic {{ $labels.topic }} is missing, or forbidden to {{ $labels.service }}.
 
+      - alert: TocsinPressesAwaitTheLog
+        expr: max by (namespace) (tocsin_express_unsettled_presses{job="tocsin"}) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Alerts have gone out by the express lane, and cannot be taken or cancelled until the log has them.
+
       - alert: TocsinLastReplica
         expr: sum by (namespace, service) (tocsin_ready{job="tocsin"}) == 1
         for: 10m

@@ -64,7 +64,9 @@ func createTopic(ctx context.Context, client kmsg.Requestor, topic kmsg.CreateTo
 		}
 		return err
 	}
-	refused := func(err error) bool { return errors.Is(err, kerr.PolicyViolation) || errors.Is(err, kerr.InvalidConfig) }
+	refused := func(err error) bool {
+		return errors.Is(err, kerr.PolicyViolation) || errors.Is(err, kerr.InvalidConfig)
+	}
 
 	names := slices.Sorted(maps.Keys(settings))
 	err := request(false, names...)

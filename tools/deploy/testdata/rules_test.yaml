@@ -312,6 +312,18 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "A process is running that is too old for the log's feature level."}
 
+  - name: the log has been stalled for longer than a broker's failover
+    interval: 1m
+    input_series:
+      - {series: 'tocsin_express_unsettled_presses{job="tocsin", service="gateway"}', values: 0 3 0 0 3x4}
+    alert_rule_test:
+      - {alertname: TocsinPressesAwaitTheLog, eval_time: 5m}
+      - alertname: TocsinPressesAwaitTheLog
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Alerts have gone out by the express lane, and cannot be taken or cancelled until the log has them."}
+
   - name: an ACL of the new release has not been granted
     interval: 1m
     input_series:
