@@ -137,11 +137,22 @@ func (p *consolePage) lacks(selector string, texts ...string) {
 	p.await(fmt.Sprintf("no %s with %q", selector, texts), "!"+matching, selector, texts)
 }
 
-// click uses the mouse, and so misses where something lies over the element.
+// click uses the mouse, and so fails where something lies over the element. If the
+// page moves as the mouse comes down, that click is kept from whatever it hit, and made again.
 func (p *consolePage) click(selector string, texts ...string) {
 	p.t.Helper()
-	at := p.middleOf(selector, texts...)
-	p.do(chromedp.MouseClickXY(at[0], at[1]))
+	for range 3 {
+		at := p.middleOf(selector, texts...)
+		p.await("a guard for the click", `(window.missed = true, addEventListener('click', (click) => {
+			window.missed = !`+matching+`?.contains(click.target);
+			if (window.missed) { click.preventDefault(); click.stopImmediatePropagation(); }
+		}, {capture: true, once: true}), true)`, selector, texts)
+		p.do(chromedp.MouseClickXY(at[0], at[1]))
+		if missed, _ := evaluate[bool](p, "window.missed === true"); !missed { // or the click has led to another page
+			return
+		}
+	}
+	p.t.Fatalf("something lies over the %s with %q", selector, texts)
 }
 
 func (p *consolePage) middleOf(selector string, texts ...string) [2]float64 {
