@@ -17,7 +17,7 @@ CHECKSUM := git ls-files -z --cached --others --exclude-standard | xargs -0 cksu
 FUZZTIME ?= 1m
 
 # The system tests that `make test-race` runs. All of them would take too long for CI.
-RACE_TESTS ?= ^TestScenarios/^(gateway|iwf)|SIP|MESSAGE|Rolling|HoldsUpNobody|ConcurrentEdits
+RACE_TESTS ?= ^TestScenarios/^(gateway|iwf)|SIP|MESSAGE|Rolling|HasStopped|ConcurrentEdits
 
 # Both print each failure in full. The first prints a line as each package ends, the second as each test does.
 test-packages := bin/gotestsum --format pkgname --format-hide-empty-pkg --hide-summary skipped --

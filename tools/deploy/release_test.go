@@ -14,12 +14,18 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
+	"github.com/tocsin-mcx/tocsin/tools/internal/protect"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack/stacktest"
 )
 
 // secret is the cluster's Secrets, as Strimzi and the operator would have made them.
 func (l *lab) secret(name string) map[string]string {
+	if name == "kms" {
+		dir := l.folder(nil)
+		check(l.t, protect.NewKMS("kms.example").WriteServerKeys(dir))
+		return map[string]string{"keys.xml": read(dir, "kms.example")}
+	}
 	id := issue(name, &authority)
 	return map[string]string{
 		"ca.crt": authority.cert, "password": name + stack.PasswordMark, "token": l.provider.Token("sip:"+name+"@mcx.example", nil),
@@ -136,7 +142,8 @@ func TestTheChartRunsOnSCRAMWithLeastACLsAndRedisSentinel(t *testing.T) {
 	for i, sentinel := range sentinels {
 		l.rename(fmt.Sprintf("sentinel-%d.sentinel:26379", i), sentinel.addr)
 	}
-	pods := l.install("strimzi", "--set=kafka.expressBrokers={mcx-kafka-bootstrap:9093}") // or one broker would have no lane
+	// One broker has no express lane unless it is named as a cluster of its own.
+	pods := l.install("strimzi", "--set=kafka.expressBrokers={mcx-kafka-bootstrap:9093},sip.keys.secret=kms")
 	gateway, iwf := pods["tocsin-gateway"], pods["tocsin-iwf"]
 	s := l.exerciseEveryService("https", gateway.addrs[":8080"], iwf.addrs[":8081"])
 

@@ -268,6 +268,9 @@ func (s *Server) bind(ctx context.Context, r *request, caller edge.Caller, b *ev
 	if !s.edge.Directory.Current().Has(directory.LevelDesks) {
 		b.TokenExpiresAt, b.Contacts, b.AssociatedIds, b.Listener = nil, nil, nil, ""
 	}
+	if !remove {
+		s.edge.Sync(ctx) // a view that is behind would alarm the client with an alert whose end it had from another gateway
+	}
 	r.afterReply(s.registry.pause(user))
 	if _, err := s.edge.Bind.Call(ctx, caller, edge.Binding{Binding: b, Remove: remove}); err != nil {
 		return err

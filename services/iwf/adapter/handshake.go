@@ -51,6 +51,7 @@ func Handler(s *iwf.Service, problem Problem) http.Handler {
 			refusal.ServeHTTP(w, r)
 			return
 		}
+		s.Edge.Sync(r.Context()) // a view that is behind would alarm the radios with an alert whose end they had from another replica
 		// The Origin check guards cookies. No browser adds a bearer token by itself, so it is skipped.
 		socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true})
 		if err != nil {

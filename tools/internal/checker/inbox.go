@@ -144,7 +144,8 @@ func (c *check) receipt(a *alert, r Receipt, conn *Connection, known knowledge) 
 		c.fail(2, r.At, "an alert that was not accepted reached someone", "%s got %s from %s before it was raised", recipient, a, conn.Server)
 	}
 	// Whoever was released from an ad hoc alert may join it again, at a later revision.
-	if r.Kind == Alerted && !known.ended.IsZero() && r.Revision <= known.lastEnd.Revision {
+	if r.Kind == Alerted && !known.ended.IsZero() && r.Revision <= known.lastEnd.Revision &&
+		(r.Revision < known.lastEnd.Revision || !a.provisional.bringsBack(recipient, r.Revision)) {
 		c.fail(3, r.At, "an alert came after its cancel", "%s got %s from %s, %v after its end", recipient, a, conn.Server, r.At.Sub(known.lastEnd.At))
 	}
 	if r.Kind == AlertCancelled && r.At.Before(a.life().to) && !a.released(recipient, r.At) {

@@ -21,6 +21,8 @@ type provisional struct {
 	requests, traces []string
 	// renumbered says that the directory changed a radio's numbers between two of the decisions on it, the log's included.
 	renumbered bool
+	// widenedTo holds, for each participant whom the lane named, the highest revision at which it did.
+	widenedTo map[string]int
 
 	// decided is when the log first decided one of its presses, or never.
 	decided time.Time
@@ -44,11 +46,14 @@ func (c *check) readLane() {
 		}
 		p := c.provisionals[d.GetAlert().GetId()]
 		if p == nil {
-			p = &provisional{Alert: d.GetAlert(), at: e.Appended, decided: never}
+			p = &provisional{Alert: d.GetAlert(), at: e.Appended, decided: never, widenedTo: map[string]int{}}
 			c.provisionals[p.GetId()] = p
 		}
 		p.requests, p.traces = including(p.requests, d.GetCopy().GetRequestId()), including(p.traces, e.TraceID())
 		p.compareNumbers(d.GetAlert())
+		for _, user := range d.GetParticipants() {
+			p.widenedTo[user] = max(p.widenedTo[user], int(d.GetAlert().GetRevision()))
+		}
 		c.copied[e.TraceID()] = true
 		c.entitled(p, d.GetAlert(), e)
 	}
@@ -65,6 +70,12 @@ func (p *provisional) compareNumbers(a *events.Alert) {
 // mayRenumber reports whether a connection may get an alert under more than one address. It must then get the end under each.
 func (p *provisional) mayRenumber(via string) bool {
 	return p != nil && p.renumbered && via == events.ViaLMR
+}
+
+// bringsBack reports whether a press on the lane widened an ad hoc alert to a user after their release at a revision.
+// The lane raises no revision, so they get the alert again at that one.
+func (p *provisional) bringsBack(user string, released int) bool {
+	return p != nil && p.widenedTo[user] >= released
 }
 
 func including[T comparable](all []T, one T) []T {
