@@ -15,7 +15,7 @@ var handedOut sync.Map
 func FreeAddr() string {
 	for range 10000 {
 		addr := fmt.Sprintf("127.0.0.1:%d", 10000+rand.IntN(22000))
-		if _, taken := handedOut.LoadOrStore(addr, true); !taken && free(addr) {
+		if _, taken := handedOut.LoadOrStore(addr, true); !taken && free(addr) && !answers(addr) {
 			return addr
 		}
 	}
@@ -30,4 +30,10 @@ func free(addr string) bool {
 	defer tcp.Close()
 	udp, err := net.ListenPacket("udp", addr)
 	return err == nil && udp.Close() == nil
+}
+
+// answers reports whether the listener that free has closed lives on. A child that was forked meanwhile holds it until its exec.
+func answers(addr string) bool {
+	conn, err := net.Dial("tcp", addr)
+	return err == nil && conn.Close() == nil
 }
