@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -14,11 +15,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/tools/internal/stack"
 )
 
-// protected measures a fan-out in which every handset encrypts and signs its XML, against one in clear.
+// protected measures a fan-out in which every handset encrypts and signs its XML, against one in clear, and then a flood of key uploads.
 func (b *bench) protected(ctx context.Context) error {
 	// Ids go by a group's size, so the clear group has one member fewer.
 	size := b.protectedMembers
-	s, err := b.deploy(ctx, groups(size, size-1))
+	s, err := b.deploy(ctx, groups(slices.Compact([]int{size - 1, size, small})...))
 	if err != nil {
 		return err
 	}
@@ -42,6 +43,7 @@ func (b *bench) protected(ctx context.Context) error {
 	for round := range 1 + rounds {
 		for i, c := range []*crowd{protected, inClear} {
 			if round == 0 {
+				go b.profile(ctx, s.Gateway(), []string{"protected", "clear"}[i], "profile?seconds=8")
 				_, err = c.saturate(ctx, 1, time.Duration(size)*10*time.Millisecond)
 			} else {
 				err = c.pressOnSchedule(ctx, &timed[i], 25, time.Duration(max(size, small))*200*time.Microsecond)
@@ -59,7 +61,7 @@ func (b *bench) protected(ctx context.Context) error {
 	}
 	log.Printf("an alert has %d bytes, and %d in clear", len(protected.sample.Raw), len(inClear.sample.Raw))
 	atMost(fmt.Sprintf("Protected XML, %d members, p50", size), timed[0].last.at(50), "clear", timed[1].last.at(50), 1.5)
-	return nil
+	return s.uploadFlood(ctx, kms, size)
 }
 
 // giveKeys restarts the gateway with a KMS's keys.
