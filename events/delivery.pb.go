@@ -46,7 +46,12 @@ type DeliveryReported struct {
 	FirstAt *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=first_at,json=firstAt,proto3" json:"first_at,omitempty"`
 	LastAt  *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=last_at,json=lastAt,proto3" json:"last_at,omitempty"`
 	// The clients' tokens had expired, and were accepted under --expired-token-grace.
-	ExpiredToken  bool `protobuf:"varint,12,opt,name=expired_token,json=expiredToken,proto3" json:"expired_token,omitempty"`
+	ExpiredToken bool `protobuf:"varint,12,opt,name=expired_token,json=expiredToken,proto3" json:"expired_token,omitempty"`
+	// With "addressed": a provisional alert that the log did not confirm, as these recipients know it.
+	// No decision has it, and they must be told of its end by a gateway that has since restarted too.
+	Unconfirmed *Alert `protobuf:"bytes,13,opt,name=unconfirmed,proto3" json:"unconfirmed,omitempty"`
+	// The alert that it ends with. Absent if it was withdrawn, and so has ended already.
+	SupersededBy  string `protobuf:"bytes,14,opt,name=superseded_by,json=supersededBy,proto3" json:"superseded_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -165,11 +170,25 @@ func (x *DeliveryReported) GetExpiredToken() bool {
 	return false
 }
 
+func (x *DeliveryReported) GetUnconfirmed() *Alert {
+	if x != nil {
+		return x.Unconfirmed
+	}
+	return nil
+}
+
+func (x *DeliveryReported) GetSupersededBy() string {
+	if x != nil {
+		return x.SupersededBy
+	}
+	return ""
+}
+
 var File_tocsin_events_v1_delivery_proto protoreflect.FileDescriptor
 
 const file_tocsin_events_v1_delivery_proto_rawDesc = "" +
 	"\n" +
-	"\x1ftocsin/events/v1/delivery.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1etocsin/events/v1/options.proto\"\xc9\x03\n" +
+	"\x1ftocsin/events/v1/delivery.proto\x12\x10tocsin.events.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1ctocsin/events/v1/alert.proto\x1a\x1etocsin/events/v1/options.proto\"\xa9\x04\n" +
 	"\x10DeliveryReported\x12\x1b\n" +
 	"\tnotice_id\x18\x01 \x01(\tR\bnoticeId\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x05R\brevision\x12\x14\n" +
@@ -183,7 +202,9 @@ const file_tocsin_events_v1_delivery_proto_rawDesc = "" +
 	"\bfirst_at\x18\n" +
 	" \x01(\v2\x1a.google.protobuf.TimestampR\afirstAt\x123\n" +
 	"\alast_at\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\x06lastAt\x12#\n" +
-	"\rexpired_token\x18\f \x01(\bR\fexpiredToken:;\x8a\xe4\x197\n" +
+	"\rexpired_token\x18\f \x01(\bR\fexpiredToken\x129\n" +
+	"\vunconfirmed\x18\r \x01(\v2\x17.tocsin.events.v1.AlertR\vunconfirmed\x12#\n" +
+	"\rsuperseded_by\x18\x0e \x01(\tR\fsupersededBy:;\x8a\xe4\x197\n" +
 	"\x1btocsin.delivery.reported.v1\x12\x12tocsin.delivery.v1\x1a\x04factB%Z#github.com/tocsin-mcx/tocsin/eventsb\x06proto3"
 
 var (
@@ -202,15 +223,17 @@ var file_tocsin_events_v1_delivery_proto_msgTypes = make([]protoimpl.MessageInfo
 var file_tocsin_events_v1_delivery_proto_goTypes = []any{
 	(*DeliveryReported)(nil),      // 0: tocsin.events.v1.DeliveryReported
 	(*timestamppb.Timestamp)(nil), // 1: google.protobuf.Timestamp
+	(*Alert)(nil),                 // 2: tocsin.events.v1.Alert
 }
 var file_tocsin_events_v1_delivery_proto_depIdxs = []int32{
 	1, // 0: tocsin.events.v1.DeliveryReported.first_at:type_name -> google.protobuf.Timestamp
 	1, // 1: tocsin.events.v1.DeliveryReported.last_at:type_name -> google.protobuf.Timestamp
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	2, // 2: tocsin.events.v1.DeliveryReported.unconfirmed:type_name -> tocsin.events.v1.Alert
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_tocsin_events_v1_delivery_proto_init() }
@@ -218,6 +241,7 @@ func file_tocsin_events_v1_delivery_proto_init() {
 	if File_tocsin_events_v1_delivery_proto != nil {
 		return
 	}
+	file_tocsin_events_v1_alert_proto_init()
 	file_tocsin_events_v1_options_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -70,7 +70,7 @@ func (f Refusals) apply(e *events.Event) {
 
 func (f Refusals) noteRefusal(e *events.Event, refusal *events.Refused) {
 	f.Read[e.Partition] = e.Offset + 1
-	id := events.DeriveID(e.RequestID, "unrouted")
+	id := machine.UnroutedID(e.RequestID)
 	if f.Reactions[id].Decided {
 		delete(f.Reactions, id)
 		return

@@ -2,6 +2,7 @@ package system
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"net"
 	"net/http"
@@ -11,7 +12,9 @@ import (
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/tools/internal/client"
@@ -139,6 +142,34 @@ func inBackground[T any](request func() T) (answer func() T) {
 func pressInBackground(t *testing.T, c client.Client, p client.Press) (answer func() client.Response) {
 	ctx := stacktest.Context(t)
 	return inBackground(func() client.Response { return c.Raise(ctx, p) })
+}
+
+// putOnLane writes a provisional group alert and its press to the lane, and returns its id. The log has devOn's four partitions.
+func putOnLane(t *testing.T, s *stack.Stack, a *events.Alert) string {
+	t.Helper()
+	now := timestamppb.Now()
+	request := &events.Event{ID: rand.Text(), Time: now.AsTime(), Partition: events.PartitionOf(a.GetGroup(), 4)}
+	a.Id, a.Revision, a.State = events.ProposeAlertID(request), 1, events.Active
+	a.Provisional, a.ProvisionalAt, a.RaisedAt, a.PressedAt = true, now, now, now
+	e := &events.Event{ID: rand.Text(), Source: events.AlertService, Time: request.Time, Key: a.GetGroup(), Data: &events.ProvisionalAlert{
+		Alert: a, Copy: &events.PressCopied{
+			Press:     &events.AlertRequested{Actor: &events.Actor{User: a.GetUser(), Via: events.ViaHTTP}, Group: a.GetGroup(), ProposedId: a.GetId()},
+			RequestId: request.ID, Source: events.GatewayService, Service: events.AlertService, Time: now, Level: 2,
+		},
+	}}
+	record, err := e.Record()
+	if err != nil {
+		t.Fatal(err)
+	}
+	producer, err := kgo.NewClient(kgo.SeedBrokers(s.KafkaAddrs...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer producer.Close()
+	if err := producer.ProduceSync(stacktest.Context(t), record).FirstErr(); err != nil {
+		t.Fatal(err)
+	}
+	return a.GetId()
 }
 
 // hearProvisional waits until a listener has a provisional alert of a kind from a user.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -276,6 +278,26 @@ func TestAProcessThatRereadsTheLaneRevivesNothingAndAQuietLaneHasOnlyHeartbeats(
 	if slices.ContainsFunc(bob.All(), client.Is("alert", id)) {
 		t.Errorf("the cancelled alert came again: %v", bob.All())
 	}
+}
+
+func TestAHandsetIsToldOfAWithdrawalByAGatewayThatHasOnlyTheLog(t *testing.T) {
+	s, _ := devOn(t, 3, false)
+	w := newSIPWorld(t, s)
+	missesEnds := handset.Options{Answer: func(m handset.Message) int { return map[bool]int{true: 200}[m.Kind() != handset.AlertCancelled] }}
+	bob := w.phoneOn(w.dial("tcp", missesEnds), "bob", "mcptt").signOn("fire")
+
+	// This is what a replica would write whose directory still gave the call server the right to alert.
+	id := putOnLane(t, s, &events.Alert{Kind: events.KindGroup, User: w.ID("calls"), Group: w.ID("fire")})
+	bob.hearsOf(handset.Alerted, id)
+	awaitLogged(t, s, events.Deliveries, func(e *events.Event) bool {
+		report, _ := e.Data.(*events.DeliveryReported)
+		return report.GetUnconfirmed().GetId() == id && slices.Contains(report.GetUsers(), w.ID("bob"))
+	})
+
+	s.Gateway().Kill()
+	w.must(os.RemoveAll(filepath.Join(s.Gateway().Data, "snapshots")))
+	w.must(s.Gateway().Start(stacktest.Context(t)))
+	w.phone("bob").hearsOf(handset.AlertCancelled, id)
 }
 
 func TestTheConsoleMarksAProvisionalAlertUntilTheLogHasIt(t *testing.T) {

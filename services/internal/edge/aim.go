@@ -12,7 +12,7 @@ import (
 
 // cancelMeant ends the alert that a cancel must mean, if there is one, and puts the result into the answer.
 func (e *Edge) cancelMeant(ctx context.Context, c Caller, x Cancel, answer *Cancelled) error {
-	alerts := e.recentAlerts(x.AlertUser)
+	alerts := e.Hub.RaisedBy(x.AlertUser)
 	if answer.Repeated { // the log's times are in milliseconds, and a retry must not end a press that may have come after
 		alerts = slices.DeleteFunc(alerts, func(a *events.Alert) bool {
 			return a.GetState() == events.Active && a.GetPressedAt().AsTime().Equal(answer.decided)
@@ -84,7 +84,7 @@ func (e *Edge) knownAlert(ctx context.Context, c Caller, x Cancel) domain.AlertI
 	alerts := []*events.Alert{e.Hub.Alert(x.AlertID)}
 	if alerts[0] == nil {
 		e.Sync(ctx) // the caller may have heard of it from another gateway
-		alerts = e.recentAlerts(sender)
+		alerts = e.Hub.RaisedBy(sender)
 	}
 	for _, a := range alerts {
 		if domain.GroupOf(a) == x.Group && (x.AlertID == "" || x.AlertID == domain.IDOf(a)) && e.sees(c, a) {

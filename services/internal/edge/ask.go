@@ -169,7 +169,7 @@ func unwrap(answer *events.Event) (decision, error) {
 	if !ok {
 		return decision{Event: answer, body: answer.Data, decided: answer.Appended}, nil
 	}
-	body, err := events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision()))
+	body, err := repeat.Body()
 	if err != nil {
 		return decision{}, fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 	}

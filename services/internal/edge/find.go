@@ -1,18 +1,12 @@
 package edge
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
 	"github.com/tocsin-mcx/tocsin/events"
-	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
-	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 )
-
-// maxRecent bounds how many of one user's alerts are looked at.
-const maxRecent = 100
 
 // An Archive reads an alert from the log, for a caller.
 type Archive func(context.Context, Caller, domain.AlertID) (Found, error)
@@ -54,22 +48,8 @@ func (f Found) Readable() error {
 }
 
 // ActiveAlerts returns the alerts that a user has raised and that have not ended, newest first.
-func (e *Edge) ActiveAlerts(user domain.UserID) (alerts []*events.Alert) {
-	for _, n := range e.Hub.Active(func(n *delivery.Notice) bool { return n.Alert != nil && domain.UserOf(n.Alert) == user }) {
-		alerts = append(alerts, n.Alert)
-	}
-	slices.SortFunc(alerts, func(a, b *events.Alert) int { return cmp.Compare(b.GetId(), a.GetId()) }) // an id begins with its time
-	return alerts
-}
-
-// recentAlerts returns a user's active and lately ended alerts, newest first.
-func (e *Edge) recentAlerts(user domain.UserID) (alerts []*events.Alert) {
-	// A sender sees their own alerts whatever their rights, and also once they have left the directory.
-	sender := &directory.User{ID: user}
-	for _, s := range e.Hub.Alerts(sender, maxRecent, func(a *events.Alert) bool { return domain.UserOf(a) == user }) {
-		alerts = append(alerts, s.Alert)
-	}
-	return alerts
+func (e *Edge) ActiveAlerts(user domain.UserID) []*events.Alert {
+	return slices.DeleteFunc(e.Hub.RaisedBy(user), func(a *events.Alert) bool { return a.GetState() != events.Active })
 }
 
 // sees reports whether the caller may know of an alert that the hub has. Over an LMR link, that is whatever their system knows.

@@ -13,6 +13,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // The most characters in a note or an ad hoc alert's information, and in an organisation's name.
@@ -109,7 +110,7 @@ func (e *Edge) raise(ctx context.Context, c Caller, p Press) (Raised, error) {
 
 	request := e.newRequest(c, events.EmergencyKey(press.GetGroup(), c.Actor.GetUser()), press, service)
 	// The reaction to a refusal is on another partition, and can be read before the refusal is.
-	reaction, forget := e.expect(unroutedID(request.ID), 1)
+	reaction, forget := e.expect(machine.UnroutedID(request.ID), 1)
 	defer forget()
 	decisions, err := e.submitPress(ctx, c, request, press)
 	if err != nil {

@@ -8,13 +8,11 @@ import (
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
+	"github.com/tocsin-mcx/tocsin/services/internal/machine"
 )
 
 // unroutedWait is how long a refusal waits to name its unrouted alert. The desks get the alert whether it does or not.
 const unroutedWait = 2 * time.Second
-
-// unroutedID returns the id of the alert service's reaction to a refused press.
-func unroutedID(pressID string) string { return events.DeriveID(pressID, "unrouted") }
 
 func mayPress(u *directory.User) bool { return u.May(directory.Alert) || u.May(directory.AdhocAlert) }
 
@@ -26,10 +24,10 @@ func (e *Edge) awaitUnrouted(ctx context.Context, by *directory.User, refusal de
 	if refusal.repeats != "" {
 		// A retry has no reaction of its own. The first press's may be past, or still to come.
 		var forget func()
-		reaction, forget = e.expect(unroutedID(refusal.repeats), 1)
+		reaction, forget = e.expect(machine.UnroutedID(refusal.repeats), 1)
 		defer forget()
 		e.Sync(ctx)
-		recent := e.recentAlerts(by.ID)
+		recent := e.Hub.RaisedBy(by.ID)
 		if i := slices.IndexFunc(recent, func(a *events.Alert) bool { return a.GetKind() == events.KindUnrouted }); i >= 0 {
 			a = recent[i]
 		}

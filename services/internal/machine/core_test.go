@@ -2,6 +2,7 @@ package machine_test
 
 import (
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -32,6 +33,24 @@ func TestOnlyTheHeadOfASubjectIsDecidedAndSubjectsRunSideBySide(t *testing.T) {
 	}
 	if len(decided) != 2 || !decided["request-1"] || !decided["request-3"] {
 		t.Errorf("decided %v, want alice's first and bob's", decided)
+	}
+}
+
+func TestRetriesOfADecidedRequestDoNotWaitTheirTurn(t *testing.T) {
+	w := newWorld(t)
+	n := w.node(machine.Primary)
+	w.append(w.press(alice, "k"), w.press(alice, "k"), w.press(alice, "other"), w.press(alice, "k"))
+	w.append(n.step()...)
+	var repeats []string
+	for _, e := range n.step() {
+		if _, ok := e.Data.(*events.Repeated); ok {
+			repeats = append(repeats, e.RequestID)
+		} else if e.RequestID != "" {
+			t.Errorf("%s was decided out of turn", e.RequestID)
+		}
+	}
+	if !slices.Equal(repeats, []string{"request-2", "request-4"}) {
+		t.Errorf("one round answered %v, want both retries", repeats)
 	}
 }
 
@@ -84,7 +103,7 @@ func TestARepeatOfAKeyGetsTheFirstDecisionEvenAfterARestart(t *testing.T) {
 	w.now = w.now.Add(machine.Window)
 	w.append(w.press(alice, "k"))
 	repeat, _ := n.drain().(*events.Repeated)
-	got, err := events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision()))
+	got, err := repeat.Body()
 	if err != nil || !proto.Equal(got, first) {
 		t.Errorf("the repeat got %v (%v), want %v", got, err, first)
 	}

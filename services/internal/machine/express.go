@@ -237,13 +237,21 @@ func (c *Core[S]) provide(held *copied, dir *directory.Directory) (a *events.Ale
 		return nil, nil
 	}
 	request.Appended = request.Time.Add(LateThreshold) // it will be late, and so count as of when it was made
-	r := Request{Event: &request, Made: request.Time, Dir: dir, AlertID: c.alertID(&request)}
-	if written := LevelOf(&request); written > dir.Level() {
-		r.Dir = dir.AtLevel(written)
-	}
+	r := Request{Event: &request, Made: request.Time, Dir: atLevelOf(&request, dir), AlertID: c.alertID(c.firstProvided(held).request)}
 	home := events.PartitionOf(ActorOf(request.Data).GetUser(), len(c.inputs[c.home]))
 	unroutedID := cmp.Or(c.lane.presses.unused(events.UnroutedAlertID(proposedID(&request), home)), events.UnroutedAlertID(events.ProposeAlertID(&request), home))
 	return c.lane.provider.Provide(r, unroutedID)
+}
+
+// firstProvided returns the attempt of a press that this core has made an alert of, or else the one given. A gateway that had
+// not seen that attempt proposes another id, which for an ad hoc alert is another group, and so would be a second alarm.
+func (c *Core[S]) firstProvided(held *copied) *copied {
+	for _, other := range c.lane.byKey[held.request.Key] {
+		if key := held.request.RetryKey; key != "" && key == other.request.RetryKey && other.provided == c.alertID(other.request) && other.provided != "" {
+			return other
+		}
+	}
+	return held
 }
 
 // alertID returns the id for the alert that a request may begin: the one that it proposes, unless that is used up.

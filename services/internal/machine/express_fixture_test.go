@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/adhoc"
@@ -46,10 +47,12 @@ var withDan, withoutDan = laneDirectory(ann, dan, ben, cat), laneDirectory(ann, 
 // laneWorld is the real rules and the real ledger, on a log that can stall and a lane that keeps no order.
 type laneWorld struct {
 	*world
-	random    *rand.Rand
-	dir       *directory.Directory
-	stalled   bool
-	lane      []*kgo.Record
+	random  *rand.Rand
+	dir     *directory.Directory
+	stalled bool
+	lane    []*kgo.Record
+	// reports are the edges' delivery reports, which the log takes only while it is not stalled.
+	reports   []*events.Event
 	processes []*member
 	edges     []*member
 	// bug names a fault to plant.
@@ -83,6 +86,7 @@ type member struct {
 	laneCore
 	w       *laneWorld
 	service string
+	name    string
 	save    func() []byte
 	saved   []byte
 	// unread holds lane records, which come in any order. writes await the log, and land in theirs.
@@ -93,6 +97,9 @@ type member struct {
 	ledger  *ledger.Ledger
 	steps   []ledger.Step
 	clients []*screen
+	// unwritten holds its reports. It has read reportsRead of the log's, and its snapshot has reportsSaved.
+	unwritten                 []*events.DeliveryReported
+	reportsRead, reportsSaved int
 }
 
 // screen is what a client shows. A stream knows an alert by its id, and a handset by its sender and group.
@@ -106,7 +113,7 @@ type screen struct {
 func newLaneWorld(w *world, seed uint64) *laneWorld {
 	l := &laneWorld{world: w, random: rand.New(rand.NewPCG(seed, 1)), dir: withDan, seen: map[string]int{}}
 	for _, service := range []string{events.AlertService, events.AlertService, events.AdhocService, events.GatewayService, events.GatewayService} {
-		p := &member{w: l, service: service}
+		p := &member{w: l, service: service, name: fmt.Sprint(service, len(l.processes))}
 		p.start()
 		l.processes = append(l.processes, p)
 	}
@@ -137,13 +144,20 @@ func startCore[S any](p *member, view machine.View[S], rules machine.Machine[S])
 		if err != nil {
 			p.w.t.Fatal(err)
 		}
+		p.reportsSaved = p.reportsRead
 		return data
 	}
 }
 
-// start begins from the last snapshot, catches up with the log, and has the whole lane to read again.
+// start begins from the last snapshot, catches up with the log, and has the whole lane to read again. Handsets go on showing what they did.
 func (p *member) start() {
-	p.writes, p.steps, p.clients, p.unread = nil, nil, nil, slices.Clone(p.w.lane)
+	if p.ledger != nil {
+		// Only a process that has a provisional alert can report what the log made of it, so the log settles none while this one is away.
+		p.readLog()
+		p.announce()
+		p.writeReports()
+	}
+	p.writes, p.steps, p.unwritten, p.unread, p.reportsRead = nil, nil, nil, slices.Clone(p.w.lane), p.reportsSaved
 	switch p.service {
 	case events.AlertService:
 		rules := alert.NewRules()
@@ -159,18 +173,53 @@ func (p *member) start() {
 	if p.ledger == nil {
 		return
 	}
-	p.steps = p.ledger.Start(p.w.dir, p.w.now)
+	clients := p.clients
+	p.steps, p.clients = p.ledger.Start(p.w.dir, p.w.now), nil
 	p.announce()
-	for _, user := range []string{ben, cat, desk} {
-		for _, via := range []string{events.ViaHTTP, events.ViaSIP} {
-			to := delivery.Address{User: domain.UserID(user), Client: via, Via: via}
-			p.clients = append(p.clients, &screen{to, map[string]*events.Alert{}, map[string]bool{}})
+	p.clients = clients
+	if p.clients == nil {
+		for _, user := range []string{ben, cat, desk} {
+			for _, via := range []string{events.ViaHTTP, events.ViaSIP} {
+				to := delivery.Address{User: domain.UserID(user), Client: via + " at " + p.name, Via: via}
+				p.clients = append(p.clients, &screen{to, map[string]*events.Alert{}, map[string]bool{}})
+			}
 		}
 	}
 	for _, c := range p.clients {
-		for _, o := range p.ledger.Backlog(c.Address, p.w.now.Add(time.Millisecond), p.w.dir) {
-			p.show(c, o.Item, o.Notice)
+		clear(c.alarms) // what a crash kept out of the log is sent again
+		if c.Via == events.ViaHTTP {
+			clear(c.showing)
 		}
+		for _, o := range p.ledger.Backlog(c.Address, time.Time{}, p.w.dir) {
+			if !o.Had || c.Via == events.ViaHTTP {
+				p.show(c, o.Item, o.Notice)
+			}
+		}
+	}
+	p.readLane(len(p.unread))
+}
+
+func (p *member) report(n *delivery.Notice, status string, to delivery.Address) *events.DeliveryReported {
+	d := &events.DeliveryReported{
+		NoticeId: string(n.ID), Revision: n.Revision, Status: status, Via: to.Via,
+		Users: []string{string(to.User)}, Clients: []string{to.Client}, FirstAt: timestamppb.New(p.w.now),
+	}
+	p.unwritten = append(p.unwritten, d)
+	return d
+}
+
+func (p *member) writeReports() {
+	for _, d := range p.unwritten {
+		if !p.w.stalled || d.GetUnconfirmed() != nil { // the log that settled it had a moment to take this too
+			p.w.reports = append(p.w.reports, &events.Event{Topic: events.Deliveries, Source: p.service, Appended: p.w.now, Data: d})
+		}
+	}
+	p.unwritten = slices.DeleteFunc(p.unwritten, func(d *events.DeliveryReported) bool { return !p.w.stalled || d.GetUnconfirmed() != nil })
+}
+
+func (p *member) readReports() {
+	for ; p.ledger != nil && p.reportsRead < len(p.w.reports); p.reportsRead++ {
+		edgeView{p}.Apply(p.w.reports[p.reportsRead])
 	}
 }
 
@@ -179,7 +228,15 @@ type edgeView struct{ *member }
 
 func (v edgeView) Apply(e *events.Event) {
 	v.steps = append(v.steps, v.ledger.Apply(e, v.w.dir, v.w.now)...)
+	for _, u := range v.ledger.TakeUnconfirmed() {
+		for _, user := range u.Recipients {
+			if d := v.report(u.Notice, events.Addressed, delivery.Address{User: user}); v.w.bug != "unconfirmed alerts are not reported" {
+				d.Unconfirmed, d.SupersededBy = u.Notice.Alert, string(u.SupersededBy)
+			}
+		}
+	}
 }
+
 func (v edgeView) Snapshot() ledger.Snapshot { return v.ledger.Snapshot() }
 func (v edgeView) Restore(s ledger.Snapshot) { v.ledger.Restore(s, v.w.now) }
 
@@ -200,9 +257,12 @@ func (p *member) announce() {
 		if g := p.ledger.RosterGroup(s, p.w.dir); g != nil {
 			roster = ledger.NewRoster(g, g.Members, p.w.dir)
 		}
-		offers := p.ledger.Announce(s, roster, p.w.dir).Offers
+		announced := p.ledger.Announce(s, roster, p.w.dir)
+		for _, user := range announced.Unlogged {
+			p.report(s.Notice, events.Addressed, delivery.Address{User: user})
+		}
 		for _, c := range p.clients {
-			if n := p.ledger.Lacks(s.Item, c.Address, p.w.dir); n != nil && slices.Contains(offers, c.User) {
+			if n := p.ledger.Lacks(s.Item, c.Address, p.w.dir); n != nil && slices.Contains(announced.Offers, c.User) {
 				p.show(c, s.Item, n)
 			}
 		}
@@ -211,7 +271,9 @@ func (p *member) announce() {
 }
 
 func (p *member) show(c *screen, it *ledger.Item, n *delivery.Notice) {
-	p.ledger.Record(it, c.Address, events.Acknowledged, n.Revision, p.w.dir, p.w.now)
+	if p.ledger.Record(it, c.Address, events.Acknowledged, n.Revision, p.w.dir, p.w.now) {
+		p.report(n, events.Acknowledged, c.Address)
+	}
 	a, key := n.Alert, string(n.ID)
 	if c.Via == events.ViaSIP {
 		key = a.GetUser() + " " + a.GetGroup()
@@ -239,6 +301,7 @@ func (p *member) readLog() {
 	for partition := range testPartitions {
 		p.read(partition, len(p.w.log[partition]))
 	}
+	p.readReports()
 }
 
 func (l *laneWorld) decode(r *kgo.Record) *events.Event {
@@ -280,6 +343,7 @@ func (p *member) act() {
 	}
 	if p.ledger != nil {
 		p.announce()
+		p.writeReports()
 	} else if len(p.writes) == 0 {
 		primary := func(int32) machine.Rank { return machine.Primary }
 		reactions := p.Reactions(p.w.now, p.w.now, primary, p.w.dir)

@@ -117,6 +117,8 @@ func (s *laneSimulation) turn() {
 	switch roll := s.random.IntN(100); {
 	case roll < 8:
 		s.act()
+	case roll < 12:
+		p.readReports()
 	case roll < 33:
 		p.read(s.random.IntN(testPartitions), 1+s.random.IntN(6))
 	case roll < 53:
@@ -137,6 +139,9 @@ func (s *laneSimulation) turn() {
 	default:
 		s.copySlowPresses()
 		s.seen["restart"]++
+		if s.random.IntN(2) == 0 {
+			p.saved, p.reportsSaved = nil, 0
+		}
 		p.start()
 	}
 }
@@ -177,7 +182,7 @@ func (s *laneSimulation) checkSnapshot(p *member) {
 		return
 	}
 	for _, it := range p.ledger.Snapshot().Items {
-		if it.Latest.Alert.GetProvisional() && !it.Latest.Ended() {
+		if it.Latest.Alert.GetProvisional() && !it.Latest.Ended() && it.SupersededBy == "" {
 			s.fail("snapshot", "an edge's has the provisional alert %s", it.Latest.ID)
 		}
 	}
@@ -369,11 +374,29 @@ func TestThroughOutagesEveryCopiedPressIsDeliveredOnceAndSettledByTheLog(t *test
 	}
 }
 
+func TestAnAdhocRetryAtAGatewayThatMissedTheFirstAttemptIsNoSecondAlarm(t *testing.T) {
+	w := newLaneWorld(newWorld(t), 1)
+	w.stalled = true
+	for _, edge := range w.edges {
+		e, press := pressOf(ada, ben)
+		e.RetryKey, w.now = "key", w.now.Add(2*time.Second)
+		edge.request(e)
+		edge.writeLane(edge.Propose(e, press))
+	}
+	w.drain()
+	for _, edge := range w.edges {
+		if shown := edge.ledger.ActiveFor(ben); len(shown) != 1 {
+			t.Errorf("%s has %d alerts for ben, want 1", edge.name, len(shown))
+		}
+	}
+}
+
 func TestTheLanesSimulationCatchesPlantedBugs(t *testing.T) {
 	for bug, kind := range map[string]string{
 		"copies are not written to the log":     "lost",
 		"presses are not in the snapshot":       "revived",
 		"the ledger is not told of settlements": "belief",
+		"unconfirmed alerts are not reported":   "belief",
 	} {
 		found := false
 		for seed := uint64(0); seed < 30 && !found; seed++ {

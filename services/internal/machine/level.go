@@ -15,6 +15,15 @@ func LevelOf(e *events.Event) directory.Level {
 	return max(directory.LevelFirst, directory.Level(e.Level), directory.Level(raised.GetLevel()))
 }
 
+// atLevelOf returns the directory at no lower a level than a request's. The
+// raise of the level may be in a partition that this replica has not read yet.
+func atLevelOf(request *events.Event, dir *directory.Directory) *directory.Directory {
+	if written := LevelOf(request); written > dir.Level() {
+		return dir.AtLevel(written)
+	}
+	return dir
+}
+
 // Level returns the highest feature level that the log has shown. It never falls.
 func (c *Core[S]) Level() directory.Level { return c.level }
 

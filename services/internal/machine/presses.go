@@ -86,13 +86,16 @@ func (m *presses) reactionTo(decision *events.Event) string {
 	press, body := decision.RequestID, decision.Data
 	if repeat, ok := body.(*events.Repeated); ok {
 		press = repeat.GetRequestId()
-		body, _ = events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision())) // one that cannot be read has no reaction
+		body, _ = repeat.Body() // one that cannot be read has no reaction
 	}
 	if refusal, _ := body.(*events.Refused); !refusal.GetUnrouted() || !m.used(press) {
 		return ""
 	}
-	return events.DeriveID(press, "unrouted")
+	return UnroutedID(press)
 }
+
+// UnroutedID returns the id of the reaction that takes a refused press to the desks.
+func UnroutedID(pressID string) string { return events.DeriveID(pressID, "unrouted") }
 
 // logged reports whether the log has a press, decided or not.
 func (m *presses) logged(requestID string) bool {

@@ -40,7 +40,7 @@ func (c *Core[S]) Decisions(now time.Time, rankIn func(partition int32) Rank, di
 			if len(out) == limit {
 				break
 			}
-			if w.decided || p.queues[w.subject][0] != w {
+			if w.decided || p.queues[w.subject][0] != w && !p.repeats(w) {
 				continue
 			}
 			wait := (aheadIsAlive || dir.Version() < w.request.Directory) && now.Sub(w.since) < maxWait
@@ -52,6 +52,12 @@ func (c *Core[S]) Decisions(now time.Time, rankIn func(partition int32) Rank, di
 	return out
 }
 
+// repeats reports whether a request's answer is that of an earlier one, whatever is decided before it. Such a request
+// need not wait its turn: an outage leaves each subject a long queue of retries, which would take a round trip each.
+func (p *partition) repeats(w *pending) bool {
+	return LevelOf(w.request) > directory.LevelFirst && p.keys[w.key()] != nil
+}
+
 func (c *Core[S]) decide(p *partition, w *pending, dir *directory.Directory) proto.Message {
 	if first := p.keys[w.key()]; first != nil {
 		if body, err := events.MarshalBody(first.decision); err == nil {
@@ -60,15 +66,11 @@ func (c *Core[S]) decide(p *partition, w *pending, dir *directory.Directory) pro
 			}
 		}
 	}
-	// The raise of the level may be in a partition that this replica has not read yet.
-	if written := LevelOf(w.request); written > dir.Level() {
-		dir = dir.AtLevel(written)
-	}
 	if c.lane.presses.used(w.request.ID) {
 		return Deny(events.Stale) // a copy from the express lane, which the deduplicator has forgotten
 	}
 	wasCopied, provisionalAt := c.laneSays(w.request)
-	r := Request{Event: w.request, Made: w.request.Appended, Dir: dir, AlertID: c.alertID(w.request), ProvisionalAt: provisionalAt}
+	r := Request{Event: w.request, Made: w.request.Appended, Dir: atLevelOf(w.request, dir), AlertID: c.alertID(w.request), ProvisionalAt: provisionalAt}
 	// Timers and reactions have no actor. They are judged by the state, whatever their age.
 	if age := r.Appended.Sub(r.Time); age > LateThreshold && !r.Time.IsZero() && ActorOf(r.Data) != nil {
 		if age > Window && !wasCopied {

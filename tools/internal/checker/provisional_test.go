@@ -100,7 +100,25 @@ func TestAProvisionalAlertIsConfirmedSupersededOrWithdrawn(t *testing.T) {
 			link.Receipts = append(link.Receipts, Receipt{At: s.now, Kind: AlertCancelled, AlertID: "a1", Address: address})
 		}
 	}
+	// rejoins has bob released from an ad hoc alert at revision 2, and sent it again at that revision.
+	rejoins := func(s *script, namedByLane ...string) {
+		revision := func(n int32) *events.Alert {
+			a := alertOfKind(events.KindAdhoc, "a1", desk)
+			a.Revision = n
+			return a
+		}
+		s.ask(Request{User: alice, Op: Press, Rightful: true, Answer: Answer{Raised: "a1"}}, pressBody(), &events.AlertRaised{Alert: revision(1), Participants: []string{bob}})
+		s.tell(Alerted, "a1", 1, s.bob)
+		s.react("moved", &events.ParticipantsDue{}, &events.ParticipantsChanged{Alert: revision(2), Left: []string{bob}})
+		s.tell(AlertCancelled, "a1", 2, s.bob)
+		r := s.stuck(Request{User: alice, Op: Press, Rightful: true})
+		s.express(r, &events.ProvisionalAlert{Alert: revision(2), Participants: namedByLane})
+		s.tell(Alerted, "a1", 2, s.bob)
+		s.land(r, &events.AlertUpdated{Alert: revision(2)})
+	}
 	checkScripts(t, []scriptCase{
+		{"a press on the lane brings a released participant back", "", func(s *script) { rejoins(s, bob) }},
+		{"he gets it again though the lane did not name him", "3 an alert came after its cancel", func(s *script) { rejoins(s) }},
 		{"a radio is renumbered meanwhile, and the end has both numbers", "", func(s *script) { renumbered(s, "new", "old") }},
 		{"it has only the new one", "10 a client was told of a start and not of its end", func(s *script) { renumbered(s, "new") }},
 		{"a lone press is confirmed in silence, and cancelled", "", func(s *script) {

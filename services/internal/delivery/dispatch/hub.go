@@ -108,6 +108,9 @@ func (h *Hub) Apply(e *events.Event) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.enqueue(h.ledger.Apply(e, h.Directory.Current(), h.Conn.Now()))
+	for _, u := range h.ledger.TakeUnconfirmed() {
+		h.reporterOf(u.Notice).addUnconfirmed(u, time.Now())
+	}
 	if q := h.queues[e.Key]; q != nil && e.RequestID != "" {
 		wake.Signal(q.decided) // it may be holding the other half of a cancel
 	}

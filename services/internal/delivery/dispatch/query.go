@@ -76,6 +76,13 @@ func (h *Hub) Alerts(u *directory.User, limit int, match func(*events.Alert) boo
 	return h.ledger.Alerts(u, limit, match, h.Directory.Current())
 }
 
+// RaisedBy returns a user's active and lately ended alerts, newest first, whoever asks.
+func (h *Hub) RaisedBy(user domain.UserID) []*events.Alert {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.ledger.RaisedBy(user)
+}
+
 // Active returns the latest notices of the alerts and emergencies that have not ended and that match, whoever asks.
 func (h *Hub) Active(match func(*delivery.Notice) bool) (found []*delivery.Notice) {
 	h.mu.Lock()

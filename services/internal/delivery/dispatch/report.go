@@ -16,6 +16,7 @@ import (
 
 	"github.com/tocsin-mcx/tocsin/events"
 	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery/ledger"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/wake"
 	"github.com/tocsin-mcx/tocsin/services/internal/replica"
@@ -53,6 +54,9 @@ type batchKey struct {
 	notice              *delivery.Notice
 	status, via, reason string
 	expiredToken        bool
+	// unconfirmed says that the report is to hold the notice's alert, which no decision does.
+	unconfirmed  bool
+	supersededBy domain.AlertID
 }
 
 type batch struct {
@@ -79,7 +83,17 @@ func (h *Hub) reporterOf(n *delivery.Notice) *reporter {
 }
 
 func (r *reporter) add(n *delivery.Notice, to delivery.Address, status, reason string, now time.Time) {
-	key := batchKey{n, status, to.Via, reason, !to.Expiry.IsZero() && now.After(to.Expiry)}
+	r.addTo(batchKey{notice: n, status: status, via: to.Via, reason: reason, expiredToken: !to.Expiry.IsZero() && now.After(to.Expiry)}, to, now)
+}
+
+func (r *reporter) addUnconfirmed(u ledger.Unconfirmed, now time.Time) {
+	key := batchKey{notice: u.Notice, status: events.Addressed, unconfirmed: true, supersededBy: u.SupersededBy}
+	for _, user := range u.Recipients {
+		r.addTo(key, delivery.Address{User: user}, now)
+	}
+}
+
+func (r *reporter) addTo(key batchKey, to delivery.Address, now time.Time) {
 	b := r.open[key]
 	if b == nil || b.bytes > maxReportBytes {
 		b = &batch{batchKey: key, first: now}
@@ -154,7 +168,7 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 	clear(r.open)
 	degraded := map[*batch]bool{}
 	for _, b := range batches {
-		if it := h.ledger.Item(b.notice.ID); it != nil && b.status == events.Addressed {
+		if it := h.ledger.Item(b.notice.ID); it != nil && b.status == events.Addressed && !b.unconfirmed {
 			// Every hub finds the same recipients. The first to say so is enough.
 			b.users = slices.DeleteFunc(b.users, func(user string) bool {
 				r := it.Recipients[domain.UserID(user)]
@@ -179,6 +193,9 @@ func (r *reporter) collect() ([]*events.Event, *flush) {
 		}
 		if slices.ContainsFunc(b.clients, func(name string) bool { return name != "" }) {
 			report.Clients = b.clients
+		}
+		if b.unconfirmed {
+			report.Unconfirmed, report.SupersededBy = b.notice.Alert, string(b.supersededBy)
 		}
 		agency := cmp.Or(b.notice.Alert.GetAgency(), b.notice.Emergency.GetAgency())
 		reports = append(reports, &events.Event{Key: b.notice.Key(), Agency: agency, TraceParent: b.notice.ParentSpan(), Data: report})

@@ -25,12 +25,13 @@ type Step struct {
 	// news says that every recipient has something new to hear.
 	news bool
 	// quiet says that consoles have sounded for the press already, when the express lane brought it.
-	quiet        bool
-	participants []domain.UserID
+	quiet bool
+	// participants and toldByLane are the item's as of this step. By the time that it is announced, later ones may have changed them.
+	participants, toldByLane []domain.UserID
 }
 
 func (it *Item) refresh() Step {
-	return Step{Item: it, Notice: it.Latest, participants: it.Participants}
+	return Step{Item: it, Notice: it.Latest, participants: it.Participants, toldByLane: it.toldByLane()}
 }
 
 // request is a request on the emergency topic that some service has yet to decide.
@@ -47,7 +48,7 @@ func (l *Ledger) Undecided(requestID string) bool { return l.requests[requestID]
 func (l *Ledger) Apply(e *events.Event, dir *directory.Directory, now time.Time) (steps []Step) {
 	switch d := e.Data.(type) {
 	case *events.DeliveryReported:
-		l.applyReport(e, d, dir, now)
+		return l.applyReport(e, d, dir, now)
 	case *events.ConsolesReported:
 		l.applyConsoles(e, d)
 	case *events.AffiliationsChanged:
@@ -242,7 +243,7 @@ func (l *Ledger) item(n *delivery.Notice) *Item {
 // put makes a step's notice the latest of its item. In a replay it also stands in for Announce.
 func (l *Ledger) put(s Step, dir *directory.Directory, now time.Time) []Step {
 	it := s.Item
-	it.Latest, s.participants = s.Notice, it.Participants
+	it.Latest, s.participants, s.toldByLane = s.Notice, it.Participants, it.toldByLane()
 	if s.news {
 		it.News = s.Notice.Revision
 	}

@@ -20,7 +20,7 @@ func (l *Ledger) audience(s Step, roster *Roster, dir *directory.Directory) set[
 	// Those in direct are recipients as they stand. Those in named must be in the directory, which says how they are reached.
 	var direct []domain.UserID
 	named := domain.Users(slices.Concat(a.GetTo(), a.GetEscalatedTo()))
-	named = append(named, s.Item.toldByLane()...)
+	named = append(named, s.toldByLane...)
 	for _, desk := range domain.Users(a.GetDesks()) {
 		if !l.live || dir.User(desk).May(directory.Dispatch) {
 			named = append(named, desk)

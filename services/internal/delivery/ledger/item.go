@@ -46,6 +46,8 @@ type Item struct {
 	Degraded  bool `json:"degraded,omitempty"`
 	// Final is set once nobody is known to lack the end. It soon replaces Recipients.
 	Final *delivery.Progress `json:"final,omitempty"`
+	// SupersededBy is set only in a snapshot. It names the alert that a provisional one is to end with.
+	SupersededBy domain.AlertID `json:"superseded_by,omitempty"`
 
 	// subject is Latest.Subject(), which never changes, and which a fan-out needs for each handset.
 	subject string

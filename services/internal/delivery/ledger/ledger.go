@@ -39,11 +39,12 @@ type Ledger struct {
 	live bool
 
 	items map[domain.AlertID]*Item
-	// The next three index items. active holds those that have not ended, by group; newest,
-	// each subject's last; and concerning, those whose Recipients name a user.
+	// The next four index items. active holds those that have not ended, by group; newest, each
+	// subject's last; concerning, those whose Recipients name a user; and raisedBy, each sender's alerts.
 	active     map[domain.GroupID]set[*Item]
 	newest     map[string]*Item
 	concerning map[domain.UserID]set[*Item]
+	raisedBy   map[domain.UserID]set[*Item]
 	// changed holds the alerts whose Status has changed since the last call of Changed.
 	changed set[*Item]
 
@@ -59,12 +60,14 @@ type Ledger struct {
 	unsettled map[string]*Item
 	settling  []*Item
 	outcomes  Outcomes
+	// unreported holds the items that have been withdrawn or superseded since the last call of TakeUnconfirmed.
+	unreported []*Item
 }
 
 // New returns an empty ledger, which replays until Start.
 func New(cfg Config) *Ledger {
 	return &Ledger{
-		cfg: cfg, items: map[domain.AlertID]*Item{},
+		cfg: cfg, items: map[domain.AlertID]*Item{}, raisedBy: map[domain.UserID]set[*Item]{},
 		active: map[domain.GroupID]set[*Item]{}, newest: map[string]*Item{}, concerning: map[domain.UserID]set[*Item]{}, changed: set[*Item]{},
 		requests: map[string]*request{}, early: map[domain.AlertID]*earlyReports{}, readTo: map[int32]time.Time{},
 		consoles: map[domain.UserID]console{}, recent: newOverlay(cfg.Partitions), unsettled: map[string]*Item{},
@@ -78,7 +81,7 @@ func (l *Ledger) Start(dir *directory.Directory, now time.Time) (steps []Step) {
 		switch {
 		case it.expired(now):
 			l.dropIfExpired(it, now) // from an old snapshot
-		case it.Final != nil:
+		case it.Final != nil, it.supersededBy() != nil && !it.Latest.Ended():
 		case it.Latest.Ended() && it.addressed() && it.logged():
 			l.countLacking(it, dir) // the log names everyone who is to get the end
 		default:
@@ -138,16 +141,20 @@ func (l *Ledger) drop(it *Item) {
 	l.forgetRecipients(it)
 	delete(l.items, it.Latest.ID)
 	delete(l.changed, it)
+	removeFrom(l.raisedBy, domain.UserOf(it.Latest.Alert), it)
 	if l.newest[it.subject] == it {
 		delete(l.newest, it.subject)
 	}
 }
 
-// index brings active and newest into line with an item's latest notice.
+// index brings active, newest and raisedBy into line with an item's latest notice.
 func (l *Ledger) index(it *Item) {
 	n := it.Latest
 	it.subject = n.Subject()
-	if n.Ended() || it.Final != nil {
+	if n.Alert != nil {
+		addTo(l.raisedBy, domain.UserOf(n.Alert), it)
+	}
+	if n.Ended() || it.Final != nil || it.supersededBy() != nil {
 		removeFrom(l.active, n.Group, it)
 	} else {
 		addTo(l.active, n.Group, it)

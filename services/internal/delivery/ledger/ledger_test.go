@@ -51,7 +51,7 @@ func (f *fixture) alert(group string) *events.Alert {
 }
 
 func (f *fixture) decide(decision proto.Message) (a Announcement) {
-	for _, s := range f.Apply(&events.Event{Topic: events.Emergency, RequestID: "r", Appended: f.now, Data: proto.Clone(decision)}, f.dir, f.now) {
+	for _, s := range f.Apply(&events.Event{Topic: events.TypeOf(decision).Topics[0], RequestID: "r", Appended: f.now, Data: proto.Clone(decision)}, f.dir, f.now) {
 		var roster *Roster
 		if g := f.RosterGroup(s, f.dir); g != nil {
 			roster = NewRoster(g, g.Members, f.dir)

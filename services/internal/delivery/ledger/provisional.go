@@ -20,7 +20,7 @@ import (
 // The lane never raises a revision. If it did, a recipient who had that one would not be sent the log's, which
 // may be the cancel. And whoever the lane has told stays a recipient until the end, so none gets an early all-clear.
 
-// provisional is what the express lane has added to an item. No snapshot holds it.
+// provisional is what the express lane has added to an item. A snapshot holds only its winner.
 type provisional struct {
 	// pending holds the retry key of each press that the log has not settled, by request id.
 	pending map[string]string
@@ -90,12 +90,16 @@ func (l *Ledger) ApplyProvisional(e *events.Event, dir *directory.Directory, now
 		Type: delivery.Alert, ID: domain.IDOf(a), Revision: a.GetRevision(), Group: domain.GroupOf(a), Alert: a,
 		Request: press.GetRequestId(), By: press.GetPress().GetActor(), Origin: a.GetLmrSystem(), At: now, TraceParent: e.TraceParent,
 	}
-	it := cmp.Or(l.Standing(n.ID), l.activeOn(n, nil), l.retried(n, press.GetRetryKey()))
+	it := cmp.Or(l.Standing(n.ID), l.activeOn(n, nil))
 	if l.unsettled[n.Request] != nil || it != nil && (it.Latest.Alert == nil || it.Latest.Ended()) {
 		return nil // a repeat, or from a replica that has yet to read the cancel, and will then make another
 	}
 	s, named := Step{Item: it, Decision: e, news: it == nil}, domain.Users(slices.Concat(a.GetTo(), d.GetParticipants()))
 	if it == nil {
+		if n.Revision > 1 { // the replica has read more of the log than this process
+			a = proto.CloneOf(a)
+			a.Revision, n.Revision, n.Alert = 1, 1, a
+		}
 		if l.live {
 			n.Requested = press.GetTime().AsTime()
 		}
@@ -130,20 +134,6 @@ func (l *Ledger) activeOn(n *delivery.Notice, except *Item) *Item {
 	subject := n.Subject()
 	for it := range l.active[n.Group] {
 		if it != except && it.subject == subject {
-			return it
-		}
-	}
-	return nil
-}
-
-// retried returns the ad hoc alert that carries an earlier attempt of a press, or nil. A gateway
-// that had not seen that attempt proposes another id, and with it another group and so another subject.
-func (l *Ledger) retried(n *delivery.Notice, retryKey string) *Item {
-	if retryKey == "" || !isAdhoc(n) {
-		return nil
-	}
-	for press, it := range l.unsettled {
-		if it.lane.pending[press] == retryKey && isAdhoc(it.Latest) && it.lane.winner == nil && !it.Latest.Ended() {
 			return it
 		}
 	}
@@ -202,10 +192,9 @@ func (it *Item) toldByLane() []domain.UserID {
 }
 
 // inLog returns an item's latest notice without what the lane has added, or nil if no snapshot is to hold the item.
-// One that was withdrawn is held: the log's refusal ended it, and its recipients must be told after a restart too.
 func (it *Item) inLog() *delivery.Notice {
 	switch {
-	case it.lane == nil || it.Latest.Ended() && it.lane.winner == nil:
+	case it.lane == nil || it.needsOwnEnd() || it.Latest.Ended() && it.lane.winner == nil:
 		return it.Latest
 	case it.lane.logged == nil:
 		return nil

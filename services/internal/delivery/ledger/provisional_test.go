@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/tocsin-mcx/tocsin/events"
+	"github.com/tocsin-mcx/tocsin/services/internal/delivery"
 	"github.com/tocsin-mcx/tocsin/services/internal/domain"
 )
 
@@ -18,15 +19,6 @@ func (f *fixture) provide(pressID, alertID string) {
 	body := &events.ProvisionalAlert{Copy: &events.PressCopied{RequestId: pressID, RetryKey: "key"}, Alert: a, Participants: []string{bob}}
 	for _, s := range f.ApplyProvisional(&events.Event{Data: body}, f.dir, f.now) {
 		f.Announce(s, nil, f.dir)
-	}
-}
-
-func TestTheRetryOfAnAdhocPressUnderAnotherIDIsNoSecondAlarm(t *testing.T) {
-	f := newFixture()
-	f.provide("first", "a")
-	f.provide("retry", "b")
-	if active := f.ActiveFor(bob); len(active) != 1 || active[0].ID != "a" {
-		t.Errorf("bob has %v", active)
 	}
 }
 
@@ -52,5 +44,35 @@ func TestAnAdhocRetryThatTheLogAnswersAsARepeatEndsWithTheFirstAlertAndNoSooner(
 		if !f.Item(id).Latest.Ended() {
 			t.Errorf("%s has not ended", id)
 		}
+	}
+}
+
+func TestADeskThatOnlyTheLaneToldOfAnIndividualAlertIsToldOfItsEnd(t *testing.T) {
+	f := newFixture()
+	a := &events.Alert{Id: "a", Revision: 1, Kind: events.KindIndividual, State: events.Active, User: ann, To: []string{bob}}
+	f.decide(&events.AlertRaised{Alert: a})
+	f.decide(&events.DeliveryReported{NoticeId: "a", Revision: 1, Status: events.Addressed, Users: []string{desk}}) // by another gateway
+	a.Revision, a.State = 2, events.Cancelled
+	f.decide(&events.AlertCancelled{Alert: a})
+	for user, want := range map[domain.UserID]bool{desk: true, bob: false} {
+		if got := f.Lacks(f.Item("a"), delivery.Address{User: user, Via: events.ViaSIP}, f.dir) != nil; got != want {
+			t.Errorf("%s is offered the end: %t", user, got)
+		}
+	}
+}
+
+func TestAFurtherPressThatALaggingGatewayHearsFirstDoesNotUseUpTheCancelsRevision(t *testing.T) {
+	f := newFixture()
+	a := adhocAlert("a")
+	a.Revision, a.Provisional = 2, true
+	for _, s := range f.ApplyProvisional(&events.Event{Data: &events.ProvisionalAlert{Copy: &events.PressCopied{RequestId: "second"}, Alert: a, Participants: []string{bob}}}, f.dir, f.now) {
+		f.Announce(s, nil, f.dir)
+		f.record(bob, events.Acknowledged, s.Notice.Revision)
+	}
+	f.decide(&events.AlertRaised{Alert: adhocAlert("a"), Participants: []string{bob}})
+	a.State, a.Provisional = events.Cancelled, false
+	f.decide(&events.AlertCancelled{Alert: a})
+	if n := f.Lacks(f.Item("a"), delivery.Address{User: bob}, f.dir); n == nil || !n.Ended() {
+		t.Errorf("bob is offered %v, want the end", n)
 	}
 }

@@ -68,6 +68,17 @@ func (l *Ledger) Alerts(u *directory.User, limit int, match func(*events.Alert) 
 	return statuses
 }
 
+// RaisedBy returns a user's active and lately ended alerts, newest first.
+func (l *Ledger) RaisedBy(user domain.UserID) (alerts []*events.Alert) {
+	for it := range l.raisedBy[user] {
+		if it.supersededBy() == nil {
+			alerts = append(alerts, it.Latest.Alert)
+		}
+	}
+	slices.SortFunc(alerts, func(a, b *events.Alert) int { return cmp.Compare(b.GetId(), a.GetId()) }) // an id begins with its time
+	return alerts
+}
+
 func (it *Item) status(u *directory.User, dir *directory.Directory) delivery.Status {
 	a := it.Latest.Alert
 	if it.sight(u, dir) == stateOnly {

@@ -94,7 +94,7 @@ func sameNews(a, b *events.Alert) bool {
 // supersede stops offering a provisional alert. Its end waits for the winner's: a radio would take it for the all-clear.
 func (l *Ledger) supersede(it, winner *Item) {
 	l.outcomes.Superseded++
-	it.lane.winner = winner
+	it.lane.winner, l.unreported = winner, append(l.unreported, it)
 	winner.joinLane().superseded = append(winner.joinLane().superseded, it)
 	winner.keepTold(it.lane.told, it.lane.desks)
 	removeFrom(l.active, it.Latest.Group, it)
@@ -134,7 +134,7 @@ func (l *Ledger) finishSettling(decision *events.Event, dir *directory.Directory
 func (l *Ledger) answeredWith(decision *events.Event, it *Item) *Item {
 	body := decision.Data
 	if repeat, ok := body.(*events.Repeated); ok {
-		body, _ = events.UnmarshalBody(repeat.GetDecisionType(), []byte(repeat.GetDecision())) // one that cannot be read names no alert
+		body, _ = repeat.Body() // one that cannot be read names no alert
 	}
 	d, ok := body.(interface{ GetAlert() *events.Alert })
 	if !ok || d.GetAlert().GetKind() != it.Latest.Alert.GetKind() {
@@ -149,7 +149,8 @@ func (l *Ledger) answeredWith(decision *events.Event, it *Item) *Item {
 // withdrawProvisional ends a provisional alert whose press the log has refused.
 func (l *Ledger) withdrawProvisional(it *Item, decision *events.Event, dir *directory.Directory, now time.Time) []Step {
 	l.outcomes.Withdrawn++
-	n := it.provisionalEnd(decision)
+	l.unreported = append(l.unreported, it)
+	n := it.provisionalEnd(decision.Appended)
 	n.Alert.Outcome, n.Alert.CancelledAt = events.OutcomeWithdrawn, timestamppb.New(decision.Appended)
 	switch d := decision.Data.(type) {
 	case *events.Refused:
@@ -175,7 +176,7 @@ func (l *Ledger) endProvisional(it *Item, decision *events.Event, dir *directory
 		if other.Latest.Ended() {
 			continue
 		}
-		n := other.provisionalEnd(decision)
+		n := other.provisionalEnd(end.At)
 		n.By, n.Origin = end.By, end.Origin
 		n.Alert.CancelledBy, n.Alert.CancelledAt, n.Alert.Outcome = end.Alert.GetCancelledBy(), end.Alert.GetCancelledAt(), end.Alert.GetOutcome()
 		steps = append(steps, l.put(Step{Item: other, Notice: n, Decision: decision, news: true}, dir, now)...)
@@ -184,11 +185,11 @@ func (l *Ledger) endProvisional(it *Item, decision *events.Event, dir *directory
 }
 
 // provisionalEnd begins the last notice of an alert that the log never had.
-func (it *Item) provisionalEnd(decision *events.Event) *delivery.Notice {
+func (it *Item) provisionalEnd(at time.Time) *delivery.Notice {
 	it.GroupRemoved = true
 	n := it.Latest.As(delivery.AlertCancelled)
 	n.Revision++
-	n.At, n.Alert = decision.Appended, proto.CloneOf(n.Alert)
+	n.At, n.Alert = at, proto.CloneOf(n.Alert)
 	n.Alert.Revision, n.Alert.State, n.Alert.EscalateAt, n.Alert.InitiatorEmergency = n.Revision, events.Cancelled, nil, false
 	return n
 }

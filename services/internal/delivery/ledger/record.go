@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -25,20 +26,30 @@ type report struct {
 }
 
 // applyReport takes in what any process, this one too, has logged.
-func (l *Ledger) applyReport(e *events.Event, d *events.DeliveryReported, dir *directory.Directory, now time.Time) {
-	id := domain.AlertID(d.GetNoticeId())
-	switch it := l.items[id]; {
+func (l *Ledger) applyReport(e *events.Event, d *events.DeliveryReported, dir *directory.Directory, now time.Time) []Step {
+	r := report{e.Source, d}
+	switch it := l.items[r.awaits()]; {
+	case d.GetUnconfirmed() != nil && d.GetSupersededBy() == "":
+		return l.applyUnconfirmed(e, r, nil, dir, now)
+	case d.GetUnconfirmed() != nil && it != nil:
+		return l.applyUnconfirmed(e, r, it, dir, now)
 	case it != nil:
-		l.recordReport(it, report{e.Source, d}, dir)
+		l.recordReport(it, r, dir)
 	case l.readTo[e.Partition].Sub(e.Appended) > earlyRetention:
 		// A report has the key, and so the partition, of its decision. That has been read, and has expired.
 	default:
-		l.keepEarly(report{e.Source, d}, now)
+		l.keepEarly(r, now)
 	}
+	return nil
+}
+
+// awaits returns the id of the item without which a report cannot be folded.
+func (r report) awaits() domain.AlertID {
+	return domain.AlertID(cmp.Or(r.Body.GetSupersededBy(), r.Body.GetNoticeId()))
 }
 
 func (l *Ledger) keepEarly(r report, now time.Time) {
-	id := domain.AlertID(r.Body.GetNoticeId())
+	id := r.awaits()
 	if l.early[id] == nil {
 		l.early[id] = &earlyReports{since: now}
 	}
@@ -46,12 +57,38 @@ func (l *Ledger) keepEarly(r report, now time.Time) {
 }
 
 func (l *Ledger) applyEarlyReports(it *Item, dir *directory.Directory) {
-	if early := l.early[it.Latest.ID]; early != nil {
-		delete(l.early, it.Latest.ID)
-		for _, r := range early.reports {
-			l.recordReport(it, r, dir)
+	early := l.early[it.Latest.ID]
+	if early == nil {
+		return
+	}
+	delete(l.early, it.Latest.ID)
+	for _, r := range early.reports {
+		if r.Body.GetSupersededBy() != "" {
+			l.recall(r, it, dir)
+			continue
+		}
+		l.recordReport(it, r, dir)
+		if l.live && r.Body.GetVia() == events.ViaHTTP && !it.Latest.Ended() {
+			it.forgetOnStreams(r.Body)
 		}
 	}
+}
+
+// forgetOnStreams discounts what a report says that streams have. It is for an item that this process hears of after another
+// has delivered it. If one of those clients is here, its stream has opened without the item, and so has dropped it.
+func (it *Item) forgetOnStreams(d *events.DeliveryReported) {
+	for i, user := range domain.Users(d.GetUsers()) {
+		if r := it.Recipients[user]; r != nil {
+			r.client(clientAt(d, i)).Has = 0
+		}
+	}
+}
+
+func clientAt(d *events.DeliveryReported, i int) string {
+	if i < len(d.GetClients()) {
+		return d.GetClients()[i]
+	}
+	return ""
 }
 
 func (l *Ledger) recordReport(it *Item, r report, dir *directory.Directory) {
@@ -63,12 +100,9 @@ func (l *Ledger) recordReport(it *Item, r report, dir *directory.Directory) {
 	it.Degraded = it.Degraded || d.GetDegraded()
 	at := d.GetFirstAt().AsTime().UnixMilli()
 	for i, user := range d.GetUsers() {
-		from := delivery.Address{User: domain.UserID(user), Via: d.GetVia()}
+		from := delivery.Address{User: domain.UserID(user), Client: clientAt(d, i), Via: d.GetVia()}
 		if it.Final != nil && it.Recipients[from.User] == nil || !l.serves(from.User) {
 			continue
-		}
-		if i < len(d.GetClients()) {
-			from.Client = d.GetClients()[i]
 		}
 		recipient := l.recipient(it, from.User)
 		recipient.Logged = true

@@ -283,7 +283,7 @@ func (s *simulation) checkThatMemoryReturns() {
 func (l *Ledger) held() map[string]int {
 	held := map[string]int{
 		"items": len(l.items), "active": len(l.active), "newest": len(l.newest), "concerning": len(l.concerning), "changed": len(l.changed),
-		"requests": len(l.requests), "early": len(l.early), "consoles": len(l.consoles), "affiliations": len(l.recent.changes) + len(l.recent.byGroup),
+		"raised by": len(l.raisedBy), "requests": len(l.requests), "early": len(l.early), "consoles": len(l.consoles), "affiliations": len(l.recent.changes) + len(l.recent.byGroup),
 	}
 	maps.DeleteFunc(held, func(_ string, n int) bool { return n == 0 })
 	return held

@@ -39,6 +39,9 @@ func (l *Ledger) Snapshot() Snapshot {
 func (it *Item) clone() Item {
 	c := *it
 	c.lane = nil
+	if winner := it.supersededBy(); winner != nil && !it.Latest.Ended() {
+		c.SupersededBy = winner.Latest.ID
+	}
 	if it.Recipients == nil {
 		return c
 	}
@@ -60,9 +63,15 @@ func (l *Ledger) Restore(s Snapshot, now time.Time) {
 			it.AddressedRevision = it.Latest.Revision
 		}
 		l.items[it.Latest.ID] = &it
-		l.index(&it)
+	}
+	for _, it := range l.items {
+		if it.SupersededBy != "" {
+			it.link(l.items[it.SupersededBy])
+			it.SupersededBy = ""
+		}
+		l.index(it)
 		for user := range it.Recipients {
-			addTo(l.concerning, user, &it)
+			addTo(l.concerning, user, it)
 		}
 	}
 	for id, r := range s.Requests {

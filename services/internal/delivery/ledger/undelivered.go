@@ -27,10 +27,11 @@ func (it *Item) meantFor(user domain.UserID, r *Recipient) (n *delivery.Notice, 
 	return n, max(min(it.News, n.Revision), r.Since)
 }
 
-// hearsIndividualEnd leaves out the user whom an individual alert was sent to (TS 23.280 10.10.1.2.2.3).
-// A withdrawal is no cancel, and goes to them too.
+// hearsIndividualEnd leaves out the user whom an individual alert was sent to (TS 23.280 10.10.1.2.2.3). A withdrawal is no
+// cancel, and goes to them too. Any other person had it as a desk, perhaps by the express lane alone, which the alert need not say.
 func hearsIndividualEnd(user domain.UserID, a *events.Alert) bool {
-	return a.GetOutcome() == events.OutcomeWithdrawn || user == domain.UserOf(a) || user == systemID(a.GetLmrSystem()) || namedAsDesk(user, a)
+	sentTo := slices.Contains(a.GetTo(), string(user)) || isSystem(user) && user != systemID(a.GetLmrSystem())
+	return !sentTo || a.GetOutcome() == events.OutcomeWithdrawn || user == domain.UserOf(a) || namedAsDesk(user, a)
 }
 
 func namedAsDesk(user domain.UserID, a *events.Alert) bool {
