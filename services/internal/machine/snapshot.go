@@ -106,13 +106,6 @@ func (p *partition) snapshot() partitionSnapshot {
 	return s
 }
 
-// AddInput gives the snapshot a topic that its writer did not follow, at its start.
-func (s *Snapshot[S]) AddInput(topic string, partitions int) {
-	if s.Inputs != nil && s.Inputs[topic] == nil {
-		s.Inputs[topic] = make([]partitionSnapshot, partitions)
-	}
-}
-
 // LogTime returns the latest append time that the snapshot's writer had read.
 func (s *Snapshot[S]) LogTime() (latest time.Time) {
 	for _, partitions := range s.Inputs {

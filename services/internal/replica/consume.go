@@ -158,12 +158,7 @@ func (r *Replica[S]) consume(ctx context.Context, client *kgo.Client, buffer *fe
 			if lostPlace(f.Err) {
 				return fmt.Errorf("%s partition %d: %w", topic, f.Partition, f.Err)
 			}
-			if !r.optional[topic] || !isAccessError(f.Err) { // noteAccess logs those
-				unreadable.Do(func() { r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err) })
-			}
-		}
-		if r.optional[topic] {
-			r.conn.noteAccess(topic, fetches.Err())
+			unreadable.Do(func() { r.log.Warn("cannot read the log", "topic", topic, "partition", f.Partition, "cause", f.Err) })
 		}
 		records := fetches.Records()
 		r.fold(ctx, records)

@@ -41,11 +41,3 @@ func (c *Conn) noteAccess(topic string, err error) {
 		c.log.Info("the topic can be used again", "topic", topic)
 	}
 }
-
-// SetOptional marks one of the replica's later topics as one that it can do without. The replica
-// does not wait for it to be ready, and follows it from whenever it can be read. Call it before Run.
-func (r *Replica[S]) SetOptional(topic string) { r.optional[topic] = true }
-
-func (r *Replica[S]) requiredTopics() []string {
-	return slices.DeleteFunc(slices.Clone(r.topics), func(topic string) bool { return r.optional[topic] })
-}

@@ -54,13 +54,12 @@ func (c Config) Group() string {
 
 // Replica keeps a view up to date with the log and, for a Machine, decides requests.
 type Replica[S any] struct {
-	cfg      Config
-	conn     *Conn
-	log      *slog.Logger
-	topics   []string
-	optional map[string]bool // those of topics that readiness does not wait for
-	owner    *Ownership
-	metrics  *metrics
+	cfg     Config
+	conn    *Conn
+	log     *slog.Logger
+	topics  []string
+	owner   *Ownership
+	metrics *metrics
 
 	lane        lane
 	laneStarted sync.Once
@@ -101,7 +100,7 @@ func Follow[S any](cfg Config, v machine.View[S], topics ...string) *Replica[S] 
 
 func newReplica[S any](cfg Config, v machine.View[S], m machine.Machine[S], topics []string) *Replica[S] {
 	r := &Replica[S]{
-		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, optional: map[string]bool{}, metrics: newMetrics(cfg.Conn.service),
+		cfg: cfg, conn: cfg.Conn, log: cfg.Log, topics: topics, metrics: newMetrics(cfg.Conn.service),
 		core:  machine.NewCore(cfg.Conn.service, v, m, topics, cfg.Conn.partitions),
 		lane:  lane{Express: cfg.Express, conn: cfg.Conn},
 		ready: make(chan struct{}), folded: make(chan struct{}, 1), rounds: rounds{asked: make(chan struct{}, 1)},
@@ -153,20 +152,17 @@ func (r *Replica[S]) joinLog(ctx context.Context, tasks *errgroup.Group, trusted
 	} else if err != nil {
 		return err
 	}
-	for _, topic := range r.requiredTopics() {
+	for _, topic := range r.topics {
 		if r.replay(ctx, tasks, topic, bounds[topic]) != nil {
 			return nil
 		}
-	}
-	for topic := range r.optional {
-		tasks.Go(func() error { _ = r.replay(ctx, tasks, topic, nil); return nil })
 	}
 	r.goLive(ctx, tasks)
 	return nil
 }
 
 // wholeTopics returns the topics of which the state needs every event.
-func (r *Replica[S]) wholeTopics() []string { return slices.DeleteFunc(r.requiredTopics(), isSide) }
+func (r *Replica[S]) wholeTopics() []string { return slices.DeleteFunc(slices.Clone(r.topics), isSide) }
 
 // replay starts to follow a topic, and returns once it has been read to its bounds, or with an error once ctx has ended.
 // A side topic finds its own bounds.

@@ -34,15 +34,18 @@ func TopicSettings(t events.Topic) map[string]string {
 	return settings
 }
 
-// risks says what a topic's setting is there to prevent.
-var risks = map[string]string{
-	"cleanup.policy":                 "compaction would delete all but a key's last event",
-	"retention.ms":                   "events may be deleted that a replica without a snapshot needs to start",
-	"retention.bytes":                "events may be deleted that a replica without a snapshot needs to start",
-	"message.timestamp.type":         "log time may follow the writers' clocks",
-	"unclean.leader.election.enable": "a failover may not go as it should",
-	"min.insync.replicas":            "a record may count while it is on one disk only",
-	"segment.ms":                     "old records may be kept for longer",
+// SettingRisk says what can happen if a topic's setting is not that of TopicSettings.
+func SettingRisk(name string) string {
+	const shortened = "older events are deleted, after which a replica without a snapshot cannot start"
+	return map[string]string{
+		"cleanup.policy":                 "compaction deletes all but a key's last event",
+		"retention.ms":                   shortened,
+		"retention.bytes":                shortened,
+		"message.timestamp.type":         "log time would follow the writers' clocks",
+		"unclean.leader.election.enable": "a failover could lose accepted alerts",
+		"min.insync.replicas":            "an accepted alert may be on one disk only",
+		"segment.ms":                     "old records may be kept for longer",
+	}[name]
 }
 
 // createTopic creates a topic with those of its settings that the cluster allows, and warns of each
@@ -82,7 +85,7 @@ func createTopic(ctx context.Context, client kmsg.Requestor, topic kmsg.CreateTo
 			return err
 		case warn != nil:
 			warn(fmt.Sprintf("%s goes without %s=%s (%v). Unless that is the cluster's default, %s: `tocsin doctor` shows which",
-				topic.Topic, name, settings[name], err, risks[name]))
+				topic.Topic, name, settings[name], err, SettingRisk(name)))
 		}
 	}
 	return request(false, allowed...)

@@ -47,9 +47,6 @@ func (r *Replica[S]) load(ctx context.Context, bounds map[string][]offsetRange) 
 func (r *Replica[S]) readSnapshot() (*snapshot[S], error) {
 	s, err := readSnapshot[S](r.snapshotPath())
 	if err == nil {
-		for topic := range r.optional {
-			s.AddInput(topic, r.conn.partitions)
-		}
 		err = r.core.Check(&s.Snapshot)
 	}
 	return s, err
@@ -104,7 +101,7 @@ func (r *Replica[S]) ofThisLog(ctx context.Context, s *snapshot[S]) error {
 
 func (r *Replica[S]) topicIDs() map[string]string {
 	ids := map[string]string{}
-	for _, topic := range r.requiredTopics() {
+	for _, topic := range r.topics {
 		ids[topic] = r.conn.TopicID(topic)
 	}
 	return ids

@@ -21,12 +21,16 @@ type deployment struct {
 
 // deploy starts a stack in place of any other. Traces are exported, to a collector that throws them away.
 func (b *bench) deploy(ctx context.Context, d stack.Directory, services ...string) (*deployment, error) {
+	return b.deployOn(ctx, 1, d, services...)
+}
+
+func (b *bench) deployOn(ctx context.Context, brokers int, d stack.Directory, services ...string) (*deployment, error) {
 	b.closeDeployment(false)
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) }))
 	starting, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
 	s, err := stack.Start(starting, stack.Config{
-		Real: true, Directory: d, Services: services, Standbys: b.standbys, Kafka: stack.KafkaConfig{FullSpeed: true},
+		Real: true, Directory: d, Services: services, Standbys: b.standbys, Kafka: stack.KafkaConfig{Brokers: brokers, FullSpeed: true},
 		Env: []string{"OTEL_EXPORTER_OTLP_ENDPOINT=" + collector.URL, "TOCSIN_PPROF=true", "TOCSIN_RATE_LIMIT=10000", "GOMEMLIMIT=900MiB"},
 	})
 	if err != nil {

@@ -49,6 +49,7 @@ var measures = []struct {
 	{"scale", (*bench).scale},
 	{"provision", (*bench).provision},
 	{"protected", (*bench).protected},
+	{"lane", (*bench).lane},
 	{"restart", (*bench).restart},
 }
 

@@ -65,22 +65,20 @@ func settingsOf(ctx context.Context, admin *kadm.Client, topic string) (map[stri
 
 func judgeSettings(t events.Topic, settings map[string]string) (findings []Finding) {
 	want := replica.TopicSettings(t)
-	const shortened = "older events are deleted, after which a replica without a snapshot cannot start"
 	for _, rule := range []struct {
-		name        string
-		status      Status
-		consequence string
-		applies     bool
+		name    string
+		status  Status
+		applies bool
 	}{
-		{"cleanup.policy", Failed, "compaction deletes all but a key's last event", true},
-		{"message.timestamp.type", Failed, "log time would follow the writers' clocks", true},
-		{"unclean.leader.election.enable", Failed, "a failover could lose accepted alerts", true},
-		{"retention.ms", Warning, shortened, t.Retention == 0},
-		{"retention.bytes", Warning, shortened, t.Retention == 0},
+		{"cleanup.policy", Failed, true},
+		{"message.timestamp.type", Failed, true},
+		{"unclean.leader.election.enable", Failed, true},
+		{"retention.ms", Warning, t.Retention == 0},
+		{"retention.bytes", Warning, t.Retention == 0},
 	} {
 		if got := settings[rule.name]; rule.applies && got != want[rule.name] {
 			findings = append(findings, Finding{t.Name, rule.status,
-				fmt.Sprintf("%s is %s: %s", rule.name, got, rule.consequence), alter(t, rule.name, want[rule.name])})
+				fmt.Sprintf("%s is %s: %s", rule.name, got, replica.SettingRisk(rule.name)), alter(t, rule.name, want[rule.name])})
 		}
 	}
 	return findings

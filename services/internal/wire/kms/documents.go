@@ -10,11 +10,9 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/eccsi"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mikey"
+	"github.com/tocsin-mcx/tocsin/services/internal/wire/plaintext"
 )
 
 // certificateXML is a KmsCertificate (TS 33.180 D.3.2).
@@ -62,7 +60,11 @@ func (k keyXML) decode(name string) ([]byte, error) {
 
 // readDocument returns the certificates and key sets of a KMS's response, at any depth: a signed response nests them further.
 func readDocument(data []byte) (certificates []certificateXML, sets []keySetXML, err error) {
-	d := xml.NewDecoder(transform.NewReader(bytes.NewReader(data), unicode.BOMOverride(unicode.UTF8.NewDecoder())))
+	text, defect := plaintext.Decode(data, nil)
+	if defect != nil {
+		return nil, nil, fmt.Errorf("line %d: %s", defect.Line, defect.Reason)
+	}
+	d := xml.NewDecoder(bytes.NewReader(text.Bytes))
 	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // all that is read is ASCII
 	for err == nil {
 		var token xml.Token
