@@ -50,6 +50,18 @@ func awaitOutput(t *testing.T, n *stack.Node, text string) {
 	})
 }
 
+// newCrewBehindCore returns enough handsets in the group fire for each of two gateways to serve some.
+func newCrewBehindCore(t *testing.T, s *stack.Stack, proxy string) (c imsCore, crew []phone) {
+	names, change := withCrew(16)
+	c = newIMSCore(newSIPWorld(t, s, change), proxy)
+	for _, name := range names {
+		p := c.register(name)
+		p.want("200", asserted(p, p.Affiliate(c.ID("fire"))))
+		crew = append(crew, c.towards(p))
+	}
+	return c, crew
+}
+
 // These faults share a cluster, which is slow to start. Each leaves it as the next needs it.
 func TestFaultsOfThreeBrokers(t *testing.T) {
 	stacktest.NeedReal(t)
@@ -103,6 +115,10 @@ func TestFaultsOfThreeBrokers(t *testing.T) {
 		})
 	})
 
+	t.Run("a gateway thaws after its handsets have moved", func(t *testing.T) {
+		playThawedGateway(t, s, proxy)
+	})
+
 	t.Run("the delivery topic is made anew", func(t *testing.T) {
 		playRecreatedDeliveries(t, s, 3)
 	})
@@ -136,14 +152,7 @@ func TestFaultsOfThreeBrokers(t *testing.T) {
 	})
 
 	t.Run("the group coordinator is lost", func(t *testing.T) {
-		names, change := withCrew(16) // enough for each gateway to own some
-		c := newIMSCore(newSIPWorld(t, s, change), proxy)
-		var crew []phone
-		for _, name := range names {
-			p := c.register(name)
-			p.want("200", asserted(p, p.Affiliate(c.ID("fire"))))
-			crew = append(crew, c.towards(p))
-		}
+		c, crew := newCrewBehindCore(t, s, proxy)
 		allHear := func(user string) {
 			t.Helper()
 			var id string

@@ -39,6 +39,34 @@ func TestALateREGISTERFromAnAbandonedConnectionLeavesAHandsetInService(t *testin
 	}
 }
 
+// playThawedGateway has alerts come and go while a gateway that served some handsets behind the core is frozen.
+func playThawedGateway(t *testing.T, s *stack.Stack, proxy string) {
+	c, crew := newCrewBehindCore(t, s, proxy)
+	raiseAndCancel := func() string {
+		id := c.Raise("alice", "fire").ID
+		for _, p := range crew {
+			p.hearsOf(handset.Alerted, id)
+		}
+		cancelUntilKnown(t, c.Client("alice"), id)
+		for _, p := range crew {
+			p.hearsOf(handset.AlertCancelled, id)
+		}
+		return id
+	}
+	frozen := s.Replicas(events.GatewayService)[1]
+	frozen.Freeze()
+	defer frozen.Thaw()
+	ended := raiseAndCancel() // which takes until the group has replaced it
+	frozen.Thaw()
+	stacktest.Await(t, frozen.Ready)
+	raiseAndCancel()
+	for _, m := range crew[0].Conn.Unread() {
+		if id, _ := m.AlertID(); m.Kind() == handset.Alerted && id == ended {
+			t.Fatalf("an alert came after its end:\n%s", m.Raw)
+		}
+	}
+}
+
 // The system has given up on the frame by then, and its id means nothing on the next link.
 func TestAnIWFThatThawsDropsItsLinkWithTheFramesThatWaited(t *testing.T) {
 	s := stacktest.Disturbed(t)

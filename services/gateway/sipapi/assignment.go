@@ -22,6 +22,8 @@ const lease = 4 * time.Second
 // can pass its NAT. A client behind the core, or whose gateway has died, belongs
 // to the owner of its user's partition. Two gateways may overlap for a moment, and
 // the client then gets a MESSAGE twice. So they may while the consumer group is away: see reach.
+//
+// A gateway that is behind must not be one of the two: it would send an alert whose end the client has had from the other.
 type assignment struct {
 	conn  *replica.Conn
 	name  string
@@ -36,6 +38,10 @@ type assignment struct {
 	lastSeen map[string]time.Time
 	// listening is when this gateway began to read the reports. Until a lease later, it takes no other for dead.
 	listening time.Time
+	// hearingSince is since when its own reports have been coming back. Without those, another's silence says little.
+	hearingSince time.Time
+	// caughtUpAt is when it was last found caught up. After a gap in that it serves nobody until resumeAt.
+	caughtUpAt, resumeAt time.Time
 	// departed is when each gateway that the group may not have replaced yet was found dead.
 	departed map[string]time.Time
 	reach    reach
@@ -49,10 +55,9 @@ type reach int
 const (
 	// ownUsers are those of its last assignment.
 	ownUsers reach = iota
-	// noUsers is for a gateway that has lost both the group and the log. Another has its
-	// users, and it would go on sending them alerts that may have ended.
+	// noUsers is for a gateway that is stale.
 	noUsers
-	// allUsers is for when the group cannot replace a gateway that has died, or tell one that has restarted which users were its own.
+	// allUsers is for when the group cannot replace a gateway that has died, or give a newcomer the users that others have given up.
 	allUsers
 )
 
@@ -61,6 +66,10 @@ const (
 	unclaimedSeconds = 3
 	// rebalanceTime is ample for a working group to replace a dead member.
 	rebalanceTime = 30 * time.Second
+	// missedAfter is the gap between two things of each second after which some were missed.
+	missedAfter = 3 * time.Second
+	// resumeAfter lets a gateway that was frozen or cut off learn which clients have gone to others meanwhile.
+	resumeAfter = 1500 * time.Millisecond
 )
 
 func newAssignment(e *edge.Edge, name string) *assignment {
@@ -71,21 +80,33 @@ func newAssignment(e *edge.Edge, name string) *assignment {
 }
 
 func (a *assignment) serves(user domain.UserID, b *events.Binding) bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.staleAt(time.Now()) {
+		return false
+	}
 	if !b.GetCore() && !a.alone {
 		if b.GetGateway() == a.name {
 			return true
 		}
-		a.mu.Lock()
 		_, alive := a.lastSeen[b.GetGateway()]
-		unsure := a.listening.IsZero() || time.Since(a.listening) < lease
-		a.mu.Unlock()
-		if alive || unsure {
+		if alive || a.listening.IsZero() || time.Since(a.listening) < lease {
 			return false
 		}
 	}
+	return a.reach == allUsers || a.owner.Owns(string(user))
+}
+
+// stale reports whether this gateway must not send to a client that another may be serving.
+// It goes by the clock, so that it holds from the moment that a frozen process wakes.
+func (a *assignment) stale() bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return a.reach == allUsers || a.reach == ownUsers && a.owner.Owns(string(user))
+	return a.staleAt(time.Now())
+}
+
+func (a *assignment) staleAt(now time.Time) bool {
+	return !a.caughtUpAt.IsZero() && now.Sub(a.caughtUpAt) >= missedAfter || now.Before(a.resumeAt)
 }
 
 func (a *assignment) observe(e *events.Event) {
@@ -112,7 +133,7 @@ func (a *assignment) run(ctx context.Context) error {
 		return nil
 	}
 	a.mu.Lock()
-	a.listening = time.Now()
+	a.listening, a.caughtUpAt = time.Now(), time.Now()
 	a.mu.Unlock()
 	defer time.AfterFunc(lease, func() { wake.Signal(a.changed) }).Stop()
 
@@ -139,8 +160,11 @@ func (a *assignment) report(up bool) {
 func (a *assignment) expireGateways() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if time.Since(a.lastSeen[a.name]) > missedAfter || a.staleAt(time.Now()) {
+		a.hearingSince = time.Now()
+	}
 	for name, at := range a.lastSeen {
-		if time.Since(at) > lease {
+		if silence := time.Since(at); silence > rebalanceTime || silence > lease && (name == a.name || time.Since(a.hearingSince) > lease) {
 			delete(a.lastSeen, name)
 			a.departed[name] = time.Now()
 			wake.Signal(a.changed)
@@ -150,32 +174,32 @@ func (a *assignment) expireGateways() {
 
 // reviewReach is called once a second.
 func (a *assignment) reviewReach() {
-	adrift, caughtUp, assigned := a.owner.Adrift(), a.caughtUp(), false
-	select {
-	case <-a.owner.Joined():
-		assigned = true
-	default:
-	}
+	adrift, caughtUp, assigned := a.owner.Adrift(), a.caughtUp(), a.owner.OwnsAny()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if !adrift {
 		maps.DeleteFunc(a.departed, func(_ string, at time.Time) bool { return time.Since(at) > rebalanceTime })
 	}
-	// While its own reports do not come either, another's silence says nothing.
 	_, hearsItself := a.lastSeen[a.name]
 	a.unclaimed++
 	if !adrift || assigned && (!hearsItself || len(a.departed) == 0) {
 		a.unclaimed = 0
 	}
-	now := ownUsers
-	switch {
-	case adrift && !caughtUp:
-		now = noUsers
-	case a.unclaimed >= unclaimedSeconds:
-		now = allUsers
+	now, next := time.Now(), ownUsers
+	if caughtUp && now.Sub(a.caughtUpAt) >= missedAfter {
+		a.resumeAt = now.Add(resumeAfter)
 	}
-	if now != a.reach {
-		a.reach = now
+	if caughtUp {
+		a.caughtUpAt = now
+	}
+	switch {
+	case a.staleAt(now):
+		next = noUsers
+	case a.unclaimed >= unclaimedSeconds:
+		next = allUsers
+	}
+	if next != a.reach {
+		a.reach = next
 		wake.Signal(a.changed)
 	}
 }

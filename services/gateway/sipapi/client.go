@@ -122,10 +122,14 @@ func (c *client) serve(here bool) {
 	if here && c.session == nil {
 		c.attach()
 	} else if !here && c.session != nil {
-		c.session.Close()
-		c.session = nil
-		c.abandonNotices()
+		c.detach()
 	}
+}
+
+func (c *client) detach() {
+	c.session.Close()
+	c.session = nil
+	c.abandonNotices()
 }
 
 func (c *client) served() bool {

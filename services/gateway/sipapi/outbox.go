@@ -95,6 +95,9 @@ func (c *client) flush() {
 		return
 	}
 	now := time.Now()
+	if c.session != nil && c.binding.Load().GetConnection() == "" && c.server.assignment.stale() {
+		c.detach()
+	}
 	if c.session != nil {
 		notices, attached := c.session.Take()
 		if !attached { // it fell behind

@@ -38,6 +38,16 @@ func (c *Conn) NewOwnership(group, topic string, changed func()) *Ownership {
 // Owns reports whether the key's partition is this process's.
 func (o *Ownership) Owns(key string) bool { return o.has(events.PartitionOf(key, o.conn.partitions)) }
 
+// OwnsAny reports whether this process has a partition. A newcomer has none until its rebalance's second round.
+func (o *Ownership) OwnsAny() bool {
+	for p := range int32(o.conn.partitions) {
+		if o.has(p) {
+			return true
+		}
+	}
+	return false
+}
+
 // Joined is closed after the first assignment, which may be empty.
 func (o *Ownership) Joined() <-chan struct{} { return o.joined }
 

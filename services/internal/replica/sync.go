@@ -92,6 +92,7 @@ func (r *Replica[S]) keepSyncing(ctx context.Context) {
 }
 
 func (r *Replica[S]) catchUp(ctx context.Context) error {
+	asked := time.Now()
 	asking, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	listed, err := r.conn.admin.ListEndOffsets(asking, r.topics[0])
@@ -111,6 +112,9 @@ func (r *Replica[S]) catchUp(ctx context.Context) error {
 	}
 	if !answered {
 		return errors.Join(errors.New("no partition answered"), err)
+	}
+	if time.Since(asked) > staleAfter {
+		return errors.New("the process was frozen, and the log has gone on since its answer")
 	}
 	r.lastAtEnd.Store(new(time.Now()))
 	r.conn.handshakes.lastRead.Store(new(time.Now()))

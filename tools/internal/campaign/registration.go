@@ -3,6 +3,8 @@ package campaign
 import (
 	"context"
 	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/tocsin-mcx/tocsin/events"
@@ -90,8 +92,14 @@ func (p *phone) awaitFailure(ctx context.Context, h *handset.Handset) {
 	}
 }
 
+// recording passes over retransmissions, which a handset's transaction layer absorbs (RFC 3261 17.2.2).
 func recording(l recorder) handset.Options {
-	return handset.Options{OnRequest: func(m handset.Message) { l.receive(receiptOf(m)) }}
+	var seen sync.Map
+	return handset.Options{OnRequest: func(m handset.Message) {
+		if _, repeated := seen.LoadOrStore(strings.Clone(m.Header("Via")), true); !repeated || m.Network != "udp" {
+			l.receive(receiptOf(m))
+		}
+	}}
 }
 
 func isClosed(c <-chan struct{}) bool {

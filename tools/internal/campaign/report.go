@@ -235,7 +235,7 @@ func (r *Report) printLane(w io.Writer) {
 }
 
 // examples is how many violations of one rule are printed.
-const examples = 4
+const examples = 10
 
 func (r *Report) printViolations(w io.Writer) {
 	if len(r.Violations) == 0 {

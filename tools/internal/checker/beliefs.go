@@ -52,7 +52,8 @@ func (c *check) senderTold(a *alert, in *inbox) {
 	}
 	// The client that pressed is in its emergency state, wherever it is. Another must have been connected.
 	connected := slices.ContainsFunc(in.connections, func(conn *connection) bool {
-		return conn.from.Add(attachDelay).Before(end) && c.longEnough(conn.overlap(span{end, never}))
+		served := !conn.detached || !c.takeoverDuring(span{end.Add(-attachDelay), end.Add(settleTime)})
+		return served && conn.from.Add(attachDelay).Before(end) && c.longEnough(conn.overlap(span{end, never}))
 	})
 	if !connected && (!c.sentBy(press, in) || in.restartedSince(a.raise.Appended)) {
 		return

@@ -78,7 +78,7 @@ func forgive(h *History, of Loss, v *Verdict) *History {
 		switch {
 		case !l.traces[r.Trace] || r.Ended.After(l.At) || r.Ended.Before(l.since):
 			after.Requests = append(after.Requests, r)
-		case kept.copied[r.Trace] || slices.ContainsFunc(kept.byTrace[r.Trace], func(a *loggedRequest) bool { return a.Time.Before(l.At) }):
+		case kept.copied[r.Trace] || slices.ContainsFunc(kept.byTrace[r.Trace], func(a *loggedRequest) bool { return actorOf(a.Event) != nil && a.Time.Before(l.At) }):
 			undecided := *r // the request is left, and may be decided otherwise
 			undecided.Answer = Answer{Outcome: Unknown}
 			after.Requests = append(after.Requests, &undecided)

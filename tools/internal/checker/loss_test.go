@@ -5,6 +5,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/tocsin-mcx/tocsin/events"
 )
 
@@ -36,6 +38,19 @@ func TestALostTailExcusesOnlyWhatWasLost(t *testing.T) {
 		}},
 		{"a lost press is played again, and takes effect", "", func(s *script) {
 			again := *loseAPress(s)
+			again.Sent, again.Raised = s.pass(time.Second), "a2"
+			s.attempt(&again, pressBody(), raisedBody("a2"))
+			s.tell(Alerted, "a2", 1, s.bob, s.carol)
+			again.Ended = s.now
+			s.Requests = append(s.Requests, &again)
+		}},
+		{"a lost press is played again after a cancel, and only its timer was left", "", func(s *script) {
+			again := *loseAPress(s)
+			s.react(again.Trace, &events.EscalationDue{}, &events.Refused{Result: events.NotActive})
+			timer := s.Log[len(s.Log)-2] // which was made before the loss
+			timer.Headers[slices.IndexFunc(timer.Headers, func(h kgo.RecordHeader) bool { return h.Key == "ce_time" })].Value = []byte(again.Ended.Format(time.RFC3339))
+			s.press("a0", s.bob, s.carol)
+			s.cancel(alice, "a0", s.bob, s.carol)
 			again.Sent, again.Raised = s.pass(time.Second), "a2"
 			s.attempt(&again, pressBody(), raisedBody("a2"))
 			s.tell(Alerted, "a2", 1, s.bob, s.carol)

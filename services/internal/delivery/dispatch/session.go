@@ -96,7 +96,7 @@ func (s *Session) Take() ([]*delivery.Notice, bool) {
 	defer s.hub.mu.Unlock()
 	var notices []*delivery.Notice
 	for _, e := range s.queue {
-		if !e.retry || s.hub.takeRetry(e, s) {
+		if (!e.retry || s.hub.takeRetry(e, s)) && !e.item.Outdated(e.notice, s.Address) {
 			notices = append(notices, e.notice)
 		}
 	}

@@ -243,6 +243,10 @@ func (l *Ledger) item(n *delivery.Notice) *Item {
 // put makes a step's notice the latest of its item. In a replay it also stands in for Announce.
 func (l *Ledger) put(s Step, dir *directory.Directory, now time.Time) []Step {
 	it := s.Item
+	if s.Notice.Revision > it.Latest.Revision {
+		it.RevisedAt = s.Notice.At.UnixMilli()
+		it.forgetLostRevisions(s.Notice.Revision)
+	}
 	it.Latest, s.participants, s.toldByLane = s.Notice, it.Participants, it.toldByLane()
 	if s.news {
 		it.News = s.Notice.Revision

@@ -26,6 +26,8 @@ type Item struct {
 	Latest *delivery.Notice `json:"latest"`
 	// News is the last revision that was new to every recipient. A change of participants is new only to those who join or leave.
 	News int32 `json:"news"`
+	// RevisedAt is when the latest revision was decided, in Unix milliseconds. It is 0 for the first.
+	RevisedAt int64 `json:"revised_at,omitempty"`
 	// Participants of an ad hoc alert, sorted. The slice is replaced, never changed, so steps and snapshots share it.
 	Participants []domain.UserID `json:"participants,omitempty"`
 	// PressedOn holds the sender's clients that have pressed, and so show an emergency. It is replaced, never changed.
@@ -95,6 +97,9 @@ type Client struct {
 	// HasAt is when Has was last confirmed, and ForgotAt when the client last forgot, in Unix milliseconds.
 	HasAt    int64 `json:"has_at,omitempty"`
 	ForgotAt int64 `json:"forgot_at,omitempty"`
+
+	// sentHere and hasHere are Sent and Has as far as this process has itself seen.
+	sentHere, hasHere int32
 }
 
 // Announced returns the notice that clients are being offered, or nil before the first.

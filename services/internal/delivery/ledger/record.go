@@ -93,12 +93,13 @@ func clientAt(d *events.DeliveryReported, i int) string {
 
 func (l *Ledger) recordReport(it *Item, r report, dir *directory.Directory) {
 	d := r.Body
+	at := d.GetFirstAt().AsTime().UnixMilli()
+	lost := d.GetFirstAt() != nil && d.GetRevision() >= it.Latest.Revision && it.precedes(at)
 	// A process logs whom it addressed before what it sent them. An IWF addresses only the LMR systems.
-	if l.cfg.SystemsOnly || r.Source != events.IWFService {
+	if !lost && (l.cfg.SystemsOnly || r.Source != events.IWFService) {
 		it.noteAddressed(d.GetRevision())
 	}
 	it.Degraded = it.Degraded || d.GetDegraded()
-	at := d.GetFirstAt().AsTime().UnixMilli()
 	for i, user := range d.GetUsers() {
 		from := delivery.Address{User: domain.UserID(user), Client: clientAt(d, i), Via: d.GetVia()}
 		if it.Final != nil && it.Recipients[from.User] == nil || !l.serves(from.User) {
@@ -109,7 +110,9 @@ func (l *Ledger) recordReport(it *Item, r report, dir *directory.Directory) {
 		if !l.live && recipient.Left && !isAdhoc(it.Latest) {
 			recipient.Unchecked = true // they may have come back since the snapshot
 		}
-		l.record(it, from, d.GetStatus(), d.GetRevision(), at, dir)
+		if !lost {
+			l.record(it, from, d.GetStatus(), d.GetRevision(), at, dir)
+		}
 	}
 }
 
@@ -122,7 +125,20 @@ func (l *Ledger) Record(it *Item, from delivery.Address, status string, revision
 			at = max(at, c.ForgotAt) // it happens after that, whatever the clocks say
 		}
 	}
-	return l.record(it, from, status, revision, at, dir)
+	isNew := l.record(it, from, status, revision, at, dir)
+	if r := it.Recipients[from.User]; r != nil && from.Via == events.ViaSIP && status != events.Failed {
+		c := r.client(from.Client)
+		c.sentHere = max(c.sentHere, revision)
+		if it.confirms(from, status, dir) {
+			c.hasHere = max(c.hasHere, revision)
+		}
+	}
+	return isNew
+}
+
+// confirms reports whether a client that has reached a status counts as having the notice.
+func (it *Item) confirms(from delivery.Address, status string, dir *directory.Directory) bool {
+	return status == events.Acknowledged || status == events.Sent && !it.Awaits(from, dir)
 }
 
 func (l *Ledger) record(it *Item, from delivery.Address, status string, revision int32, at int64, dir *directory.Directory) (isNew bool) {
@@ -142,8 +158,7 @@ func (l *Ledger) record(it *Item, from delivery.Address, status string, revision
 	isNew = *reached < revision
 	*reached = max(*reached, revision)
 
-	confirms := status == events.Acknowledged || status == events.Sent && !it.Awaits(from, dir)
-	if confirms && at >= c.ForgotAt && revision >= c.Has {
+	if it.confirms(from, status, dir) && at >= c.ForgotAt && revision >= c.Has {
 		isNew = isNew || revision > c.Has
 		c.Has, c.HasAt = revision, max(c.HasAt, at)
 	}

@@ -72,7 +72,8 @@ func (l *Ledger) lacks(it *Item, to delivery.Address, inBacklog bool, dir *direc
 	if n == nil {
 		return nil
 	}
-	if c := r.find(to.Client); c != nil && c.Has >= revision {
+	// Two gateways can serve one handset for a moment. This one's alert may have come after the other's end.
+	if c := r.find(to.Client); c != nil && c.Has >= revision && (!n.Ended() || c.sentHere == 0 || c.hasHere >= revision) {
 		return nil
 	}
 	switch {
@@ -84,6 +85,16 @@ func (l *Ledger) lacks(it *Item, to delivery.Address, inBacklog bool, dir *direc
 		return Redacted(n)
 	}
 	return n
+}
+
+// Outdated reports whether a handset has had a later revision than a notice, from another gateway.
+func (it *Item) Outdated(n *delivery.Notice, to delivery.Address) bool {
+	r := it.Recipients[to.User]
+	if r == nil || to.Via != events.ViaSIP || n.Revision >= it.Latest.Revision {
+		return false
+	}
+	c := r.find(to.Client)
+	return c != nil && c.Has > n.Revision
 }
 
 // Misleads reports whether an item's end must be withheld from a handset or a radio. They know an alert
