@@ -227,7 +227,7 @@ func TestFurtherPressesAndACancelInOneOutageLeaveEveryoneInAlarm(t *testing.T) {
 	wantProvisionalAnswer(t, first(), id)
 	wantProvisionalAnswer(t, retry(), id)
 	pressInBackground(t, alice, client.Press{})
-	awaitMetric(t, s, 6, "tocsin_express_unsettled_presses")
+	awaitMetric(t, s, 5, "tocsin_express_unsettled_presses") // the retry has no copy
 	wantOnly(t, bob, widened, id)
 
 	log.restore()

@@ -191,6 +191,7 @@ type (
 		YieldToOthers(bool)
 		Abreast() bool
 		Expedite(ctx context.Context, request *events.Event, press *events.AlertRequested, allow func() bool) (abandon func())
+		Carrier(request *events.Event) string
 		RelayAhead(key string)
 	}
 	sessionSet interface {

@@ -69,10 +69,14 @@ func (e *Edge) submitPress(ctx context.Context, c Caller, request *events.Event,
 		return e.copies.allow(copyKind{string(agency), e.hasAlert(press)})
 	})
 	decisions, err := e.submit(ctx, request)
-	if err != nil && !errors.Is(err, ErrOutcomeUnknown) {
+	switch {
+	case err == nil:
+	case !errors.Is(err, ErrOutcomeUnknown):
 		abandon() // it was not made
-	} else if a := e.Hub.Provisional(request.ID); err != nil && a != nil {
-		return nil, &ProvisionalError{a}
+	default:
+		if a := e.Hub.Provisional(e.replica.Carrier(request)); a != nil {
+			return nil, &ProvisionalError{a}
+		}
 	}
 	return decisions, err
 }

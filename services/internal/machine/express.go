@@ -90,8 +90,7 @@ func (c *Core[S]) OnLane() bool { return c.lane.provider != nil || c.lane.view !
 func (c *Core[S]) Propose(request *events.Event, press *events.AlertRequested) *events.Event {
 	press.ProposedId = events.ProposeAlertID(request)
 	for _, earlier := range c.lane.byKey[request.Key] {
-		retried := request.RetryKey != "" && request.RetryKey == earlier.request.RetryKey
-		if id := earlier.body.GetPress().GetProposedId(); !c.lane.presses.used(id) && (retried || repeats(press, earlier.body.GetPress())) {
+		if id := earlier.body.GetPress().GetProposedId(); !c.lane.presses.used(id) && (retries(request, earlier.request) || repeats(press, earlier.body.GetPress())) {
 			press.ProposedId = id
 			break
 		}
@@ -100,6 +99,22 @@ func (c *Core[S]) Propose(request *events.Event, press *events.AlertRequested) *
 		Press: press, RequestId: request.ID, Source: request.Source, Service: request.For[0], Time: timestamppb.New(request.Time),
 		RetryKey: request.RetryKey, Directory: request.Directory, Level: request.Level,
 	})
+}
+
+// Carrier returns the id of the attempt of a press that has gone out on the lane, or else the press's own. A retry of
+// such an attempt needs no copy. Each would be written to the log by every process, and clients retry throughout an outage.
+func (c *Core[S]) Carrier(request *events.Event) string {
+	for _, earlier := range c.lane.byKey[request.Key] {
+		if retries(request, earlier.request) && !earlier.provisionalAt.IsZero() {
+			return earlier.request.ID
+		}
+	}
+	return request.ID
+}
+
+// retries reports whether two presses with one Kafka key are attempts of the same.
+func retries(a, b *events.Event) bool {
+	return a.RetryKey != "" && a.RetryKey == b.RetryKey && slices.Equal(a.For, b.For)
 }
 
 // repeats reports whether a press would go into the alert that an earlier one with the same key begins.
@@ -247,7 +262,7 @@ func (c *Core[S]) provide(held *copied, dir *directory.Directory) (a *events.Ale
 // not seen that attempt proposes another id, which for an ad hoc alert is another group, and so would be a second alarm.
 func (c *Core[S]) firstProvided(held *copied) *copied {
 	for _, other := range c.lane.byKey[held.request.Key] {
-		if key := held.request.RetryKey; key != "" && key == other.request.RetryKey && other.provided == c.alertID(other.request) && other.provided != "" {
+		if retries(held.request, other.request) && other.provided != "" && other.provided == c.alertID(other.request) {
 			return other
 		}
 	}

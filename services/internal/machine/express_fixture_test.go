@@ -76,6 +76,7 @@ type laneCore interface {
 	Relayed(pressID string, now time.Time)
 	Written(pressID string, now time.Time)
 	Settled(pressID string) bool
+	Carrier(request *events.Event) string
 	Copies() int
 	Offsets() *events.OffsetsReported
 	Abreast(now time.Time) bool

@@ -103,7 +103,11 @@ func (s *laneSimulation) eachAction(do func(*action)) {
 
 func (s *laneSimulation) copySlowPresses() {
 	s.eachAction(func(a *action) {
-		if a.copy != nil && !a.edge.Settled(a.ID) {
+		switch {
+		case a.copy == nil || a.edge.Settled(a.ID):
+		case a.edge.Carrier(a.Event) != a.ID:
+			s.seen["retry that needs no copy"]++
+		default:
 			a.edge.FoldLane(a.copy, s.now, s.now)
 			a.edge.writeLane(a.copy)
 			a.copied = true
@@ -367,7 +371,7 @@ func TestThroughOutagesEveryCopiedPressIsDeliveredOnceAndSettledByTheLog(t *test
 			seen[what] += n
 		}
 	}
-	for _, what := range []string{"press in an outage", "outage past the window", "restart", "confirmed", "superseded", "withdrawn"} {
+	for _, what := range []string{"press in an outage", "outage past the window", "retry that needs no copy", "restart", "confirmed", "superseded", "withdrawn"} {
 		if seen[what] == 0 {
 			t.Errorf("no history had this: %s", what)
 		}

@@ -77,10 +77,14 @@ func (r *Replica[S]) keepDeciding(ctx context.Context) {
 // propose writes decisions and reactions. One that fails is made again by the core.
 func (r *Replica[S]) propose(proposals []*events.Event, began time.Time) {
 	for _, e := range proposals {
+		if !r.outstanding.begin(e.ID, began) {
+			continue
+		}
 		r.proposed.Store(&began)
 		ctx, end := startProcess(e, began)
 		r.conn.Send(ctx, e, func(err error) {
 			if err != nil {
+				r.outstanding.end(e.ID)
 				r.log.WarnContext(ctx, "cannot write to the log; will try again", "topic", e.Topic, "partition", e.Partition, "cause", err)
 			}
 		})

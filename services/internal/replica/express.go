@@ -120,12 +120,12 @@ func (r *Replica[S]) keepReportingOffsets(ctx context.Context) {
 	}
 }
 
-// keepRelaying writes copied presses to the log until they land. After a long outage it first catches up, like
-// the timers: the log may have decided a press so long ago that the other replicas no longer remember it.
+// keepRelaying writes copied presses to the log until they land. It waits while the log cannot be read to its end:
+// the writes would fail, or repeat what lies unread, which may be so old that the other replicas no longer remember it.
 func (r *Replica[S]) keepRelaying(ctx context.Context) {
 	for wake.After(ctx, relayEvery) {
 		r.provide(time.Now()) // a cancel in the log may have called for one
-		if r.readToEndWithin(maxReactionLag) {
+		if r.readToEndWithin(staleAfter) {
 			r.relay(func() []*events.Event { return r.core.Relays(time.Now()) })
 		}
 	}
@@ -169,12 +169,12 @@ func (r *Replica[S]) Expedite(ctx context.Context, request *events.Event, press 
 	Traced(ctx, request)
 	var copied *events.Event
 	r.Read(func() { copied = r.core.Propose(request, press) })
-	id, made := request.ID, time.Now()
+	asSent, made := *request, time.Now()
 	timer := time.AfterFunc(machine.CopyAfter, func() {
-		var settled bool
-		r.Read(func() { settled = r.core.Settled(id) })
+		var needless bool
+		r.Read(func() { needless = r.core.Settled(asSent.ID) || r.core.Carrier(&asSent) != asSent.ID })
 		switch {
-		case settled || time.Since(made) > maxCopyDelay:
+		case needless || time.Since(made) > maxCopyDelay:
 		case !allow():
 			r.metrics.copied(copyLimited)
 		default:
@@ -182,6 +182,12 @@ func (r *Replica[S]) Expedite(ctx context.Context, request *events.Event, press 
 		}
 	})
 	return func() { timer.Stop() }
+}
+
+// Carrier returns the id of the attempt of a press that has gone out on the lane, or else the press's own.
+func (r *Replica[S]) Carrier(request *events.Event) (id string) {
+	r.Read(func() { id = r.core.Carrier(request) })
+	return id
 }
 
 func (r *Replica[S]) copyPress(ctx context.Context, copied *events.Event) {

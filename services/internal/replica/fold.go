@@ -54,6 +54,9 @@ func (r *Replica[S]) announceProgress() {
 
 // foldEvent is called under the replica's lock.
 func (r *Replica[S]) foldEvent(ctx context.Context, e *events.Event, read time.Time) {
+	if e.Source == r.conn.service {
+		r.outstanding.end(e.ID)
+	}
 	wasHalted := r.core.Halted(e.Partition)
 	if !r.core.Fold(e, r.arrival(e, read)) {
 		return

@@ -66,15 +66,16 @@ type Replica[S any] struct {
 	relaying    sync.Mutex // taken before mu
 	keptVersion int64      // that of the directory beside the snapshot
 
-	replayed  chan struct{}
-	ready     chan struct{}
-	markReady func()
-	folded    chan struct{} // wakes the reactions
-	rounds    rounds
-	lastAtEnd atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
-	proposed  atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
-	yields    atomic.Bool
-	level     atomic.Int32 // the core's, for reading without the lock
+	replayed    chan struct{}
+	ready       chan struct{}
+	markReady   func()
+	folded      chan struct{} // wakes the reactions
+	rounds      rounds
+	outstanding outstanding
+	lastAtEnd   atomic.Pointer[time.Time] // when the home topic was last known to be read to its end
+	proposed    atomic.Pointer[time.Time] // when this replica last wrote a decision or a reaction
+	yields      atomic.Bool
+	level       atomic.Int32 // the core's, for reading without the lock
 
 	mu       sync.Mutex
 	core     *machine.Core[S]

@@ -26,6 +26,8 @@ const (
 	// batchWait is how long reports are collected before they are written. It keeps their
 	// cost out of the fan-out. Nobody waits for it: a caller of Flush cuts it short.
 	batchWait = 50 * time.Millisecond
+	// failurePause is the pause after a failure. A broker that is down refuses at once, and each try encodes all that is unwritten.
+	failurePause = time.Second
 	// maxReportBytes keeps a record well under Kafka's default limit of 1 MB.
 	maxReportBytes = 256 << 10
 	// maxUnwritten bounds the reports kept for one partition while it is away. Losing one costs a repeated delivery.
@@ -152,6 +154,9 @@ func (r *reporter) run(ctx context.Context) {
 		if f != nil {
 			f.err = err
 			close(f.done)
+		}
+		if err != nil {
+			wake.After(ctx, failurePause)
 		}
 	}
 	// The connection flushes what it is given before it closes.
