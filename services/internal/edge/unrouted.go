@@ -27,9 +27,9 @@ func (e *Edge) awaitUnrouted(ctx context.Context, by *directory.User, refusal de
 		reaction, forget = e.expect(machine.UnroutedID(refusal.repeats), 1)
 		defer forget()
 		e.Sync(ctx)
-		recent := e.Hub.RaisedBy(by.ID)
-		if i := slices.IndexFunc(recent, func(a *events.Alert) bool { return a.GetKind() == events.KindUnrouted }); i >= 0 {
-			a = recent[i]
+		// The log may give a provisional alert another id, and one that had ended by the refusal was an earlier press's.
+		if n := e.Hub.Unrouted(by.ID); n != nil && !n.Alert.GetProvisional() && (!n.Ended() || n.At.After(refusal.decided)) {
+			a = n.Alert
 		}
 	}
 	if a == nil {

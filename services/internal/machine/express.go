@@ -63,6 +63,8 @@ type copied struct {
 	request *events.Event
 	// provisionalAt is when its first provisional alert was made, or zero.
 	provisionalAt time.Time
+	// unrouted says that this was an alert to the desks. The log will then refuse the press, and so use up its id.
+	unrouted bool
 	// provided is the id of the last provisional alert that this core made of it.
 	provided string
 	// relayAt is when it may next be written to the log, by the local clock. Nothing is while writing is set.
@@ -90,7 +92,7 @@ func (c *Core[S]) OnLane() bool { return c.lane.provider != nil || c.lane.view !
 func (c *Core[S]) Propose(request *events.Event, press *events.AlertRequested) *events.Event {
 	press.ProposedId = events.ProposeAlertID(request)
 	for _, earlier := range c.lane.byKey[request.Key] {
-		if id := earlier.body.GetPress().GetProposedId(); !c.lane.presses.used(id) && (retries(request, earlier.request) || repeats(press, earlier.body.GetPress())) {
+		if id := earlier.body.GetPress().GetProposedId(); !c.lane.presses.used(id) && (retries(request, earlier.request) || earlier.repeatedBy(press)) {
 			press.ProposedId = id
 			break
 		}
@@ -117,13 +119,14 @@ func retries(a, b *events.Event) bool {
 	return a.RetryKey != "" && a.RetryKey == b.RetryKey && slices.Equal(a.For, b.For)
 }
 
-// repeats reports whether a press would go into the alert that an earlier one with the same key begins.
-func repeats(press, earlier *events.AlertRequested) bool {
+// repeatedBy reports whether a press with the same key would go into the alert that this one begins.
+func (held *copied) repeatedBy(press *events.AlertRequested) bool {
+	earlier := held.body.GetPress()
 	if press.GetActor().GetUser() != earlier.GetActor().GetUser() || press.GetSeparate() ||
 		(press.GetTargetError() == "") != (earlier.GetTargetError() == "") || (press.GetCriteria() == nil) != (earlier.GetCriteria() == nil) {
 		return false
 	}
-	return !press.GetSeparateIfDifferent() || proto.Equal(press.GetCriteria(), earlier.GetCriteria())
+	return !press.GetSeparateIfDifferent() && !held.unrouted || proto.Equal(press.GetCriteria(), earlier.GetCriteria())
 }
 
 // onLane returns an event of the lane about a press.
@@ -153,6 +156,7 @@ func (c *Core[S]) FoldLane(e *events.Event, now, logNow time.Time) {
 			return
 		}
 		held.provisionalAt = cmp.Or(held.provisionalAt, body.GetAlert().GetProvisionalAt().AsTime())
+		held.unrouted = body.GetAlert().GetKind() == events.KindUnrouted
 		if c.lane.view != nil {
 			c.lane.view.ApplyProvisional(e)
 		}

@@ -395,6 +395,23 @@ func TestAnAdhocRetryAtAGatewayThatMissedTheFirstAttemptIsNoSecondAlarm(t *testi
 	}
 }
 
+func TestAnAdhocPressKeepsItsIDBehindOneWithWrongCriteria(t *testing.T) {
+	w := newLaneWorld(newWorld(t), 1)
+	w.stalled = true
+	edge := w.edges[0]
+	for _, criteria := range []*events.Criteria{{Areas: []string{"nowhere"}}, {Users: []string{ben}}} {
+		e, press := pressOf(ada, ben)
+		press.Criteria, w.now = criteria, w.now.Add(2*time.Second)
+		edge.request(e)
+		edge.writeLane(edge.Propose(e, press))
+		w.drain()
+	}
+	w.recover()
+	if outcomes := edge.ledger.Census(w.dir, w.now).Outcomes; outcomes.Confirmed != 2 {
+		t.Errorf("the alerts to the desks and to ben came to %+v, want both confirmed", outcomes)
+	}
+}
+
 func TestTheLanesSimulationCatchesPlantedBugs(t *testing.T) {
 	for bug, kind := range map[string]string{
 		"copies are not written to the log":     "lost",
