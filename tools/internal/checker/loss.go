@@ -95,7 +95,7 @@ func forgive(h *History, of Loss, v *Verdict) *History {
 		}
 		a := kept.alerts[r.AlertID]
 		if r.Kind == AlertCancelled {
-			return a != nil && !a.life().to.After(r.At)
+			return a != nil && (!a.life().to.After(r.At) || a.released(recipient, r.At))
 		}
 		if a == nil {
 			return kept.provisionals[r.AlertID] != nil

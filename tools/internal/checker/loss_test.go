@@ -57,6 +57,18 @@ func TestALostTailExcusesOnlyWhatWasLost(t *testing.T) {
 			again.Ended = s.now
 			s.Requests = append(s.Requests, &again)
 		}},
+		{"a participant is released while the services recover", "", func(s *script) {
+			a := alertOfKind(events.KindAdhoc, "a1", desk)
+			r := s.ask(Request{User: alice, Op: Press, Rightful: true, Answer: Answer{Raised: "a1"}}, pressBody(), &events.AlertRaised{Alert: a, Participants: []string{bob}})
+			s.tell(Alerted, "a1", 1, s.bob)
+			s.lose(func() { s.react(r.Trace, &events.EscalationDue{}, &events.AlertEscalated{Alert: a}) })
+			a.Revision = 2
+			s.react(r.Trace, &events.ParticipantsDue{}, &events.ParticipantsChanged{Alert: a, Left: []string{bob}})
+			s.tell(AlertCancelled, "a1", 2, s.bob)
+			s.Losses[0].Over = s.pass(time.Second)
+			a.Revision, a.State = 3, events.Cancelled
+			s.ask(Request{User: alice, Op: Cancel, AlertUser: alice, AlertID: "a1", Answer: Answer{Cancelled: true}}, cancelBody(alice), &events.AlertCancelled{Alert: a})
+		}},
 		{"a position is lost", "", func(s *script) {
 			s.lose(func() {
 				r := s.stuck(Request{User: alice, Op: Locate})

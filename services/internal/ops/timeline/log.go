@@ -45,6 +45,7 @@ type Log struct {
 	// A scan also holds the lock that its caller's id hashes to, so that one caller cannot take every scan.
 	callerLocks [64]chan struct{}
 	seed        maphash.Seed
+	lookups     lookups
 	// History reads chunk records at a time, and ends a page once it has read budget.
 	chunk, budget int64
 }
@@ -53,7 +54,7 @@ type Log struct {
 func NewLog(options []kgo.Opt, partitions int) *Log {
 	l := &Log{
 		options: options, partitions: partitions, scans: make(chan struct{}, maxScans),
-		seed: maphash.MakeSeed(), chunk: 5_000, budget: 50_000,
+		seed: maphash.MakeSeed(), lookups: lookups{byID: map[domain.AlertID]*lookup{}}, chunk: 5_000, budget: 50_000,
 	}
 	for i := range l.callerLocks {
 		l.callerLocks[i] = make(chan struct{}, 1)
@@ -128,15 +129,6 @@ func (l *Log) follow(ctx context.Context, id domain.AlertID, topics []string, en
 		err = ErrUnknown
 	}
 	return r, read, err
-}
-
-// Alert reads an alert's decisions up to its cancel, and none of its deliveries.
-func (l *Log) Alert(ctx context.Context, caller domain.UserID, id domain.AlertID) (r *Record, err error) {
-	err = l.scan(ctx, caller, func(ctx context.Context) error {
-		r, _, err = l.decisions(ctx, id)
-		return err
-	})
-	return r, err
 }
 
 func (l *Log) decisions(ctx context.Context, id domain.AlertID) (*Record, int64, error) {
