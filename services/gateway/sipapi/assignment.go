@@ -66,7 +66,7 @@ const (
 	unclaimedSeconds = 3
 	// rebalanceTime is ample for a working group to replace a dead member.
 	rebalanceTime = 30 * time.Second
-	// missedAfter is the gap between two things of each second after which some were missed.
+	// missedAfter is how long a report or a check that is due each second may fail to come.
 	missedAfter = 3 * time.Second
 	// resumeAfter lets a gateway that was frozen or cut off learn which clients have gone to others meanwhile.
 	resumeAfter = 1500 * time.Millisecond
