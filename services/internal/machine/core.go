@@ -147,8 +147,10 @@ func (c *Core[S]) dequeue(p *partition, decision *events.Event, now time.Time) {
 	p.lastWon[RankNamed(decision.DecidedBy)] = now
 
 	// A request refused for its age was never judged, so its retry must be.
+	// So must that of a repeat whose first decision is unknown here: the log has lost it.
 	refusal, _ := decision.Data.(*events.Refused)
-	if key := w.key(); key != "" && p.keys[key] == nil && refusal.GetReason() != events.Stale {
+	_, repeat := decision.Data.(*events.Repeated)
+	if key := w.key(); key != "" && p.keys[key] == nil && !repeat && refusal.GetReason() != events.Stale {
 		p.remember(&answer{key: key, request: w.request.ID, decision: decision.Data, at: p.dedup.LogTime()})
 	}
 	p.expireKeys()

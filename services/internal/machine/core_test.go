@@ -54,6 +54,21 @@ func TestRetriesOfADecidedRequestDoNotWaitTheirTurn(t *testing.T) {
 	}
 }
 
+func TestARetryIsJudgedAfreshIfTheLogHasOnlyARepeatOfALostDecision(t *testing.T) {
+	w := newWorld(t)
+	n := w.node(machine.Primary)
+	w.append(w.press(alice, "k"))
+	stale := n.step()[0] // as a replica would make it that had read the lost tail
+	stale.Data = &events.Repeated{RequestId: "lost", DecisionType: events.TypeOf(new(events.Refused)).Name, Decision: "{}"}
+	w.append(stale, w.press(alice, "k"))
+	for _, e := range n.step() {
+		if _, repeat := e.Data.(*events.Repeated); e.RequestID == "request-2" && !repeat {
+			return
+		}
+	}
+	t.Error("the retry was not judged")
+}
+
 func TestEachRankWaitsForThoseAheadOfIt(t *testing.T) {
 	for r, delay := range map[machine.Rank]time.Duration{machine.Standby: 250 * time.Millisecond, machine.Backstop: time.Second} {
 		w := newWorld(t)
