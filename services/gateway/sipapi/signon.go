@@ -3,6 +3,7 @@ package sipapi
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -17,6 +18,7 @@ import (
 	"github.com/tocsin-mcx/tocsin/services/internal/domain/directory"
 	"github.com/tocsin-mcx/tocsin/services/internal/edge"
 	"github.com/tocsin-mcx/tocsin/services/internal/platform/auth"
+	"github.com/tocsin-mcx/tocsin/services/internal/replica"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/mcx"
 	"github.com/tocsin-mcx/tocsin/services/internal/wire/sipnet"
 )
@@ -269,7 +271,10 @@ func (s *Server) bind(ctx context.Context, r *request, caller edge.Caller, b *ev
 		b.TokenExpiresAt, b.Contacts, b.AssociatedIds, b.Listener = nil, nil, nil, ""
 	}
 	if !remove {
-		s.edge.Sync(ctx) // a view that is behind would alarm the client with an alert whose end it had from another gateway
+		// A view that is behind would alarm the client with an alert whose end it had from another gateway.
+		if err := s.edge.CatchUp(ctx); err != nil && !errors.Is(err, replica.ErrPartial) {
+			return err
+		}
 	}
 	r.afterReply(s.registry.pause(user))
 	if _, err := s.edge.Bind.Call(ctx, caller, edge.Binding{Binding: b, Remove: remove}); err != nil {
